@@ -1,0 +1,18 @@
+# The objects are compiled once. Users link the shared library, which exports the public headers
+# alone; the tests link the archive, which hides nothing.
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cpp)
+add_library(terrace_objects OBJECT ${sources})
+set_target_properties(terrace_objects PROPERTIES POSITION_INDEPENDENT_CODE ON
+                      CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON)
+target_include_directories(terrace_objects PUBLIC ${PROJECT_SOURCE_DIR}/include .)
+target_link_libraries(terrace_objects PUBLIC PkgConfig::PETSc MPI::MPI_CXX PkgConfig::hwloc
+                      PkgConfig::hwy Eigen3::Eigen METIS::METIS pugixml::pugixml ZLIB::ZLIB)
+
+add_library(terrace_internal STATIC)
+target_link_libraries(terrace_internal PUBLIC terrace_objects)
+
+add_library(terrace SHARED)
+add_library(Terrace::terrace ALIAS terrace)
+target_include_directories(terrace PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>)
+target_link_libraries(terrace PRIVATE terrace_objects PUBLIC PkgConfig::PETSc MPI::MPI_CXX)
+target_compile_features(terrace PUBLIC cxx_std_20)

@@ -1,0 +1,51 @@
+#pragma once
+
+#include <array>
+#include <string_view>
+#include <vector>
+
+#include "terrace/mesh.hpp"
+
+namespace terrace {
+
+constexpr int cell_type_count = 8;
+constexpr int max_cell_vertices = 8;
+
+/// A vertex, edge, face or the interior of a reference cell.
+struct SubEntity {
+  CellType type;
+  std::vector<int> vertices;
+};
+
+/// Vertices, edges and faces follow Gmsh's order; the first vertex is the origin, and the cell lies
+/// in the unit cube. The pyramid's apex is above the origin.
+struct ReferenceCell {
+  CellType type;
+  std::string_view name;
+  int dimension;
+  double measure;
+  std::vector<Point> vertices;
+  /// By dimension; the cell itself is the one entity of its own.
+  std::array<std::vector<SubEntity>, 4> entities;
+
+  struct Site {
+    int dimension;
+    int entity;
+  };
+  /// The entities whose centres are the nodes of a second-order cell and the vertices of the
+  /// children: vertices, edges, quadrilaterals, then a hexahedron.
+  std::vector<Site> second_order_sites;
+
+  [[nodiscard]] int vertex_count() const { return static_cast<int>(vertices.size()); }
+  [[nodiscard]] bool is_simplex() const { return vertex_count() == dimension + 1; }
+  [[nodiscard]] const std::vector<SubEntity>& facets() const { return entities[dimension - 1]; }
+  /// The mean of an entity's vertices.
+  [[nodiscard]] Point centre(Site site) const;
+  [[nodiscard]] Point centre() const { return centre({dimension, 0}); }
+  /// Whether the entity lies in the closure of a facet.
+  [[nodiscard]] bool on_facet(Site site, int facet) const;
+};
+
+[[nodiscard]] const ReferenceCell& reference_cell(CellType type);
+
+}  // namespace terrace

@@ -1,0 +1,35 @@
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "terrace/base.hpp"
+
+namespace terrace {
+
+enum class CycleType { v, f, w, full };
+enum class SmootherType { chebyshev, jacobi, gauss_seidel, uzawa, braess_sarazin, vanka, petsc };
+enum class Kernel { automatic, matrix_free, assembled };
+enum class Precision { single, full };
+
+/// The -pc_terrace_ options. An empty value leaves the choice to whoever builds the levels.
+struct Settings {
+  CycleType cycle = CycleType::v;
+  /// The most levels, the coarsest included.
+  std::optional<int> levels;
+  /// A level with no more unknowns than this is solved directly.
+  std::optional<PetscInt> coarse_size;
+  std::string transfer = "local";
+  std::optional<std::string> weights;
+  /// Entries of a prolongation below this fraction of their row's largest are dropped.
+  std::optional<double> filter;
+  std::optional<bool> galerkin;
+  std::optional<SmootherType> smoother;
+  std::optional<int> smooth_steps;
+  Kernel kernel = Kernel::automatic;
+  std::optional<Precision> precision;
+  /// The options prefix of the PC, which its inner solvers extend.
+  std::string prefix;
+};
+
+}  // namespace terrace

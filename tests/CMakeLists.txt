@@ -1,0 +1,32 @@
+find_package(GTest REQUIRED)
+
+file(GLOB support_sources CONFIGURE_DEPENDS support/*.cpp)
+add_library(test_support STATIC ${support_sources})
+target_include_directories(test_support PUBLIC .)
+target_link_libraries(test_support PUBLIC terrace_internal GTest::gtest)
+target_compile_definitions(test_support PUBLIC TERRACE_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
+# The tests spend their time in the library; optimising them only slows the build.
+add_compile_options(-O0)
+
+# Open MPI refuses root, and more ranks than cores, unless told otherwise.
+set(mpi_environment OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
+    OMPI_MCA_rmaps_base_oversubscribe=1 PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe
+    OMPI_MCA_hwloc_base_binding_policy=none OMPI_MCA_mpi_yield_when_idle=1)
+
+# One program for each folder of lib/. Suites named Parallel* also run on two and three ranks.
+foreach(folder core mesh fem io transfer kernels multigrid analysis petsc problems)
+  file(GLOB sources CONFIGURE_DEPENDS ${folder}/*.cpp)
+  if(NOT sources)
+    continue()
+  endif()
+  add_executable(test_${folder} ${sources})
+  target_link_libraries(test_${folder} PRIVATE test_support)
+  add_test(NAME ${folder} COMMAND test_${folder})
+  foreach(ranks 2 3)
+    add_test(NAME ${folder}.${ranks}_ranks
+             COMMAND ${MPIEXEC_EXECUTABLE} ${MPIEXEC_NUMPROC_FLAG} ${ranks}
+                     $<TARGET_FILE:test_${folder}> --gtest_filter=*Parallel*)
+  endforeach()
+  set_tests_properties(${folder} ${folder}.2_ranks ${folder}.3_ranks
+                       PROPERTIES ENVIRONMENT "${mpi_environment}" TIMEOUT 600)
+endforeach()
