@@ -3,7 +3,7 @@ find_package(GTest REQUIRED)
 file(GLOB support_sources CONFIGURE_DEPENDS support/*.cpp)
 add_library(test_support STATIC ${support_sources})
 target_include_directories(test_support PUBLIC .)
-target_link_libraries(test_support PUBLIC terrace_internal GTest::gtest)
+target_link_libraries(test_support PUBLIC terrace_internal GTest::gmock)
 target_compile_definitions(test_support PUBLIC TERRACE_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
 # The tests spend their time in the library; optimising them only slows the build.
 add_compile_options(-O0)
