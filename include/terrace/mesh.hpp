@@ -76,7 +76,7 @@ class TERRACE_API Mesh {
   [[nodiscard]] static Mesh distribute(MPI_Comm comm, MeshArrays arrays);
   /// Keeps the caller's partition, and its order of cells and of their vertices. Every rank lists
   /// the same groups in the same order. Without vertex numbers, ranks share no vertex.
-  [[nodiscard]] static Mesh from_parts(MPI_Comm comm, MeshArrays arrays);
+  [[nodiscard]] static Mesh from_parts(MPI_Comm comm, const MeshArrays& arrays);
   /// The unit interval, square or cube, with `cells` cells a side. Its facet groups are `left`,
   /// `right` (x), `bottom`, `top` (the last axis), and in 3D `front`, `back` (y).
   [[nodiscard]] static Mesh box(MPI_Comm comm, CellType type, int cells);

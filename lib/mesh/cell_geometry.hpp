@@ -1,0 +1,51 @@
+#pragma once
+
+#include <array>
+#include <span>
+
+#include "mesh/point.hpp"
+#include "mesh/reference_cell.hpp"
+
+namespace terrace {
+
+constexpr int max_cell_nodes = 27;
+
+/// One cell, apart from any mesh: the map from its reference cell, and its vertices' global
+/// numbers, which orient what it shares with its neighbours. It can be sent as plain bytes.
+class CellGeometry {
+ public:
+  CellGeometry() = default;
+  /// `nodes` are the vertices, or the images of all of ReferenceCell::second_order_sites.
+  CellGeometry(CellType type, std::span<const Point> nodes,
+               std::span<const GlobalIndex> vertex_numbers = {});
+
+  [[nodiscard]] CellType type() const { return type_; }
+  [[nodiscard]] const ReferenceCell& reference() const { return reference_cell(type_); }
+  [[nodiscard]] std::span<const Point> nodes() const { return {nodes_.data(), node_count_}; }
+  [[nodiscard]] const Point& vertex(int i) const { return nodes_[i]; }
+  [[nodiscard]] GlobalIndex vertex_number(int i) const { return vertex_numbers_[i]; }
+  /// Whether the map is affine up to round-off.
+  [[nodiscard]] bool affine() const { return affine_; }
+
+  [[nodiscard]] Point map(const Point& reference_point) const;
+  [[nodiscard]] Jacobian jacobian(const Point& reference_point) const;
+  /// The mean of the vertices.
+  [[nodiscard]] Point centre() const;
+  /// The largest distance between two vertices.
+  [[nodiscard]] double diameter() const;
+  [[nodiscard]] double measure() const;
+
+ private:
+  CellType type_;
+  bool affine_;
+  std::size_t node_count_;
+  Jacobian corner_jacobian_;  // of the affine map through the vertices on the axes
+  std::array<GlobalIndex, max_cell_vertices> vertex_numbers_;
+  std::array<Point, max_cell_nodes> nodes_;
+};
+
+/// The affine map that takes the reference cell's origin and the vertices on its axes to their
+/// images among `vertices`.
+[[nodiscard]] AffineMap corner_map(CellType type, std::span<const Point> vertices);
+
+}  // namespace terrace

@@ -1,0 +1,139 @@
+#include "mesh/entities.hpp"
+
+#include <functional>
+#include <tuple>
+
+namespace terrace {
+namespace {
+
+using Key = Entities::Key;
+
+Key descending(Key key) {
+  const auto order = [&](int i, int j) {
+    std::tie(key[i], key[j]) = std::pair(std::max(key[i], key[j]), std::min(key[i], key[j]));
+  };
+  order(0, 1);
+  order(2, 3);
+  order(0, 2);
+  order(1, 3);
+  order(1, 2);
+  return key;
+}
+
+struct Announcement {
+  std::array<GlobalIndex, 4> key;
+  int rank;
+  int entity;
+};
+
+/// Tells every announcer of the others that announced the same key.
+std::vector<Entities::Link> introduce(MPI_Comm comm, Mail<Announcement> outgoing) {
+  std::vector<Announcement> all;
+  for (const auto& letters : exchange(comm, std::move(outgoing))) {
+    all.insert(all.end(), letters.begin(), letters.end());
+  }
+  std::ranges::sort(all, {}, &Announcement::key);
+  Mail<Entities::Link> replies(rank_count(comm));
+  for (std::size_t first = 0, last = 0; first < all.size(); first = last) {
+    while (last < all.size() && all[last].key == all[first].key) ++last;
+    for (std::size_t i = first; i < last; ++i) {
+      for (std::size_t j = first; j < last; ++j) {
+        if (i != j) replies[all[i].rank].push_back({all[i].entity, all[j].rank, all[j].entity});
+      }
+    }
+  }
+  std::vector<Entities::Link> links;
+  for (const auto& letters : exchange(comm, std::move(replies))) {
+    links.insert(links.end(), letters.begin(), letters.end());
+  }
+  return links;
+}
+
+}  // namespace
+
+Entities::Entities(const MeshData& mesh, int dimension) : comm_(mesh.comm) {
+  if (dimension == 0) {
+    size_ = static_cast<int>(mesh.vertices.size());
+    stride_ = mesh.vertex_stride;
+    of_cells_ = mesh.cell_vertices;
+  } else if (dimension == mesh.dimension) {
+    size_ = mesh.cell_count();
+    stride_ = 1;
+    of_cells_.resize(size_);
+    std::iota(of_cells_.begin(), of_cells_.end(), 0);
+  } else {
+    enumerate(mesh, dimension);
+  }
+  owned_.assign(size_, 1);
+  if (dimension < mesh.dimension && rank_count(comm_) > 1) link(mesh, dimension);
+}
+
+void Entities::enumerate(const MeshData& mesh, int dimension) {
+  for (const CellType type : mesh.types) {
+    stride_ = std::max(stride_, static_cast<int>(reference_cell(type).entities[dimension].size()));
+  }
+  of_cells_.assign(static_cast<std::size_t>(mesh.cell_count()) * stride_, -1);
+  chain_heads_.assign(mesh.vertices.size(), -1);
+  for (int cell = 0; cell < mesh.cell_count(); ++cell) {
+    const std::span<const int> vertices = mesh.vertices_of(cell);
+    int* slot = &of_cells_[static_cast<std::size_t>(cell) * stride_];
+    for (const SubEntity& entity : mesh.reference(cell).entities[dimension]) {
+      Key key{-1, -1, -1, -1};
+      std::ranges::transform(entity.vertices, key.begin(), [&](int i) { return vertices[i]; });
+      key = descending(key);
+      int index = find_sorted(key);
+      if (index < 0) {
+        index = size_++;
+        chains_.push_back({key, std::exchange(chain_heads_[key[0]], index)});
+      }
+      *slot++ = index;
+    }
+  }
+}
+
+int Entities::find_sorted(const Key& key) const {
+  int entity = chain_heads_[key[0]];
+  while (entity >= 0) {
+    const Key& other = chains_[entity].key;
+    if (other[1] == key[1] && other[2] == key[2] && other[3] == key[3]) break;
+    entity = chains_[entity].next;
+  }
+  return entity;
+}
+
+int Entities::find(Key vertices) const {
+  const Key key = descending(vertices);
+  if (key[0] < 0) return -1;
+  return chain_heads_.empty() ? key[0] : find_sorted(key);
+}
+
+// Only an entity whose vertices are all shared can have copies. It is announced to a rank that its
+// global vertex numbers determine, where the copies meet.
+void Entities::link(const MeshData& mesh, int dimension) {
+  const int self = rank_of(comm_);
+  Mail<Announcement> outgoing(rank_count(comm_));
+  for (int entity = 0; entity < size_; ++entity) {
+    const Key key = dimension == 0 ? Key{entity, -1, -1, -1} : chains_[entity].key;
+    if (std::ranges::any_of(key, [&](int v) { return v >= 0 && mesh.vertex_shared[v] == 0; })) {
+      continue;
+    }
+    Announcement letter{{}, self, entity};
+    std::ranges::transform(key, letter.key.begin(),
+                           [&](int v) { return v < 0 ? -1 : mesh.vertex_numbers[v]; });
+    std::ranges::sort(letter.key, std::greater<>());
+    outgoing[letter.key[0] % outgoing.size()].push_back(letter);
+  }
+  links_ = introduce(comm_, std::move(outgoing));
+  for (const Link& link : links_) {
+    if (link.rank < self) owned_[link.entity] = 0;
+  }
+}
+
+void find_shared_vertices(MeshData& mesh) {
+  mesh.vertex_shared.assign(mesh.vertices.size(), 1);
+  const Entities vertices(mesh, 0);
+  mesh.vertex_shared.assign(mesh.vertices.size(), 0);
+  for (const Entities::Link& link : vertices.links()) mesh.vertex_shared[link.entity] = 1;
+}
+
+}  // namespace terrace

@@ -1,0 +1,88 @@
+#pragma once
+
+#include <algorithm>
+#include <span>
+#include <vector>
+
+#include "core/parallel.hpp"
+#include "mesh/mesh_data.hpp"
+
+namespace terrace {
+
+/// The vertices, edges, faces or cells of this rank's cells, and their copies on other ranks.
+/// Vertices and cells keep the mesh's indices; the rest are numbered as the cells meet them.
+class Entities {
+ public:
+  /// Another rank's copy of an entity.
+  struct Link {
+    int entity;
+    int rank;
+    int remote_entity;
+  };
+  /// Local vertices, descending, padded with -1.
+  using Key = std::array<int, 4>;
+
+  /// Collective.
+  Entities(const MeshData& mesh, int dimension);
+
+  [[nodiscard]] int size() const { return size_; }
+  /// The entity with this index in a cell's reference cell.
+  [[nodiscard]] int of(int cell, int local) const {
+    return of_cells_[static_cast<std::size_t>(cell) * stride_ + local];
+  }
+  [[nodiscard]] int of(CellFacet facet) const { return of(facet.cell, facet.facet); }
+  /// Of all the ranks that have an entity, the lowest owns it.
+  [[nodiscard]] bool owned(int entity) const { return owned_[entity] != 0; }
+  [[nodiscard]] int owned_count() const { return static_cast<int>(std::ranges::count(owned_, 1)); }
+  [[nodiscard]] std::span<const Link> links() const { return links_; }
+  /// The edge or face with these local vertices, in any order and padded with -1; or else -1.
+  [[nodiscard]] int find(Key vertices) const;
+
+  /// Folds the values of each entity's copies into its own, as value = fold(value, other), so that
+  /// a commutative fold leaves all copies equal. Collective.
+  template <class T, class Fold>
+  void combine(std::vector<T>& values, Fold fold) const {
+    struct Letter {
+      int entity;
+      T value;
+    };
+    Mail<Letter> outgoing(rank_count(comm_));
+    for (const Link& link : links_) {
+      outgoing[link.rank].push_back({link.remote_entity, values[link.entity]});
+    }
+    for (const auto& letters : exchange(comm_, std::move(outgoing))) {
+      for (const Letter& letter : letters) {
+        values[letter.entity] = fold(values[letter.entity], letter.value);
+      }
+    }
+  }
+  /// Gives all copies the largest of their values. Collective.
+  template <class T>
+  void take_largest(std::vector<T>& values) const {
+    combine(values, [](T a, T b) { return std::max(a, b); });
+  }
+
+ private:
+  void enumerate(const MeshData& mesh, int dimension);
+  void link(const MeshData& mesh, int dimension);
+  [[nodiscard]] int find_sorted(const Key& key) const;
+
+  struct Chained {
+    Key key;
+    int next;  // the previous entity with the same highest vertex
+  };
+
+  MPI_Comm comm_;
+  int size_ = 0;
+  int stride_ = 0;
+  std::vector<int> of_cells_;
+  std::vector<char> owned_;
+  std::vector<Link> links_;
+  std::vector<int> chain_heads_;
+  std::vector<Chained> chains_;
+};
+
+/// Sets MeshData::vertex_shared from the vertex numbers. Collective.
+void find_shared_vertices(MeshData& mesh);
+
+}  // namespace terrace

@@ -1,0 +1,236 @@
+#include <limits>
+
+#include "core/error.hpp"
+#include "mesh/validation.hpp"
+
+namespace terrace {
+namespace {
+
+/// Runs local checks. On one rank a CellError keeps its type.
+void check_on_all_ranks(MPI_Comm comm, const std::function<void()>& checks) {
+  if (rank_count(comm) == 1) return checks();
+  collectively(comm, checks);
+}
+
+std::vector<CellType> types_on_any_rank(MPI_Comm comm, std::span<const CellType> cell_types) {
+  int mask = 0;
+  for (const CellType type : cell_types) mask |= 1 << static_cast<int>(type);
+  mask = global_reduce(comm, mask, MPI_BOR);
+  std::vector<CellType> types;
+  for (int i = 0; i < cell_type_count; ++i) {
+    if ((mask >> i & 1) != 0) types.push_back(static_cast<CellType>(i));
+  }
+  if (types.empty()) throw InputError("the mesh has no cells");
+  if (reference_cell(types.front()).dimension != reference_cell(types.back()).dimension) {
+    throw InputError("the ranks' cells differ in dimension");
+  }
+  return types;
+}
+
+/// Where each cell's vertices and second-order nodes begin in the arrays.
+std::vector<std::array<std::size_t, 2>> cell_starts(const MeshArrays& arrays) {
+  std::vector<std::array<std::size_t, 2>> starts(1);
+  starts.reserve(arrays.cell_types.size() + 1);
+  const bool curved = !arrays.second_order_nodes.empty();
+  for (const CellType type : arrays.cell_types) {
+    const ReferenceCell& cell = reference_cell(type);
+    const std::size_t further = curved ? cell.second_order_sites.size() - cell.vertices.size() : 0;
+    starts.push_back({starts.back()[0] + cell.vertices.size(), starts.back()[1] + further});
+  }
+  return starts;
+}
+
+std::vector<int> cells_in_space_filling_order(const MeshArrays& arrays) {
+  std::vector<Point> centres;
+  centres.reserve(arrays.cell_types.size());
+  const int* vertex = arrays.cell_vertices.data();
+  for (const CellType type : arrays.cell_types) {
+    const int count = reference_cell(type).vertex_count();
+    Point sum{};
+    for (int i = 0; i < count; ++i) sum += arrays.vertices[*vertex++];
+    centres.push_back((1.0 / count) * sum);
+  }
+  return space_filling_order(centres);
+}
+
+/// Copies the cells in the order of mesh.input_cells, and the vertices as those meet them.
+/// Returns each input vertex's new index, or -1.
+std::vector<int> copy_cells(const MeshArrays& arrays, MeshData& mesh) {
+  const auto starts = cell_starts(arrays);
+  std::vector<int> new_vertices(arrays.vertices.size(), -1);
+  mesh.cell_vertices.reserve(arrays.cell_types.size() * mesh.vertex_stride);
+  std::vector<int> corners;
+  for (const int cell : mesh.input_cells) {
+    corners.clear();
+    for (std::size_t i = starts[cell][0]; i < starts[cell + 1][0]; ++i) {
+      const int vertex = arrays.cell_vertices[i];
+      if (new_vertices[vertex] < 0) {
+        new_vertices[vertex] = static_cast<int>(mesh.vertices.size());
+        mesh.vertices.push_back(arrays.vertices[vertex]);
+      }
+      corners.push_back(new_vertices[vertex]);
+    }
+    mesh.add_cell(arrays.cell_types[cell], corners,
+                  std::span(arrays.second_order_nodes)
+                      .subspan(starts[cell][1], starts[cell + 1][1] - starts[cell][1]));
+  }
+  return new_vertices;
+}
+
+void number_vertices(const MeshArrays& arrays, std::span<const int> new_vertices, MeshData& mesh) {
+  mesh.vertex_numbers.resize(mesh.vertices.size());
+  GlobalIndex next = sum_before(mesh.comm, std::ssize(mesh.vertices));
+  for (std::size_t i = 0; i < new_vertices.size(); ++i) {
+    if (new_vertices[i] < 0) continue;
+    mesh.vertex_numbers[new_vertices[i]] =
+        arrays.vertex_numbers.empty() ? next++ : arrays.vertex_numbers[i];
+  }
+  find_shared_vertices(mesh);
+}
+
+/// Zeroes the coordinates beyond the mesh's dimension, which must be constant.
+void flatten(MeshData& mesh) {
+  Point extent{};
+  for (int d = 0; d < 3; ++d) {
+    double low = std::numeric_limits<double>::max();
+    double high = -low;
+    for (const Point& vertex : mesh.vertices) {
+      low = std::min(low, vertex[d]);
+      high = std::max(high, vertex[d]);
+    }
+    extent[d] = global_max(mesh.comm, high) - global_min(mesh.comm, low);
+  }
+  for (int d = mesh.dimension; d < 3; ++d) {
+    if (extent[d] > 1e-6 * norm(extent)) {
+      throw InputError(text("the cells have dimension ", mesh.dimension, ", but their ", "xyz"[d],
+                            " varies; surfaces and curves in space are not supported"));
+    }
+    for (Point& vertex : mesh.vertices) vertex[d] = 0;
+    for (Point& node : mesh.second_order_nodes) node[d] = 0;
+  }
+}
+
+/// This rank's cells' facets for which `selected` holds.
+template <class Predicate>
+std::vector<CellFacet> select_facets(const MeshData& mesh, const Entities& facets,
+                                     Predicate selected) {
+  std::vector<CellFacet> result;
+  for (int cell = 0; cell < mesh.cell_count(); ++cell) {
+    const int count = static_cast<int>(mesh.reference(cell).facets().size());
+    for (int local = 0; local < count; ++local) {
+      if (selected(facets.of(cell, local))) result.push_back({cell, local});
+    }
+  }
+  return result;
+}
+
+void find_boundary(const Entities& facets, MeshData& mesh) {
+  std::vector<int> cell_counts(facets.size(), 0);
+  for (int cell = 0; cell < mesh.cell_count(); ++cell) {
+    for (int local = 0; local < mesh.reference(cell).facets().size(); ++local) {
+      ++cell_counts[facets.of(cell, local)];
+    }
+  }
+  facets.combine(cell_counts, std::plus<>());
+  check_on_all_ranks(mesh.comm, [&] { validate_facets(mesh, facets, cell_counts); });
+  mesh.boundary = select_facets(mesh, facets, [&](int facet) { return cell_counts[facet] == 1; });
+}
+
+void copy_cell_groups(const MeshArrays& arrays, MeshData& mesh) {
+  std::vector<int> new_cells(mesh.cell_count());
+  for (int cell = 0; cell < mesh.cell_count(); ++cell) new_cells[mesh.input_cells[cell]] = cell;
+  for (const auto& input : arrays.cell_groups) {
+    std::vector<int> cells;
+    for (const int cell : input.cells) cells.push_back(new_cells[cell]);
+    std::ranges::sort(cells);
+    cells.erase(std::unique(cells.begin(), cells.end()), cells.end());
+    mesh.groups.push_back({mesh.dimension, input.number, input.name, std::move(cells), {}});
+  }
+}
+
+/// A listed facet that no cell has is left out, as files often carry such leftovers.
+void copy_facet_groups(const MeshArrays& arrays, std::span<const int> new_vertices,
+                       const Entities& facets, MeshData& mesh) {
+  const auto find = [&](Entities::Key key) {
+    for (int& vertex : key) {
+      if (vertex >= 0 && (vertex = new_vertices[vertex]) < 0) return -1;
+    }
+    return facets.find(key);
+  };
+  std::vector<std::vector<int>> members;
+  std::vector<char> grouped(facets.size(), 0);
+  for (const auto& input : arrays.facet_groups) {
+    members.emplace_back();
+    for (const auto& key : input.facets) {
+      if (const int facet = find(key); facet >= 0) members.back().push_back(facet);
+    }
+    for (const int facet : members.back()) grouped[facet] = 1;
+  }
+  facets.take_largest(grouped);
+  const auto candidates = select_facets(mesh, facets, [&](int facet) { return grouped[facet]; });
+
+  std::vector<char> marked(facets.size(), 0);
+  for (std::size_t g = 0; g < members.size(); ++g) {
+    for (const int facet : members[g]) marked[facet] = 1;
+    facets.take_largest(marked);
+    Group group{mesh.dimension - 1, arrays.facet_groups[g].number, arrays.facet_groups[g].name};
+    for (const CellFacet facet : candidates) {
+      if (marked[facets.of(facet)] != 0) group.facets.push_back(facet);
+    }
+    for (const CellFacet facet : group.facets) marked[facets.of(facet)] = 0;
+    mesh.groups.push_back(std::move(group));
+  }
+}
+
+MeshData build(MPI_Comm comm, const MeshArrays& arrays, std::vector<int> cell_order) {
+  MeshData mesh;
+  mesh.comm = comm;
+  mesh.curved = global_any(comm, !arrays.second_order_nodes.empty());
+  mesh.set_types(types_on_any_rank(comm, arrays.cell_types));
+  mesh.input_cells = std::move(cell_order);
+  const std::vector<int> new_vertices = copy_cells(arrays, mesh);
+  number_vertices(arrays, new_vertices, mesh);
+  flatten(mesh);
+  check_on_all_ranks(comm, [&] { validate_shapes(mesh); });
+  const Entities facets(mesh, mesh.dimension - 1);
+  find_boundary(facets, mesh);
+  copy_cell_groups(arrays, mesh);
+  copy_facet_groups(arrays, new_vertices, facets, mesh);
+  return mesh;
+}
+
+}  // namespace
+
+MeshData whole_mesh(MeshArrays arrays) {
+  arrays.vertex_numbers.clear();
+  validate_arrays(arrays);
+  return build(PETSC_COMM_SELF, arrays, cells_in_space_filling_order(arrays));
+}
+
+Mesh Mesh::distribute(MPI_Comm comm, MeshArrays arrays) {
+  MeshData whole;
+  check_on_all_ranks(comm, [&] {
+    if (rank_of(comm) == 0) whole = whole_mesh(std::move(arrays));
+  });
+  return scatter_mesh(comm, std::move(whole));
+}
+
+Mesh Mesh::from_parts(MPI_Comm comm, const MeshArrays& arrays) {
+  check_on_all_ranks(comm, [&] { validate_arrays(arrays); });
+  const auto differs = [&](GlobalIndex n) { return global_min(comm, n) != global_max(comm, n); };
+  if (differs(std::ssize(arrays.cell_groups)) || differs(std::ssize(arrays.facet_groups))) {
+    throw InputError("every rank must list the same groups of the mesh, even if they are empty");
+  }
+  const auto some_but_not_all = [&](bool has) {
+    return global_any(comm, has) && global_any(comm, !has && !arrays.cell_types.empty());
+  };
+  if (some_but_not_all(!arrays.second_order_nodes.empty()) ||
+      some_but_not_all(!arrays.vertex_numbers.empty())) {
+    throw InputError("only some ranks gave the mesh's vertex numbers or second-order nodes");
+  }
+  std::vector<int> order(arrays.cell_types.size());
+  std::iota(order.begin(), order.end(), 0);
+  return Mesh(std::make_shared<MeshData>(build(comm, arrays, std::move(order))));
+}
+
+}  // namespace terrace

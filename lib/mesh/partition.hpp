@@ -1,0 +1,16 @@
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "mesh/mesh_data.hpp"
+
+namespace terrace {
+
+/// For each cell of a mesh on one rank, its part: METIS balances the cells and cuts few facets.
+[[nodiscard]] std::vector<int> partition_cells(const MeshData& whole, int parts);
+
+/// The same mesh, with each cell moved to the given rank. It forgets its parent. Collective.
+[[nodiscard]] MeshData migrate(const MeshData& mesh, std::span<const int> destinations);
+
+}  // namespace terrace

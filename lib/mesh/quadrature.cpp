@@ -1,0 +1,116 @@
+#include "mesh/quadrature.hpp"
+
+#include <petscdt.h>
+
+#include <algorithm>
+#include <map>
+#include <tuple>
+
+#include "mesh/cell_geometry.hpp"
+
+namespace terrace {
+namespace {
+
+Quadrature simplex_rule(int dimension, int degree) {
+  if (dimension == 0) return {{Point{}}, {1.0}};
+  Handle<PetscQuadrature> rule;
+  check(PetscDTSimplexQuadrature(dimension, degree, PETSCDTSIMPLEXQUAD_DEFAULT, rule.out()));
+  PetscInt size = 0;
+  const PetscReal* points = nullptr;
+  const PetscReal* weights = nullptr;
+  check(PetscQuadratureGetData(rule, nullptr, nullptr, &size, &points, &weights));
+  // PETSc's simplex spans [-1, 1] on each axis.
+  Quadrature result{std::vector<Point>(size), {}};
+  for (int q = 0; q < size; ++q) {
+    for (int d = 0; d < dimension; ++d) result.points[q][d] = (points[q * dimension + d] + 1) / 2;
+    result.weights.push_back(weights[q] / (1 << dimension));
+  }
+  return result;
+}
+
+/// The product with a Gauss rule along a new axis, which runs slowest.
+Quadrature extruded(CellType base, int degree) {
+  const Quadrature& plane = quadrature(base, degree);
+  const Quadrature& line = quadrature(CellType::interval, degree);
+  Quadrature result;
+  for (int j = 0; j < line.size(); ++j) {
+    for (int i = 0; i < plane.size(); ++i) {
+      result.points.push_back(plane.points[i]);
+      result.points.back()[reference_cell(base).dimension] = line.points[j][0];
+      result.weights.push_back(plane.weights[i] * line.weights[j]);
+    }
+  }
+  return result;
+}
+
+/// A cube with its top collapsed, which makes the pyramid's rational basis polynomial.
+Quadrature pyramid_rule(int degree) {
+  Quadrature rule = quadrature(CellType::hexahedron, degree + 2);
+  for (int q = 0; q < rule.size(); ++q) {
+    const double side = 1 - rule.points[q][2];
+    rule.points[q][0] *= side;
+    rule.points[q][1] *= side;
+    rule.weights[q] *= side * side;
+  }
+  return rule;
+}
+
+Quadrature make_rule(CellType cell, int degree) {
+  switch (cell) {
+    case CellType::quadrilateral:
+      return extruded(CellType::interval, degree);
+    case CellType::hexahedron:
+      return extruded(CellType::quadrilateral, degree);
+    case CellType::prism:
+      return extruded(CellType::triangle, degree);
+    case CellType::pyramid:
+      return pyramid_rule(degree);
+    default:
+      return simplex_rule(reference_cell(cell).dimension, degree);
+  }
+}
+
+AffineMap facet_map(const ReferenceCell& cell, int facet) {
+  std::vector<Point> corners;
+  for (const int vertex : cell.facets()[facet].vertices) corners.push_back(cell.vertices[vertex]);
+  return corner_map(cell.facets()[facet].type, corners);
+}
+
+/// Normal to the facet, and as long as its map stretches measure.
+Point area_vector(const ReferenceCell& cell, int facet) {
+  const auto columns = facet_map(cell, facet).jacobian.columns;
+  if (cell.dimension == 1) return {1, 0, 0};
+  return cross(columns[0], cell.dimension == 2 ? Point{0, 0, 1} : columns[1]);
+}
+
+}  // namespace
+
+const Quadrature& quadrature(CellType cell, int degree) {
+  static std::map<std::pair<CellType, int>, Quadrature> rules;
+  const std::pair key{cell, std::max(degree, 1)};
+  const auto found = rules.find(key);
+  if (found != rules.end()) return found->second;
+  return rules.emplace(key, make_rule(cell, key.second)).first->second;
+}
+
+const Quadrature& facet_quadrature(CellType cell, int facet, int degree) {
+  static std::map<std::tuple<CellType, int, int>, Quadrature> rules;
+  Quadrature& rule = rules[{cell, facet, degree}];
+  if (rule.points.empty()) {
+    const ReferenceCell& reference = reference_cell(cell);
+    rule = quadrature(reference.facets()[facet].type, degree);
+    std::ranges::transform(rule.points, rule.points.begin(), facet_map(reference, facet));
+    const double stretch = norm(area_vector(reference, facet));
+    for (double& weight : rule.weights) weight *= stretch;
+  }
+  return rule;
+}
+
+Point facet_normal(CellType cell, int facet) {
+  const ReferenceCell& reference = reference_cell(cell);
+  const Point area = area_vector(reference, facet);
+  const Point outward = reference.centre({reference.dimension - 1, facet}) - reference.centre();
+  return std::copysign(1 / norm(area), dot(area, outward)) * area;
+}
+
+}  // namespace terrace
