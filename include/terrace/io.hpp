@@ -22,6 +22,26 @@ struct NamedField {
 TERRACE_API void write_vtu(const std::string& path, const Mesh& mesh,
                            const std::vector<NamedField>& fields = {});
 
+struct LinearSystem {
+  /// AIJ. Its block size follows from the coordinates, or else from -matload_block_size.
+  Handle<Mat> matrix;
+  /// Null if no file has one.
+  Handle<Vec> rhs;
+  /// For PCSetCoordinates: `dimension` values for each of this rank's rows, or blocks of rows.
+  std::vector<double> coordinates;
+  int dimension = 0;  ///< Zero without coordinates.
+};
+
+/// Reads a square system from Matrix Market or PETSc binary files, on rank 0, and distributes it.
+/// Without `rhs`, a vector that follows the matrix in its file is the right-hand side.
+[[nodiscard]] TERRACE_API LinearSystem read_system(MPI_Comm comm, const std::string& matrix,
+                                                   const std::string& rhs = {},
+                                                   const std::string& coordinates = {});
+
+/// These write Matrix Market if the path ends in .mtx, and otherwise PETSc's binary format.
+TERRACE_API void write_matrix(const std::string& path, Mat matrix);
+TERRACE_API void write_vector(const std::string& path, Vec vector);
+
 /// Throws now if writing to `path` would fail later.
 TERRACE_API void require_writable(MPI_Comm comm, const std::string& path);
 

@@ -1,0 +1,112 @@
+#include "io/output_file.hpp"
+
+#include <unistd.h>
+
+#include <cerrno>
+#include <filesystem>
+#include <random>
+#include <system_error>
+
+#include "core/error.hpp"
+#include "core/parallel.hpp"
+#include "terrace/io.hpp"
+
+namespace terrace {
+namespace {
+
+namespace fs = std::filesystem;
+
+std::string system_message(int code) { return std::generic_category().message(code); }
+
+}  // namespace
+
+OutputFile::OutputFile(MPI_Comm comm, std::string path) : comm_(comm), path_(std::move(path)) {
+  collectively(comm, [&] {
+    if (rank_of(comm) == 0) open();
+  });
+  // Our messages must not meet the caller's.
+  MPI_Comm_dup(comm, &comm_);
+}
+
+OutputFile::~OutputFile() {
+  if (stream_ != nullptr) std::fclose(stream_);
+  if (!temporary_.empty()) std::remove(temporary_.c_str());
+  MPI_Comm_free(&comm_);
+}
+
+void OutputFile::open() {
+  if (path_.empty()) fail("the name is empty");
+  std::error_code error;
+  const fs::file_status status = fs::status(path_, error);
+  if (is_directory(status)) fail("it is a folder; name a file");
+  if (exists(status) && access(path_.c_str(), W_OK) != 0) fail(system_message(errno));
+  if (exists(status) && !is_regular_file(status)) {
+    stream_ = std::fopen(path_.c_str(), "wb");
+  } else {
+    const fs::path target = fs::weakly_canonical(fs::absolute(path_, error), error);
+    if (error) fail(error.message());
+    if (!fs::is_directory(target.parent_path(), error)) fail("its folder does not exist");
+    target_ = target;
+    temporary_ = target.parent_path() / text(".terrace-", std::random_device()(), ".part");
+    stream_ = std::fopen(temporary_.c_str(), "wbx");
+    if (stream_ != nullptr && exists(status))
+      fs::permissions(temporary_, status.permissions(), error);
+  }
+  if (stream_ == nullptr) fail(system_message(errno));
+}
+
+void OutputFile::append_once(std::string_view bytes) {
+  // A failure waits for commit(), so that the other ranks are not left sending.
+  if (stream_ == nullptr || error_ != 0 || bytes.empty()) return;
+  if (std::fwrite(bytes.data(), 1, bytes.size(), stream_) != bytes.size()) error_ = errno;
+}
+
+void OutputFile::append(std::string_view bytes) {
+  // A piece that is shorter than this, be it empty, is a rank's last.
+  constexpr int piece = 1 << 22;
+  int size = piece;
+  if (rank_of(comm_) != 0) {
+    for (; size == piece; bytes.remove_prefix(size)) {
+      size = static_cast<int>(std::min<std::size_t>(piece, bytes.size()));
+      MPI_Ssend(bytes.data(), size, MPI_BYTE, 0, 0, comm_);
+    }
+    return;
+  }
+  append_once(bytes);
+  std::string received;
+  for (int rank = 1; rank < rank_count(comm_); rank += size < piece ? 1 : 0) {
+    MPI_Status status;
+    MPI_Probe(rank, 0, comm_, &status);
+    MPI_Get_count(&status, MPI_BYTE, &size);
+    received.resize(size);
+    MPI_Recv(received.data(), size, MPI_BYTE, rank, 0, comm_, MPI_STATUS_IGNORE);
+    append_once(received);
+  }
+}
+
+void OutputFile::commit() {
+  collectively(comm_, [&] {
+    if (stream_ != nullptr) close();
+  });
+}
+
+void OutputFile::close() {
+  if (std::fclose(std::exchange(stream_, nullptr)) != 0 && error_ == 0) error_ = errno;
+  if (error_ != 0) fail(system_message(error_));
+  if (temporary_.empty()) return;
+  if (std::rename(temporary_.c_str(), target_.c_str()) != 0) fail(system_message(errno));
+  temporary_.clear();
+}
+
+void OutputFile::fail(std::string_view cause) const {
+  throw InputError(text("cannot write '", path_, "': ", cause));
+}
+
+void require_writable(MPI_Comm comm, const std::string& path) {
+  // To open and close a pipe would end it for its reader.
+  std::error_code error;
+  if (global_any(comm, rank_of(comm) == 0 && fs::is_fifo(path, error))) return;
+  const OutputFile trial(comm, path);
+}
+
+}  // namespace terrace

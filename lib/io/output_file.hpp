@@ -1,0 +1,46 @@
+#pragma once
+
+#include <cstdio>
+#include <span>
+#include <string>
+#include <string_view>
+
+#include "terrace/base.hpp"
+
+namespace terrace {
+
+/// A file that all ranks write through rank 0, a piece at a time, so that no rank holds the whole
+/// and only rank 0 needs the file system. It takes its name only once it is complete. Every call
+/// is collective, and throws InputError if the file cannot be written.
+class OutputFile {
+ public:
+  OutputFile(MPI_Comm comm, std::string path);
+  OutputFile(const OutputFile&) = delete;
+  OutputFile& operator=(const OutputFile&) = delete;
+  ~OutputFile();
+
+  /// Appends rank 0's bytes alone.
+  void append_once(std::string_view bytes);
+  /// Appends the bytes of every rank, in the order of the ranks.
+  void append(std::string_view bytes);
+  void commit();
+
+ private:
+  void open();
+  void close();
+  [[noreturn]] void fail(std::string_view cause) const;
+
+  MPI_Comm comm_;
+  std::string path_;
+  std::string target_;     ///< The path, with links resolved.
+  std::string temporary_;  ///< Empty for a device or a pipe, which is written directly.
+  std::FILE* stream_ = nullptr;
+  int error_ = 0;
+};
+
+template <class T>
+[[nodiscard]] std::string_view bytes_of(std::span<const T> items) {
+  return {reinterpret_cast<const char*>(items.data()), items.size_bytes()};
+}
+
+}  // namespace terrace
