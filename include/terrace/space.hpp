@@ -45,7 +45,7 @@ class TERRACE_API Space {
   /// The caller's own numbering. `cell_unknowns` holds, cell after cell, the global row of each
   /// basis function, or a negative number where the unknown was removed. This rank owns
   /// `local_size` rows, which need not be those of its cells.
-  Space(const Mesh& mesh, const Element& element, std::vector<PetscInt> cell_unknowns,
+  Space(const Mesh& mesh, const Element& element, std::span<const PetscInt> cell_unknowns,
         PetscInt local_size);
 
   [[nodiscard]] const Mesh& mesh() const;

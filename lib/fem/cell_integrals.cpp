@@ -1,0 +1,130 @@
+#include "fem/cell_integrals.hpp"
+
+#include "core/error.hpp"
+
+namespace terrace {
+
+void evaluate_data(const Function& function, int components, std::string_view name,
+                   std::span<const Point> points, std::vector<double>& values) {
+  if (function.components() != components) {
+    throw InputError(
+        text("the ", name, " has ", function.components(), " components, but needs ", components));
+  }
+  if (const std::optional<double> constant = function.constant()) {
+    values.assign(points.size(), *constant);
+  } else {
+    values.resize(points.size() * components);
+    function.evaluate(points, 0, values);
+  }
+  for (std::size_t i = 0; i < values.size(); ++i) {
+    if (std::isfinite(values[i])) continue;
+    throw InputError(text("the ", name, " is ", values[i], " at ",
+                          to_string(points[i / components]), "; it must be finite"));
+  }
+}
+
+void evaluate_coefficient(const Function& function, std::string_view name,
+                          std::span<const Point> points, std::vector<double>& values) {
+  evaluate_data(function, 1, name, points, values);
+  for (std::size_t i = 0; i < values.size(); ++i) {
+    if (values[i] > 0) continue;
+    throw InputError(text("the ", name, " is ", values[i], " at ", to_string(points[i]),
+                          "; it must be positive"));
+  }
+}
+
+const Quadrature& stiffness_quadrature(const FiniteElement& element, bool constant, bool curved) {
+  const int gradient_degree = element.degree - (reference_cell(element.cell).is_simplex() ? 1 : 0);
+  return quadrature(element.cell, 2 * gradient_degree + (curved ? 2 : constant ? 0 : 1));
+}
+
+void add_mass(const CellBasis& a, const CellBasis& b, std::span<const double> weights,
+              DenseMatrix& block) {
+  if (block.entries().empty()) block.reset(a.size(), b.size());
+  const int components = a.components();
+  for (int q = 0; q < weights.size(); ++q) {
+    const std::span<const double> left = a.values(q);
+    const std::span<const double> right = b.values(q);
+    for (int i = 0; i < a.size(); ++i) {
+      const std::span<double> row = block.row(i);
+      for (int c = 0; c < components; ++c) {
+        const double factor = weights[q] * left[i * components + c];
+        for (int k = 0; k < row.size(); ++k) row[k] += factor * right[k * components + c];
+      }
+    }
+  }
+}
+
+CellIntegrals::CellIntegrals(const Element& element)
+    : element_(element), values_(element), gradients_(element, CellBasis::with_gradients) {}
+
+const DenseMatrix& CellIntegrals::mass(const CellGeometry& cell) {
+  const int degree = element_.family().on(cell.type()).degree;
+  const Quadrature& rule = quadrature(cell.type(), 2 * degree + geometry_degree(cell));
+  rule_.map(cell, rule);
+  values_.evaluate(cell, rule.points);
+  matrix_.reset(0, 0);
+  add_mass(values_, values_, rule_.weights, matrix_);
+  return matrix_;
+}
+
+const DenseMatrix& CellIntegrals::stiffness(const CellGeometry& cell, const Function& k) {
+  const bool curved = !cell.affine() && cell.nodes().size() > cell.reference().vertices.size();
+  const Quadrature& rule =
+      stiffness_quadrature(element_.family().on(cell.type()), k.constant().has_value(), curved);
+  rule_.map(cell, rule);
+  evaluate_coefficient(k, "coefficient", rule_.points, data_);
+  gradients_.evaluate(cell, rule.points);
+  const int size = gradients_.size();
+  const int components = gradients_.components();
+  matrix_.reset(size, size);
+  for (int q = 0; q < rule.size(); ++q) {
+    const std::span<const Point> gradients = gradients_.gradients(q);
+    for (int i = 0; i < size; ++i) {
+      for (int c = 0; c < components; ++c) {
+        const Point flux = rule_.weights[q] * data_[q] * gradients[i * components + c];
+        for (int j = 0; j <= i; ++j) matrix_(i, j) += dot(flux, gradients[j * components + c]);
+      }
+    }
+  }
+  for (int i = 0; i < size; ++i) {
+    for (int j = 0; j < i; ++j) matrix_(j, i) = matrix_(i, j);
+  }
+  return matrix_;
+}
+
+std::span<const double> CellIntegrals::load(const CellGeometry& cell, const Function& f,
+                                            std::string_view name) {
+  const bool curved = !cell.affine() && cell.nodes().size() > cell.reference().vertices.size();
+  const int degree = 2 * element_.family().on(cell.type()).degree + (curved ? 2 : 0);
+  const Quadrature& rule = quadrature(cell.type(), degree);
+  rule_.map(cell, rule);
+  return integrate_load(cell, rule, f, name);
+}
+
+std::span<const double> CellIntegrals::facet_load(const CellGeometry& cell, int facet,
+                                                  const Function& f, std::string_view name) {
+  const int degree = 2 * element_.family().on(cell.type()).degree + 2;
+  const Quadrature& rule = facet_quadrature(cell.type(), facet, degree);
+  rule_.map_facet(cell, facet, rule);
+  return integrate_load(cell, rule, f, name);
+}
+
+std::span<const double> CellIntegrals::integrate_load(const CellGeometry& cell,
+                                                      const Quadrature& rule, const Function& f,
+                                                      std::string_view name) {
+  values_.evaluate(cell, rule.points);
+  const int components = values_.components();
+  evaluate_data(f, components, name, rule_.points, data_);
+  load_.assign(values_.size(), 0.0);
+  for (int q = 0; q < rule.size(); ++q) {
+    const std::span<const double> values = values_.values(q);
+    for (int c = 0; c < components; ++c) {
+      const double factor = rule_.weights[q] * data_[q * components + c];
+      for (int i = 0; i < load_.size(); ++i) load_[i] += factor * values[i * components + c];
+    }
+  }
+  return load_;
+}
+
+}  // namespace terrace

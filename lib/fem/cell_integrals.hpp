@@ -1,0 +1,56 @@
+#pragma once
+
+#include <span>
+#include <string>
+#include <vector>
+
+#include "fem/cell_basis.hpp"
+
+namespace terrace {
+
+/// Evaluates the caller's data, and throws InputError, naming the data and the place, if it has the
+/// wrong number of components or a value that is not finite.
+void evaluate_data(const Function& function, int components, std::string_view name,
+                   std::span<const Point> points, std::vector<double>& values);
+/// The same for a scalar that must be positive too.
+void evaluate_coefficient(const Function& function, std::string_view name,
+                          std::span<const Point> points, std::vector<double>& values);
+
+/// The rule for products of gradients: exact on an affine cell for a constant coefficient, and
+/// for a linear one unless `constant`. Matrix-free kernels use it too, and so equal the matrix.
+[[nodiscard]] const Quadrature& stiffness_quadrature(const FiniteElement& element, bool constant,
+                                                     bool curved);
+
+/// Adds the sums over q of weights[q] a_i(q) . b_k(q) to block(i, k), first sizing an empty block.
+void add_mass(const CellBasis& a, const CellBasis& b, std::span<const double> weights,
+              DenseMatrix& block);
+
+/// The integrals over one cell or facet, against the global basis of one element. Each result
+/// lasts until the next call.
+class CellIntegrals {
+ public:
+  explicit CellIntegrals(const Element& element);
+
+  /// The integrals of phi_i . phi_j.
+  const DenseMatrix& mass(const CellGeometry& cell);
+  /// The integrals of k grad phi_i : grad phi_j.
+  const DenseMatrix& stiffness(const CellGeometry& cell, const Function& k);
+  /// The integrals of f . phi_i. `name` is what an error calls f.
+  std::span<const double> load(const CellGeometry& cell, const Function& f, std::string_view name);
+  std::span<const double> facet_load(const CellGeometry& cell, int facet, const Function& f,
+                                     std::string_view name);
+
+ private:
+  std::span<const double> integrate_load(const CellGeometry& cell, const Quadrature& rule,
+                                         const Function& f, std::string_view name);
+
+  Element element_;
+  CellBasis values_;
+  CellBasis gradients_;
+  MappedRule rule_;
+  std::vector<double> data_;
+  std::vector<double> load_;
+  DenseMatrix matrix_;
+};
+
+}  // namespace terrace

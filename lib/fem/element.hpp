@@ -1,0 +1,97 @@
+#pragma once
+
+#include <functional>
+#include <optional>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "core/dense.hpp"
+#include "mesh/cell_geometry.hpp"
+#include "terrace/space.hpp"
+
+namespace terrace {
+
+/// How a function on the reference cell becomes one on the cell, whose map has the Jacobian J.
+enum class Mapping {
+  identity,       ///< u = v
+  covariant,      ///< u = J^-T v, which keeps tangential traces
+  contravariant,  ///< u = J v / det J, which keeps normal traces
+  /// As identity, but through the map's linearisation at the centre, so that polynomials stay
+  /// polynomials on any cell.
+  physical
+};
+
+/// The unknowns of one cell as linear functionals: weights times the jets of a function at the
+/// images of `points`, laid out as Function::evaluate leaves them.
+struct Functionals {
+  std::vector<Point> points;
+  int order = 0;
+  DenseMatrix weights;
+};
+
+/// An element on one cell type. All elements are values of this type.
+struct FiniteElement {
+  CellType cell = CellType::point;
+  /// The degree that quadrature must reckon with: total on a simplex, in each direction on a box.
+  int degree = 0;
+  int components = 1;
+  Mapping mapping = Mapping::identity;
+
+  /// For each unknown, the entity whose cells share it.
+  std::vector<ReferenceCell::Site> sites;
+  /// For each unknown, where it lies. Neighbours match the unknowns of an entity by these points,
+  /// and those at one point by their order.
+  std::vector<Point> nodes;
+  /// Whether the unknowns are the values at the nodes.
+  bool nodal = false;
+
+  /// The reference basis at one point, as [function * components + component]. `gradients` may be
+  /// empty.
+  std::function<void(const Point&, std::span<double> values, std::span<Point> gradients)> evaluate;
+  /// If set, basis function i of a cell is the sum over j of T(i, j) times mapped function j. It
+  /// carries orientations, and the scaling of derivative unknowns.
+  std::function<DenseMatrix(const CellGeometry&)> transformation;
+  /// Unset if the element is known by its basis alone. A transfer does not need them.
+  std::function<Functionals(const CellGeometry&)> functionals;
+
+  [[nodiscard]] int size() const { return static_cast<int>(sites.size()); }
+  /// Whether the basis has the same values at a reference point on every affine cell.
+  [[nodiscard]] bool parametric() const {
+    return !transformation && (mapping == Mapping::identity || mapping == Mapping::physical);
+  }
+};
+
+/// What the functions of a space share across a facet.
+enum class Continuity { continuous, facet_means, tangential, normal, none, unknown };
+
+/// The elements that go by one name, and fit together in a mixed mesh.
+struct ElementFamily {
+  std::string name;
+  /// The highest degree of which it holds all polynomials; -1 if that is not known.
+  int degree = 0;
+  Continuity continuity = Continuity::continuous;
+  /// Whether the coefficients of the constant 1 are all ones. Then the unknowns on a facet's
+  /// closure also determine what is shared across it, so Dirichlet data can be built in.
+  bool partition_of_unity = true;
+  /// A mesh must have a cell of one of these types; empty to allow any.
+  std::vector<CellType> namesakes;
+  /// Empty for a cell type that the family does not cover.
+  std::function<std::optional<FiniteElement>(CellType)> make;
+
+  /// Throws InputError if the family does not cover the cell type.
+  [[nodiscard]] const FiniteElement& on(CellType cell) const;
+  [[nodiscard]] bool is_lagrange() const {
+    return continuity == Continuity::continuous && partition_of_unity;
+  }
+
+  mutable std::array<std::optional<FiniteElement>, cell_type_count> made;
+};
+
+/// Sets `nodal`, and the functionals that go with it.
+void make_nodal(FiniteElement& element);
+
+/// The continuous Lagrange element of this degree under the name that suits the mesh.
+[[nodiscard]] Element lagrange_element(const Mesh& mesh, int degree);
+
+}  // namespace terrace

@@ -1,0 +1,24 @@
+#pragma once
+
+#include <utility>
+
+#include "fem/element.hpp"
+
+// One function for each family of elements; element.cpp gives them their names.
+namespace terrace {
+
+/// P_k on simplices and Q_k on boxes, at equispaced nodes; prisms and pyramids too.
+[[nodiscard]] ElementFamily lagrange_family(int degree);
+
+/// Polynomials of total degree k in physical coordinates, with no continuity.
+[[nodiscard]] ElementFamily discontinuous_family(int degree);
+
+/// One unknown on each facet: Crouzeix-Raviart on simplices, Rannacher-Turek on boxes.
+[[nodiscard]] ElementFamily nonconforming_family();
+
+/// The equispaced nodes of degree k with their entities, entity by entity in the reference cell's
+/// order.
+[[nodiscard]] std::vector<std::pair<ReferenceCell::Site, Point>> lagrange_nodes(CellType cell,
+                                                                                int degree);
+
+}  // namespace terrace

@@ -1,0 +1,43 @@
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "core/parallel.hpp"
+#include "fem/element.hpp"
+#include "mesh/mesh_data.hpp"
+
+namespace terrace {
+
+struct SpaceData {
+  Mesh mesh;
+  Element element;
+  RowRanges rows;
+  int stride = 0;
+  /// The global row of each basis function of each cell; negative where it is held at zero.
+  std::vector<PetscInt> unknowns;
+
+  [[nodiscard]] const FiniteElement& element_of(int cell) const {
+    return element.family().on(mesh.data().cell_types[cell]);
+  }
+  [[nodiscard]] std::span<const PetscInt> unknowns_of(int cell) const {
+    return std::span(unknowns).subspan(static_cast<std::size_t>(cell) * stride,
+                                       element_of(cell).sites.size());
+  }
+  /// Of the element's values: one, or the mesh's dimension.
+  [[nodiscard]] int components() const {
+    return element.family().on(mesh.data().types.front()).components;
+  }
+};
+
+/// Throws InputError unless the element exists on the mesh's cells.
+void require_element_on(const Mesh& mesh, const Element& element);
+
+/// The space without the unknowns on the closures of some facets. Collective.
+[[nodiscard]] Space constrained_space(const Mesh& mesh, const Element& element,
+                                      std::span<const CellFacet> facets);
+
+/// The position of the node of each of this rank's rows. Collective.
+[[nodiscard]] std::vector<Point> node_positions(const Space& space);
+
+}  // namespace terrace

@@ -1,0 +1,31 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <vector>
+
+#include "multigrid/discretisation.hpp"
+#include "terrace/space.hpp"
+
+namespace terrace {
+
+/// How to pose the fine problem again on another mesh or element. Either part may be unset.
+struct Rediscretisation {
+  /// The space without its Dirichlet unknowns. By default a coarse space keeps all its unknowns,
+  /// and the Galerkin product cuts its functions off at the boundary.
+  std::function<Space(const Mesh&, const Element&)> space;
+  /// Without it, every level is a Galerkin product.
+  std::function<Handle<Mat>(const Space&)> matrix;
+};
+
+/// The levels below a matrix whose rows are the unknowns of `fine`. They step down to the linear
+/// Lagrange element on the same mesh, which is the cheapest way for high degrees and nonconforming
+/// elements alike; then through the mesh's parents; then through `coarse_meshes`, given coarsest
+/// first, and their parents.
+[[nodiscard]] std::shared_ptr<const Discretisation> space_levels(
+    Space fine, std::vector<Mesh> coarse_meshes = {}, Rediscretisation problem = {});
+
+/// The degree of Chebyshev smoothing that solves Poisson's equation fastest with this element.
+[[nodiscard]] int default_smooth_steps(const Element& element, int dimension);
+
+}  // namespace terrace

@@ -1,0 +1,69 @@
+#include "transfer/averaging.hpp"
+
+#include <algorithm>
+
+#include "core/error.hpp"
+#include "fem/space_data.hpp"
+
+namespace terrace {
+
+CellShares::CellShares(Space space, const TransferOptions& options)
+    : space_(std::move(space)), user_weights_(options.user_weights), totals_(space_) {
+  if (options.weights != "volume" && options.weights != "arithmetic") {
+    throw InputError(text("unknown weights '", options.weights, "'; choose arithmetic or volume"));
+  }
+  const MeshData& mesh = space_.mesh().data();
+  collectively(mesh.comm, [&] {
+    for (int cell = 0; cell < mesh.cell_count(); ++cell) {
+      if (options.weights == "volume") volumes_.push_back(mesh.geometry(cell).measure());
+      totals_.add(space_.cell_unknowns(cell), weights_of(cell));
+    }
+  });
+  totals_.load(totals_.assemble());
+  collectively(mesh.comm, [&] {
+    for (const PetscInt row : space_.data().unknowns) {
+      if (row >= 0 && totals_[row] == 0) {
+        throw InputError(text("the weights of unknown ", row, " add up to zero"));
+      }
+    }
+  });
+}
+
+std::span<const double> CellShares::weights_of(int cell) {
+  shares_.assign(space_.cell_unknowns(cell).size(), volumes_.empty() ? 1 : volumes_[cell]);
+  for (int i = 0; user_weights_ && i < shares_.size(); ++i) {
+    shares_[i] = user_weights_(cell, i);
+    if (!(shares_[i] >= 0 && std::isfinite(shares_[i]))) {
+      throw InputError(text("cell ", cell, " has the weight ", shares_[i], "; it must be >= 0"));
+    }
+  }
+  return shares_;
+}
+
+std::span<const double> CellShares::of(int cell) {
+  weights_of(cell);
+  const std::span<const PetscInt> rows = space_.cell_unknowns(cell);
+  for (int i = 0; i < rows.size(); ++i)
+    shares_[i] = rows[i] < 0 ? 0 : shares_[i] / totals_[rows[i]];
+  return shares_;
+}
+
+void filter_rows(std::span<MatrixBuilder::Row> rows, double tolerance) {
+  for (MatrixBuilder::Row& row : rows) {
+    double largest = 0;
+    for (const auto& entry : row) largest = std::max(largest, std::abs(entry.value));
+    const auto small = [&](const auto& entry) {
+      return std::abs(entry.value) < tolerance * largest;
+    };
+    double dropped = 0;
+    double kept = 0;
+    for (const auto& entry : row) {
+      dropped += small(entry) ? entry.value : 0;
+      kept += small(entry) ? 0 : std::abs(entry.value);
+    }
+    if (std::erase_if(row, small) == 0) continue;
+    for (auto& entry : row) entry.value += dropped * std::abs(entry.value) / kept;
+  }
+}
+
+}  // namespace terrace

@@ -1,0 +1,37 @@
+#pragma once
+
+#include <span>
+#include <vector>
+
+#include "core/dense.hpp"
+#include "core/matrix_builder.hpp"
+#include "fem/ghosted_vector.hpp"
+#include "terrace/transfer.hpp"
+
+namespace terrace {
+
+/// The share of each cell in each of its unknowns. The shares of an unknown add up to one.
+class CellShares {
+ public:
+  /// Throws InputError for unknown or negative weights, or if an unknown's add up to zero.
+  /// Collective.
+  CellShares(Space space, const TransferOptions& options);
+
+  /// Lasts until the next call.
+  [[nodiscard]] std::span<const double> of(int cell);
+
+ private:
+  std::span<const double> weights_of(int cell);
+
+  Space space_;
+  std::function<double(int, int)> user_weights_;
+  std::vector<double> volumes_;  // empty unless they are the weights
+  GhostedVector totals_;
+  std::vector<double> shares_;
+};
+
+/// Drops the entries below `tolerance` times their row's largest, and spreads their sum over the
+/// rest in proportion to size, so that constants survive.
+void filter_rows(std::span<MatrixBuilder::Row> rows, double tolerance);
+
+}  // namespace terrace
