@@ -35,6 +35,9 @@ class Discretisation {
   [[nodiscard]] virtual std::optional<CoarseSpace> coarsen(const Settings& settings) const = 0;
   /// The position of each of this rank's rows; empty on all ranks if they have none.
   [[nodiscard]] virtual std::optional<std::vector<Point>> positions() const = 0;
+  /// Which component of a vector field each of this rank's rows holds. Empty on all ranks leaves
+  /// that to the block size of the matrix.
+  [[nodiscard]] virtual std::optional<std::vector<int>> components() const { return std::nullopt; }
   /// The number of smoothing steps that suits the element, if it is known.
   [[nodiscard]] virtual std::optional<int> smooth_steps() const { return std::nullopt; }
 };

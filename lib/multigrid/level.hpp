@@ -12,7 +12,7 @@ namespace terrace {
 /// smoothing `before` it, which keeps the cycle symmetric.
 enum class Pass { before, after };
 
-/// Improves x in A x = b. The coarsest level's smoother is its solver.
+/// Improves x in A x = b.
 template <class T>
 class Smoother {
  public:
@@ -25,12 +25,25 @@ class Smoother {
   virtual void view(PetscViewer viewer) const = 0;
 };
 
-/// All that a cycle knows of a level.
+/// Solves A x = b on the coarsest level, exactly or not.
+template <class T>
+class CoarseSolver {
+ public:
+  virtual ~CoarseSolver() = default;
+
+  [[nodiscard]] virtual int local_size() const = 0;
+  virtual void solve(const T* b, T* x) = 0;
+  /// False if it is not a fixed linear map that is symmetric whenever A is.
+  [[nodiscard]] virtual bool symmetric() const = 0;
+  virtual void view(PetscViewer viewer) const = 0;
+};
+
+/// All that a cycle knows of a level above the coarsest.
 template <class T>
 struct Level {
   std::shared_ptr<Operator<T>> matrix;
   std::unique_ptr<Smoother<T>> smoother;
-  /// From the next coarser level; null on the coarsest.
+  /// From the next coarser level.
   std::unique_ptr<LevelTransfer<T>> transfer;
   /// Where the level came from, for -ksp_view.
   std::string origin;

@@ -30,6 +30,8 @@ struct Settings {
   std::optional<Precision> precision;
   /// The options prefix of the PC, which its inner solvers extend.
   std::string prefix;
+
+  bool operator==(const Settings&) const = default;
 };
 
 }  // namespace terrace

@@ -1,0 +1,44 @@
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "core/buffer.hpp"
+
+namespace terrace {
+
+/// The rows of a slice: one vector of the widest kind, or several narrower ones.
+inline constexpr int slice_height = 16;
+
+/// One rank's matrix in sliced ELLPACK form. Each slice is stored column by column and padded with
+/// zeros to its longest row, so that each row has a vector lane.
+template <class T>
+struct SlicedMatrix {
+  int rows = 0;
+  std::vector<std::size_t> start{0};  ///< Of each slice in `column` and `value`.
+  Buffer<std::int32_t> column;
+  Buffer<T> value;
+};
+
+/// What becomes of a product A x, while it is still in registers.
+template <class T>
+struct Epilogue {
+  enum class Kind {
+    assign,    ///< y = A x
+    add,       ///< y += A x
+    residual,  ///< y = b - A x
+    relax,     ///< y = x + momentum (x - previous) + damping inverse_diagonal (b - A x)
+  };
+  Kind kind = Kind::assign;
+  const T* b = nullptr;
+  const T* inverse_diagonal = nullptr;
+  const T* previous = nullptr;  ///< Null for zero; may be y.
+  T momentum = 0;
+  T damping = 0;
+};
+
+void multiply(const SlicedMatrix<float>& a, const float* x, float* y, const Epilogue<float>& then);
+void multiply(const SlicedMatrix<double>& a, const double* x, double* y,
+              const Epilogue<double>& then);
+
+}  // namespace terrace

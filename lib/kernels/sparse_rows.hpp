@@ -1,0 +1,114 @@
+#pragma once
+
+#include <memory>
+#include <span>
+#include <tuple>
+#include <vector>
+
+#include "core/parallel.hpp"
+
+namespace terrace {
+
+/// Compressed rows under construction.
+struct RowArrays {
+  std::vector<PetscInt> start{0};
+  std::vector<PetscInt> column;
+  std::vector<double> value;
+
+  void add(PetscInt j, double entry) {
+    column.push_back(j);
+    value.push_back(entry);
+  }
+  void end_row() { start.push_back(static_cast<PetscInt>(column.size())); }
+};
+
+/// This rank's rows of a distributed matrix, as set-up code reads them. Columns are local: those
+/// that this rank owns, then its ghosts. A row's entries are in no order. Copies share the arrays.
+struct SparseRows {
+  MPI_Comm comm = MPI_COMM_NULL;
+  RowRanges columns;
+  /// The global columns of the ghosts, ascending.
+  std::vector<PetscInt> ghosts;
+  std::span<const PetscInt> start;
+  std::span<const PetscInt> column;
+  std::span<const double> value;
+  std::shared_ptr<const void> storage;
+
+  [[nodiscard]] int size() const { return start.empty() ? 0 : static_cast<int>(start.size()) - 1; }
+  [[nodiscard]] PetscInt entries() const { return start.empty() ? 0 : start.back(); }
+  [[nodiscard]] int owned_columns() const { return static_cast<int>(columns.local_size()); }
+  [[nodiscard]] int local_columns() const {
+    return owned_columns() + static_cast<int>(ghosts.size());
+  }
+  [[nodiscard]] PetscInt global_column(PetscInt local) const {
+    return local < owned_columns() ? columns.first() + local : ghosts[local - owned_columns()];
+  }
+
+  /// Takes over three contiguous containers.
+  template <class Starts, class Columns, class Values>
+  void adopt(Starts starts, Columns local_columns, Values values) {
+    const auto arrays = std::make_shared<std::tuple<Starts, Columns, Values>>(
+        std::move(starts), std::move(local_columns), std::move(values));
+    start = std::get<0>(*arrays);
+    column = std::get<1>(*arrays);
+    value = std::get<2>(*arrays);
+    storage = arrays;
+  }
+};
+
+/// Turns global columns into local ones, and returns the ghosts.
+[[nodiscard]] std::vector<PetscInt> localise(const RowRanges& owners, std::span<PetscInt> columns);
+
+/// From arrays with global columns.
+[[nodiscard]] SparseRows sparse_rows(MPI_Comm comm, RowRanges columns, RowArrays arrays);
+
+/// The matrix itself if it is AIJ, else a copy that is. Throws InputError if it stores no entries.
+/// Collective.
+[[nodiscard]] Handle<Mat> as_aij(Mat matrix);
+
+/// The rows of a PETSc matrix. They may share its arrays, so they hold only until it changes.
+/// Collective.
+[[nodiscard]] SparseRows sparse_rows(Mat matrix);
+
+/// An AIJ copy. Collective.
+[[nodiscard]] Handle<Mat> to_petsc(const SparseRows& rows);
+
+/// The transpose of this rank's block: one row for each local column, and no ghosts.
+[[nodiscard]] SparseRows local_transpose(const SparseRows& rows);
+
+/// Asks the owners of global rows for their items, which `answer(local row, items)` appends.
+/// They come back in the order of `wanted`, which must be ascending. Collective.
+template <class Item, class Answer>
+[[nodiscard]] std::vector<Item> fetch(MPI_Comm comm, const RowRanges& owners,
+                                      std::span<const PetscInt> wanted, const Answer& answer) {
+  Mail<PetscInt> questions(rank_count(comm));
+  for (const PetscInt row : wanted) questions[owners.owner(row)].push_back(row);
+  questions = exchange(comm, std::move(questions));
+  Mail<Item> answers(questions.size());
+  for (std::size_t rank = 0; rank < questions.size(); ++rank) {
+    for (const PetscInt row : questions[rank]) answer(row - owners.first(), answers[rank]);
+  }
+  std::vector<Item> items;
+  for (const auto& part : exchange(comm, std::move(answers))) {
+    items.insert(items.end(), part.begin(), part.end());
+  }
+  return items;
+}
+
+/// From one item for each owned column of `rows`, one for each ghost. Collective.
+template <class Item>
+[[nodiscard]] std::vector<Item> ghost_items(const SparseRows& rows,
+                                            const std::vector<Item>& owned) {
+  return fetch<Item>(rows.comm, rows.columns, rows.ghosts,
+                     [&](PetscInt row, std::vector<Item>& out) { out.push_back(owned[row]); });
+}
+
+/// From one item for each owned column of `rows`, one for each local column. Collective.
+template <class Item>
+[[nodiscard]] std::vector<Item> with_ghosts(const SparseRows& rows, std::vector<Item> owned) {
+  const std::vector<Item> ghosts = ghost_items(rows, owned);
+  owned.insert(owned.end(), ghosts.begin(), ghosts.end());
+  return owned;
+}
+
+}  // namespace terrace

@@ -1,0 +1,58 @@
+#include "multigrid/fixed_rows.hpp"
+
+#include "core/vec.hpp"
+
+namespace terrace {
+namespace {
+
+/// Minus the entries that lead from rows that are `fixed_row` to columns that are not.
+Handle<Mat> coupling(const SparseRows& matrix, const std::vector<char>& fixed, char fixed_row) {
+  RowArrays arrays;
+  for (int i = 0; i < matrix.size(); ++i) {
+    for (PetscInt k = matrix.start[i]; fixed[i] == fixed_row && k < matrix.start[i + 1]; ++k) {
+      if (fixed[matrix.column[k]] != fixed_row && matrix.value[k] != 0) {
+        arrays.add(matrix.global_column(matrix.column[k]), -matrix.value[k]);
+      }
+    }
+    arrays.end_row();
+  }
+  if (!global_any(matrix.comm, !arrays.value.empty())) return {};
+  return to_petsc(sparse_rows(matrix.comm, matrix.columns, std::move(arrays)));
+}
+
+}  // namespace
+
+FixedRows::FixedRows(const SparseRows& matrix, const Survey& found)
+    : rows_(found.fixed), count_(global_sum(matrix.comm, static_cast<GlobalIndex>(rows_.size()))) {
+  if (count_ == 0) return;
+  std::vector<char> fixed(matrix.size());
+  for (const int i : rows_) {
+    fixed[i] = 1;
+    diagonal_.push_back(found.diagonal[i]);
+  }
+  fixed = with_ghosts(matrix, std::move(fixed));
+  to_others_ = coupling(matrix, fixed, 0);
+  from_others_ = coupling(matrix, fixed, 1);
+  if (to_others_ || from_others_) rhs_ = create_vector(matrix.comm, matrix.size());
+}
+
+void FixedRows::divide(Vec b, Vec x) const {
+  const ReadEntries from(b);
+  const WriteEntries to(x);
+  for (std::size_t k = 0; k < rows_.size(); ++k) to[rows_[k]] = from[rows_[k]] / diagonal_[k];
+}
+
+Vec FixedRows::eliminate(Vec b, Vec x) {
+  if (!to_others_) return b;
+  divide(b, x);
+  check(MatMultAdd(to_others_, x, b, rhs_));
+  return rhs_;
+}
+
+void FixedRows::substitute(Vec b, Vec x) {
+  if (count_ == 0) return;
+  if (from_others_) check(MatMultAdd(from_others_, x, b, rhs_));
+  divide(from_others_ ? rhs_ : b, x);
+}
+
+}  // namespace terrace

@@ -1,0 +1,36 @@
+#pragma once
+
+#include "multigrid/survey.hpp"
+
+namespace terrace {
+
+/// Solves for the fixed rows of a Survey before and after a cycle on all others, as a symmetric
+/// block Gauss-Seidel step. The cycle then never sees how the caller imposed Dirichlet conditions.
+/// All calls are collective.
+class FixedRows {
+ public:
+  FixedRows() = default;
+  FixedRows(const SparseRows& matrix, const Survey& found);
+
+  /// The right-hand side for the other rows. x is scratch.
+  [[nodiscard]] Vec eliminate(Vec b, Vec x);
+  /// Completes x, which is zero in the fixed rows.
+  void substitute(Vec b, Vec x);
+
+  /// False if the fixed rows were cleared and their columns kept.
+  [[nodiscard]] bool symmetric() const { return !to_others_ == !from_others_; }
+  [[nodiscard]] GlobalIndex count() const { return count_; }
+  [[nodiscard]] const std::vector<int>& rows() const { return rows_; }
+
+ private:
+  void divide(Vec b, Vec x) const;
+
+  std::vector<int> rows_;
+  std::vector<double> diagonal_;
+  GlobalIndex count_ = 0;
+  Handle<Mat> to_others_;    // minus the fixed columns of the other rows; null if they are zero
+  Handle<Mat> from_others_;  // minus the other columns of the fixed rows; null if they are zero
+  Handle<Vec> rhs_;
+};
+
+}  // namespace terrace

@@ -1,0 +1,46 @@
+#pragma once
+
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "kernels/frame.hpp"
+#include "multigrid/level.hpp"
+#include "multigrid/settings.hpp"
+
+// The parts of a hierarchy that PETSc runs. Every function is collective.
+namespace terrace {
+
+/// Pairs of an option's name, without dash or prefix, and its value.
+using OptionList = std::vector<std::pair<std::string, std::string>>;
+
+[[nodiscard]] bool has_option(const std::string& prefix, const std::string& name);
+
+/// A KSP that is set up with `defaults`, except where the user's options under `prefix` differ.
+[[nodiscard]] Handle<KSP> inner_solver(Mat matrix, const std::string& prefix,
+                                       const OptionList& defaults);
+
+/// A factorisation on each rank, for a matrix whose diagonal is of order one. An unknown whose
+/// pivot vanishes is pinned, so a singular matrix gets a generalised inverse.
+[[nodiscard]] OptionList direct_options(MPI_Comm comm, bool symmetric);
+
+/// One cycle of the best algebraic multigrid that this PETSc has for the matrix.
+[[nodiscard]] OptionList algebraic_options(Mat matrix);
+
+/// BoomerAMG's settings for large three-dimensional problems.
+[[nodiscard]] OptionList tuned_hypre_options();
+
+/// Runs `solver` on vectors in `frame`. If `scaled`, its matrix is S A S, otherwise A.
+template <class T>
+[[nodiscard]] std::unique_ptr<CoarseSolver<T>> petsc_coarse_solver(
+    Handle<KSP> solver, std::shared_ptr<const Frame> frame, bool scaled);
+
+/// Gauss-Seidel on each rank, or the KSP under -pc_terrace_levels_, as the settings ask.
+/// `framed` is `matrix` in `frame`.
+template <class T>
+[[nodiscard]] std::unique_ptr<Smoother<T>> petsc_smoother(Mat matrix,
+                                                          std::shared_ptr<Operator<T>> framed,
+                                                          std::shared_ptr<const Frame> frame,
+                                                          const Settings& settings);
+
+}  // namespace terrace

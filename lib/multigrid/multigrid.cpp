@@ -1,0 +1,264 @@
+#include "multigrid/multigrid.hpp"
+
+#include <array>
+#include <cmath>
+#include <limits>
+
+#include "core/error.hpp"
+#include "core/log.hpp"
+#include "core/vec.hpp"
+#include "kernels/sliced_operator.hpp"
+#include "kernels/vector_kernels.hpp"
+#include "multigrid/assembled_levels.hpp"
+#include "multigrid/cycle.hpp"
+#include "multigrid/fixed_rows.hpp"
+#include "multigrid/inner_solvers.hpp"
+#include "multigrid/polynomial_smoother.hpp"
+
+namespace terrace {
+namespace {
+
+/// The power of two that brings `magnitude` near one, and so changes no digit.
+double normaliser(double magnitude) {
+  return std::isnormal(magnitude) ? std::ldexp(1.0, -std::ilogb(magnitude)) : 1;
+}
+
+TopLevel top_level(Mat matrix, std::shared_ptr<const Discretisation> discretisation,
+                   std::string origin) {
+  TopLevel top{.matrix = as_aij(matrix),
+               .discretisation = std::move(discretisation),
+               .origin = std::move(origin)};
+  top.rows = sparse_rows(top.matrix);
+  if (global_any(top.rows.comm, top.rows.size() != top.rows.owned_columns())) {
+    throw InputError("the matrix must be square, with its rows and columns split alike over ranks");
+  }
+  top.found = survey(top.rows);
+  return top;
+}
+
+/// The factor that brings a matrix-free operator near one. The diagonal of its coarse level tells,
+/// or if that level is empty, a product.
+double operator_scale(Mat matrix, const TopLevel& coarse) {
+  double magnitude = 0;
+  for (const double entry : coarse.found.diagonal) magnitude = std::max(magnitude, std::abs(entry));
+  magnitude = global_max(comm_of(matrix), magnitude);
+  if (magnitude == 0) {
+    Handle<Vec> ones;
+    Handle<Vec> image;
+    check(MatCreateVecs(matrix, ones.out(), image.out()));
+    check(VecSet(ones, 1));
+    check(MatMult(matrix, ones, image));
+    check(VecNorm(image, NORM_INFINITY, &magnitude));
+  }
+  return normaliser(magnitude);
+}
+
+/// Joins a transfer that expects the plain rows of `scale` times a matrix to that matrix's frame.
+template <class T>
+class FramedTransfer final : public LevelTransfer<T> {
+ public:
+  FramedTransfer(std::unique_ptr<LevelTransfer<T>> plain, std::shared_ptr<const Frame> frame,
+                 double scale)
+      : plain_(std::move(plain)),
+        frame_(std::move(frame)),
+        factor_(1 / std::sqrt(scale)),
+        rows_(frame_->place.size()) {}
+
+  void prolong_add(const T* coarse, T* fine) override {
+    frame_->leave(factor_, coarse, rows_.data());
+    plain_->prolong_add(rows_.data(), fine);
+  }
+  void restrict_to(const T* fine, T* coarse) override {
+    plain_->restrict_to(fine, rows_.data());
+    frame_->enter(factor_, rows_.data(), coarse);
+  }
+
+ private:
+  std::unique_ptr<LevelTransfer<T>> plain_;
+  std::shared_ptr<const Frame> frame_;
+  double factor_;
+  Buffer<T> rows_;
+};
+
+template <class T>
+class Hierarchy final : public Multigrid {
+ public:
+  /// `matrix_free` may be null. Otherwise `top` is the level under its levels.
+  Hierarchy(Mat matrix, const MatrixFreeLevels* matrix_free, const TopLevel& top,
+            const Settings& settings)
+      : comm_(comm_of(matrix)), settings_(settings) {
+    std::vector<Level<T>> levels;
+    if (matrix_free != nullptr) {
+      scale_ = operator_scale(matrix, top);
+      matrix_free->build(settings, scale_, levels);
+      matrix_free_levels_ = static_cast<int>(levels.size());
+    }
+    if (levels.empty()) scale_ = 1;
+    for (const Level<T>& level : levels) {
+      unknowns_.push_back(global_sum<GlobalIndex>(comm_, level.matrix->local_size()));
+    }
+    const int most_levels = settings.levels.value_or(std::numeric_limits<int>::max());
+    assembled_ = coarsen(top, settings, std::max(1, most_levels - matrix_free_levels_));
+    const std::vector<AssembledLevel>& chain = assembled_.levels;
+    if (!levels.empty()) {
+      levels.back().transfer = std::make_unique<FramedTransfer<T>>(
+          std::move(levels.back().transfer), chain.front().frame, scale_);
+    }
+    for (std::size_t k = 0; k < chain.size(); ++k) {
+      unknowns_.push_back(chain[k].matrix.columns.size());
+      if (k + 1 == chain.size()) break;
+      levels.push_back(
+          {.transfer = sliced_transfer<T>(chain[k].prolongation, chain[k].galerkin->restriction(),
+                                          *chain[k].frame, *chain[k + 1].frame),
+           .origin = chain[k].origin});
+      rediscretised_ = rediscretised_ || chain[k + 1].original;
+    }
+    auto coarse = take_values(top, levels);
+    cycle_.emplace(settings.cycle, std::move(levels), std::move(coarse));
+  }
+
+  void apply(Vec b, Vec x) override {
+    {
+      const ReadEntries rhs(fixed_.eliminate(b, x));
+      // The last factor nearly always serves, which saves a pass to measure the vector.
+      const double magnitude = global_max(comm_, enter(rhs));
+      if (magnitude * factor_ < 0x1p-30 || magnitude * factor_ > 0x1p30) {
+        factor_ = normaliser(magnitude);
+        enter(rhs);
+      }
+    }
+    leave(cycle_->run(), WriteEntries(x));
+    fixed_.substitute(b, x);
+  }
+
+  bool update(Mat matrix) override {
+    if (matrix_free_levels_ > 0 || rediscretised_) return false;
+    const TopLevel top = top_level(matrix, nullptr, {});
+    require_diagonal(top.rows, top.found);
+    if (global_any(comm_, top.found.fixed != fixed_.rows())) return false;
+    if (!terrace::update(assembled_, top)) return false;
+    cycle_->coarse_solver() = take_values(top, cycle_->levels());
+    return true;
+  }
+
+  HierarchySummary summary() const override {
+    return {.unknowns = {unknowns_.rbegin(), unknowns_.rend()},
+            .matrix_free = matrix_free_levels_ > 0,
+            .symmetric = symmetric_ && cycle_->symmetric()};
+  }
+
+  void view(PetscViewer viewer) const override {
+    const auto print = [&](const auto&... parts) {
+      check(PetscViewerASCIIPrintf(viewer, "%s\n", text(parts...).c_str()));
+    };
+    constexpr std::array cycles{"v", "f", "w", "full"};
+    print("cycle: ", cycles.at(static_cast<int>(settings_.cycle)), ", ", unknowns_.size(),
+          " levels, ", sizeof(T) == sizeof(float) ? "single" : "double", " precision, ",
+          summary().symmetric ? "symmetric" : "not symmetric");
+    if (fixed_.count() > 0) print("Dirichlet rows, solved outside the cycle: ", fixed_.count());
+    const std::vector<Level<T>>& levels = cycle_->levels();
+    for (std::size_t depth = 0; depth <= levels.size(); ++depth) {
+      const bool coarsest = depth == levels.size();
+      print("level ", levels.size() - depth, ": ", unknowns_[depth], " unknowns, ",
+            coarsest ? assembled_.levels.back().origin : levels[depth].origin);
+      check(PetscViewerASCIIPushTab(viewer));
+      if (!coarsest) {
+        print("operator: ", levels[depth].matrix->description());
+        levels[depth].smoother->view(viewer);
+      } else {
+        const std::string& reason = assembled_.algebraic_reason;
+        if (!reason.empty()) print("algebraic multigrid takes over: ", reason);
+        cycle_->coarse_solver().view(viewer);
+      }
+      check(PetscViewerASCIIPopTab(viewer));
+    }
+  }
+
+ private:
+  [[nodiscard]] const Frame& top_frame() const { return *assembled_.levels.front().frame; }
+
+  double enter(std::span<const double> b) {
+    return matrix_free_levels_ > 0 ? narrow(b.size(), factor_, b.data(), cycle_->rhs())
+                                   : top_frame().enter(factor_, b.data(), cycle_->rhs());
+  }
+
+  void leave(const T* solution, std::span<double> x) const {
+    if (matrix_free_levels_ > 0) {
+      widen(x.size(), scale_ / factor_, solution, x.data());
+    } else {
+      top_frame().leave(1 / factor_, solution, x.data());
+    }
+  }
+
+  /// Makes all that depends on the entries of the assembled levels, then releases those.
+  std::unique_ptr<CoarseSolver<T>> take_values(const TopLevel& top, std::vector<Level<T>>& levels) {
+    fixed_ = FixedRows(top.rows, top.found);
+    symmetric_ = assembled_.symmetric && fixed_.symmetric();
+    for (std::size_t depth = matrix_free_levels_; depth < levels.size(); ++depth) {
+      const LogEvent event("TerraceSlice");
+      const AssembledLevel& source = assembled_.levels[depth - matrix_free_levels_];
+      Level<T>& level = levels[depth];
+      level.smoother = nullptr;
+      level.matrix = nullptr;
+      level.matrix = sliced_operator<T>(source.matrix, *source.frame);
+      const bool needs_entries = settings_.smoother == SmootherType::gauss_seidel ||
+                                 settings_.smoother == SmootherType::petsc;
+      level.smoother =
+          needs_entries
+              ? petsc_smoother(petsc_matrix(source, false), level.matrix, source.frame, settings_)
+              : polynomial_smoother(level.matrix, settings_, source.smooth_steps, 1.0);
+    }
+    auto coarse = coarse_solver<T>(assembled_, settings_);
+    for (AssembledLevel& level : assembled_.levels) {
+      level.matrix = {};
+      level.original = {};
+    }
+    return coarse;
+  }
+
+  MPI_Comm comm_;
+  Settings settings_;
+  int matrix_free_levels_ = 0;
+  double scale_ = 1;   // of the matrix-free operators
+  double factor_ = 1;  // of the right-hand side
+  bool rediscretised_ = false;
+  bool symmetric_ = true;
+  std::vector<GlobalIndex> unknowns_;
+  AssembledLevels assembled_;
+  FixedRows fixed_;
+  std::optional<Cycle<T>> cycle_;
+};
+
+}  // namespace
+
+std::unique_ptr<Multigrid> build_multigrid(Mat matrix,
+                                           std::shared_ptr<const Discretisation> discretisation,
+                                           const Settings& settings) {
+  if (settings.smoother == SmootherType::uzawa || settings.smoother == SmootherType::vanka ||
+      settings.smoother == SmootherType::braess_sarazin) {
+    throw InputError(
+        "the smoothers uzawa, braess_sarazin and vanka are for saddle point systems; choose "
+        "chebyshev, jacobi, gauss_seidel or petsc");
+  }
+  const auto matrix_free = attached_matrix_free_levels(matrix);
+  TopLevel top;
+  if (matrix_free) {
+    const CoarseSpace coarse = matrix_free->coarse_space();
+    top = top_level(coarse.matrix, coarse.discretisation, coarse.origin);
+    top.found.fixed.clear();
+  } else if (settings.kernel == Kernel::matrix_free) {
+    throw InputError("no matrix-free kernel serves this matrix; use -pc_terrace_kernel auto");
+  } else {
+    top = top_level(matrix, std::move(discretisation), "the given matrix");
+    require_diagonal(top.rows, top.found);
+  }
+  // A matrix that is factorised outright should be solved to full accuracy.
+  const bool direct = !matrix_free && is_solved_directly(top.rows.columns.size(), settings);
+  if (settings.precision.value_or(direct ? Precision::full : Precision::single) ==
+      Precision::single) {
+    return std::make_unique<Hierarchy<float>>(matrix, matrix_free.get(), top, settings);
+  }
+  return std::make_unique<Hierarchy<double>>(matrix, matrix_free.get(), top, settings);
+}
+
+}  // namespace terrace

@@ -1,0 +1,29 @@
+#pragma once
+
+#include "multigrid/discretisation.hpp"
+#include "terrace/preconditioner.hpp"
+
+namespace terrace {
+
+/// A hierarchy and its cycle, on PETSc's vectors. All calls but summary() are collective.
+class Multigrid {
+ public:
+  virtual ~Multigrid() = default;
+
+  /// x = M^-1 b
+  virtual void apply(Vec b, Vec x) = 0;
+  /// Takes new values of the same matrix in the same pattern, and keeps the transfers. Returns
+  /// false if they no longer serve; the hierarchy must then be built anew.
+  [[nodiscard]] virtual bool update(Mat matrix) = 0;
+  [[nodiscard]] virtual HierarchySummary summary() const = 0;
+  /// To an ASCII viewer.
+  virtual void view(PetscViewer viewer) const = 0;
+};
+
+/// The hierarchy of an elliptic operator: its attached matrix-free levels if it has any, else its
+/// entries and `discretisation`, which may be null. Throws InputError if the matrix cannot be
+/// used. Collective.
+[[nodiscard]] std::unique_ptr<Multigrid> build_multigrid(
+    Mat matrix, std::shared_ptr<const Discretisation> discretisation, const Settings& settings);
+
+}  // namespace terrace

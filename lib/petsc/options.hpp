@@ -1,0 +1,17 @@
+#pragma once
+
+#include <string>
+
+#include "core/petsc_versions.hpp"
+#include "multigrid/settings.hpp"
+
+namespace terrace {
+
+/// The -pc_terrace_ options under `prefix`, from `database` or else the global one. Throws
+/// InputError, with the values that exist, for a wrong one.
+[[nodiscard]] Settings read_settings(const std::string& prefix, PetscOptions database = nullptr);
+
+/// Lists the options for -help, from inside a PCSetFromOptions.
+[[nodiscard]] PetscErrorCode list_options(OptionItems items);
+
+}  // namespace terrace

@@ -1,0 +1,88 @@
+#pragma once
+
+#include <exception>
+#include <source_location>
+
+#include "core/petsc_versions.hpp"
+#include "multigrid/multigrid.hpp"
+
+namespace terrace {
+
+/// Coordinates as PCSetCoordinates received them.
+struct Coordinates {
+  PetscInt dimension = 0;
+  std::vector<double> values;
+
+  bool operator==(const Coordinates&) const = default;
+};
+
+/// The state of a PC that runs Terrace, as a shell or as the registered type.
+class Preconditioner {
+ public:
+  explicit Preconditioner(PC pc) : pc_(pc) {}
+
+  /// Null if the PC does not run Terrace.
+  [[nodiscard]] static Preconditioner* find(PC pc);
+  /// Throws InputError if the PC does not run Terrace.
+  [[nodiscard]] static Preconditioner& of(PC pc);
+
+  // All below is collective.
+  void set_from_options(PetscOptions database);
+  void set_coordinates(Coordinates coordinates);
+  /// Takes precedence over coordinates, a DM, and what is attached to the matrix.
+  void set_discretisation(std::shared_ptr<const Discretisation> discretisation);
+
+  /// Brings the hierarchy up to date with the matrix, with as little work as the change allows.
+  Multigrid& set_up();
+  void apply(Vec b, Vec x);
+  void apply_transpose(Vec b, Vec x);
+  void view(PetscViewer viewer) const;
+  /// Forgets the hierarchy.
+  void reset();
+
+ private:
+  struct MatrixVersion {
+    PetscObjectId id = 0;
+    PetscObjectState pattern = 0;
+    PetscObjectState values = 0;
+  };
+
+  [[nodiscard]] Mat matrix() const;
+  [[nodiscard]] std::shared_ptr<const Discretisation> best_discretisation() const;
+
+  PC pc_;
+  Settings settings_;
+  std::optional<Coordinates> coordinates_;
+  std::shared_ptr<const Discretisation> discretisation_;
+  MatrixVersion version_;
+  int updates_ = 0;  // since the hierarchy was built
+  std::unique_ptr<Multigrid> multigrid_;
+  Handle<Mat> transposed_matrix_;
+  std::unique_ptr<Multigrid> transposed_;
+};
+
+/// The name under which a PC keeps its Preconditioner.
+inline constexpr const char* preconditioner_key = "TerracePreconditioner";
+
+/// Runs work for a caller in C: an exception becomes a PETSc error with its message.
+template <class Work>
+[[nodiscard]] PetscErrorCode guarded(
+    MPI_Comm comm, const Work& work,
+    std::source_location where = std::source_location::current()) noexcept {
+  const auto report = [&](PetscErrorCode code, const char* message) {
+    return PetscError(comm, static_cast<int>(where.line()), "Terrace", where.file_name(), code,
+                      PETSC_ERROR_INITIAL, "%s", message);
+  };
+  try {
+    work();
+    return petsc_success;
+  } catch (const InputError& error) {
+    return report(PETSC_ERR_ARG_WRONG, error.what());
+  } catch (const std::bad_alloc&) {
+    return report(PETSC_ERR_MEM, "out of memory");
+  } catch (const std::exception& error) {
+    return report(PETSC_ERR_LIB, error.what());
+  }
+}
+
+}  // namespace terrace

@@ -1,0 +1,126 @@
+#include "terrace/solve.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "core/log.hpp"
+#include "core/vec.hpp"
+#include "multigrid/discretisation.hpp"
+#include "multigrid/inner_solvers.hpp"
+#include "multigrid/survey.hpp"
+#include "petsc/options.hpp"
+
+namespace terrace {
+namespace {
+
+constexpr double default_tolerance = 1e-8;
+constexpr PetscInt default_iterations = 10000;
+
+/// Makes the method watch the residual itself, if it can and the user has not said otherwise.
+void prefer_true_norm(KSP ksp, const std::string& prefix) {
+  if (has_option(prefix, "ksp_norm_type") || has_option(prefix, "ksp_pc_side")) return;
+  PetscBool able = PETSC_FALSE;
+  check(PetscObjectTypeCompareAny(reinterpret_cast<PetscObject>(ksp), &able, KSPCG, KSPFCG,
+                                  KSPPIPECG, KSPCR, KSPGMRES, KSPFGMRES, KSPLGMRES, KSPGCR, KSPBCGS,
+                                  KSPBICG, KSPRICHARDSON, KSPCHEBYSHEV, ""));
+  if (able == PETSC_TRUE) check(KSPSetNormType(ksp, KSP_NORM_UNPRECONDITIONED));
+}
+
+Handle<KSP> set_up_solver(Mat matrix, const std::string& prefix, HierarchySummary& hierarchy) {
+  // Inside PETSc's callbacks an InputError would turn into a traceback, so they are forestalled.
+  static_cast<void>(read_settings(prefix));
+  Handle<KSP> ksp;
+  PC pc = nullptr;
+  check(KSPCreate(comm_of(matrix), ksp.out()));
+  check(KSPSetOptionsPrefix(ksp, prefix.c_str()));
+  check(KSPSetOperators(ksp, matrix, matrix));
+  check(KSPSetType(ksp, KSPCG));
+  check(KSPSetTolerances(ksp, default_tolerance, 0, PETSC_DEFAULT, default_iterations));
+  check(KSPGetPC(ksp, &pc));
+  use_terrace(pc);
+  check(KSPSetFromOptions(ksp));
+  if (is_terrace(pc)) {
+    hierarchy = hierarchy_summary(pc);
+  } else {
+    PetscInt size = 0;
+    check(MatGetSize(matrix, &size, nullptr));
+    hierarchy = {.unknowns = {size},
+                 .matrix_free = attached_matrix_free_levels(matrix) != nullptr,
+                 .symmetric = is_symmetric(matrix)};
+  }
+  if (!hierarchy.symmetric && !has_option(prefix, "ksp_type")) {
+    check(KSPSetType(ksp, KSPFGMRES));
+    check(KSPSetFromOptions(ksp));
+  }
+  prefer_true_norm(ksp, prefix);
+  check(KSPSetUp(ksp));
+  return ksp;
+}
+
+double norm_of(Vec vector) {
+  double norm = 0;
+  check(VecNorm(vector, NORM_2, &norm));
+  return norm;
+}
+
+/// A Krylov method's own residual drifts from the true one, or is a preconditioned one. So while
+/// the true one is too large and still falls, this solves for a correction.
+void iterate(KSP ksp, Mat matrix, Vec rhs, Vec solution, SolveReport& report) {
+  constexpr int most_rounds = 4;
+  double relative = 0;
+  double absolute = 0;
+  PetscInt limit = 0;
+  check(KSPGetTolerances(ksp, &relative, &absolute, nullptr, &limit));
+  const double rhs_norm = norm_of(rhs);
+  const double target = std::max(relative * rhs_norm, absolute);
+
+  Handle<Vec> residual;
+  Handle<Vec> correction;
+  KSPConvergedReason reason = KSP_CONVERGED_ITERATING;
+  double norm = rhs_norm;
+  check(VecDuplicate(rhs, residual.out()));
+  check(KSPSolve(ksp, rhs, solution));
+  for (int round = 1;; ++round) {
+    PetscInt iterations = 0;
+    check(KSPGetIterationNumber(ksp, &iterations));
+    check(KSPGetConvergedReason(ksp, &reason));
+    report.iterations += static_cast<int>(iterations);
+    check(MatResidual(matrix, rhs, solution, residual));
+    const double before = std::exchange(norm, norm_of(residual));
+    if (norm <= target || reason != KSP_CONVERGED_RTOL || !(norm < before / 2) ||
+        round == most_rounds || report.iterations >= limit) {
+      break;
+    }
+    check(VecDuplicate(solution, correction.out()));
+    check(KSPSetTolerances(ksp, target / norm / 4, absolute, PETSC_DEFAULT,
+                           limit - report.iterations));
+    check(KSPSolve(ksp, residual, correction));
+    check(VecAXPY(solution, 1, correction));
+  }
+  report.converged = norm <= target;
+  report.reason = KSPConvergedReasons[reason];
+  if (reason > 0 && !report.converged) report.reason += ", but the true residual is larger";
+  report.residual = rhs_norm > 0 ? norm / rhs_norm : norm;
+}
+
+}  // namespace
+
+SolveReport solve(Mat matrix, Vec rhs, Vec solution, const std::string& prefix) {
+  if (!std::isfinite(norm_of(rhs))) {
+    throw InputError(
+        "the right-hand side has entries that are NaN, infinite or too large to square");
+  }
+  SolveReport report;
+  const double start = MPI_Wtime();
+  const Handle<KSP> ksp = set_up_solver(matrix, prefix, report.hierarchy);
+  const double ready = MPI_Wtime();
+  report_progress("solving");
+  iterate(ksp, matrix, rhs, solution, report);
+  report.setup_seconds = ready - start;
+  report.solve_seconds = MPI_Wtime() - ready;
+  report.unknowns = report.hierarchy.unknowns.back();
+  check(VecDot(rhs, solution, &report.energy));
+  return report;
+}
+
+}  // namespace terrace

@@ -1,0 +1,159 @@
+#include <gtest/gtest.h>
+
+#include <cmath>
+
+#include "core/matrix_builder.hpp"
+#include "kernels/sliced_operator.hpp"
+#include "multigrid/discretisation.hpp"
+#include "multigrid/polynomial_smoother.hpp"
+#include "support/grid_system.hpp"
+#include "support/options.hpp"
+#include "terrace/solve.hpp"
+
+namespace terrace {
+namespace {
+
+using test::grid_system;
+using test::ScopedOptions;
+
+Handle<Mat> grid_matrix(int cells, double scale = 1) {
+  Handle<Mat> matrix = grid_system({.cells = cells, .idle_rank = true}).matrix;
+  check(MatScale(matrix, scale));
+  return matrix;
+}
+
+RowRanges rows_of(Mat matrix) { return sparse_rows(matrix).columns; }
+
+/// The nested grids of the default GridProblem.
+class NestedGrids final : public Discretisation {
+ public:
+  explicit NestedGrids(int cells, double scale = 1) : cells_(cells), scale_(scale) {}
+
+  std::optional<CoarseSpace> coarsen(const Settings& /*settings*/) const override {
+    const int half = cells_ / 2;
+    const Handle<Mat> coarse = grid_matrix(half, scale_);
+    const RowRanges rows = rows_of(grid_matrix(cells_));
+    MatrixBuilder builder(PETSC_COMM_WORLD, rows, rows_of(coarse));
+    for (PetscInt row = rows.first(); rows.owns(row); ++row) {
+      for (const int up : {0, 1}) {
+        const PetscInt x = (row % cells_ + 1 + up) / 2;
+        if (x > 0) builder.add(row, (row / cells_ + up) / 2 * half + x - 1, 0.5);
+      }
+    }
+    return CoarseSpace{builder.finish(), coarse, std::make_shared<NestedGrids>(half, scale_),
+                       "a grid"};
+  }
+  std::optional<std::vector<Point>> positions() const override { return std::nullopt; }
+
+ private:
+  int cells_;
+  double scale_;
+};
+
+/// `scale` times a matrix, with its rows in their own order.
+Frame plain_frame(const SparseRows& matrix, double scale) {
+  Frame frame(matrix, std::vector<double>(matrix.size(), std::sqrt(scale)));
+  std::iota(frame.order.begin(), frame.order.end(), 0);
+  frame.place = frame.order;
+  return frame;
+}
+
+/// Stands in for a matrix-free kernel on the finest of the NestedGrids.
+class OneFreeLevel final : public MatrixFreeLevels {
+ public:
+  OneFreeLevel(int cells, double scale)
+      : fine_(grid_matrix(cells, scale)), coarse_(NestedGrids(cells, scale).coarsen({}).value()) {}
+
+  void build(const Settings& s, double scale, std::vector<Level<float>>& levels) const override {
+    append(s, scale, levels);
+  }
+  void build(const Settings& s, double scale, std::vector<Level<double>>& levels) const override {
+    append(s, scale, levels);
+  }
+  CoarseSpace coarse_space() const override { return coarse_; }
+
+ private:
+  template <class T>
+  void append(const Settings& settings, double scale, std::vector<Level<T>>& levels) const {
+    const SparseRows a = sparse_rows(fine_);
+    const SparseRows p = sparse_rows(coarse_.prolongation);
+    const auto matrix = sliced_operator<T>(a, plain_frame(a, scale));
+    levels.push_back({matrix, polynomial_smoother(matrix, settings, 3),
+                      sliced_transfer<T>(p, local_transpose(p), plain_frame(a, 1),
+                                         plain_frame(sparse_rows(coarse_.matrix), 1))});
+  }
+
+  Handle<Mat> fine_;
+  CoarseSpace coarse_;
+};
+
+SolveReport solve_nested(int cells, const std::string& options) {
+  const ScopedOptions scope("-pc_terrace_coarse_size 30 " + options);
+  const auto system = grid_system({.cells = cells, .idle_rank = true});
+  attach(system.matrix, std::make_shared<NestedGrids>(cells));
+  return solve(system.matrix, system.rhs, system.solution);
+}
+
+TEST(ParallelCycle, IterationsDoNotGrowWithTheGrid) {
+  const SolveReport small = solve_nested(16, "");
+  const SolveReport large = solve_nested(64, "");
+  EXPECT_EQ(large.hierarchy.unknowns, (std::vector<GlobalIndex>{20, 72, 272, 1056, 4160}));
+  EXPECT_LE(large.residual, 1e-8);
+  EXPECT_LE(large.iterations, std::min(9, small.iterations + 2));
+}
+
+TEST(ParallelCycle, EveryCycleAndSmootherGivesTheDirectSolution) {
+  const SolveReport direct = solve_nested(32, "-pc_terrace_levels 1");
+  EXPECT_EQ(direct.iterations, 1);
+  const std::vector<std::pair<std::string, bool>> symmetry{
+      {"cycle w", true},          {"cycle f", false},
+      {"cycle full", false},      {"smoother jacobi", true},
+      {"smoother petsc", false},  {"smoother gauss_seidel", true},
+      {"precision double", true}, {"galerkin", true},
+      {"levels 2", true},         {"coarse_ksp_type cg -pc_terrace_coarse_pc_type jacobi", false}};
+  for (const auto& [option, symmetric] : symmetry) {
+    const SolveReport report = solve_nested(32, "-pc_terrace_" + option);
+    EXPECT_TRUE(report.converged) << option;
+    EXPECT_LE(report.iterations, 12) << option;
+    EXPECT_EQ(report.hierarchy.symmetric, symmetric) << option;
+    EXPECT_NEAR(report.energy, direct.energy, 1e-8 * direct.energy) << option;
+  }
+}
+
+TEST(ParallelCycle, SinglePrecisionIgnoresTheUnits) {
+  const int expected = solve_nested(32, "").iterations;
+  for (const double units : {1e-60, 1.0, 1e60}) {
+    for (const bool matrix_free : {false, true}) {
+      const ScopedOptions scope("-pc_terrace_coarse_size 30");
+      const auto system = grid_system({.cells = 32, .idle_rank = true});
+      check(MatScale(system.matrix, units));
+      check(VecScale(system.rhs, 1 / units));
+      attach(system.matrix, std::make_shared<NestedGrids>(32, units));
+      if (matrix_free) attach(system.matrix, std::make_shared<OneFreeLevel>(32, units));
+      const SolveReport report = solve(system.matrix, system.rhs, system.solution);
+      EXPECT_TRUE(report.converged) << units;
+      EXPECT_EQ(report.hierarchy.matrix_free, matrix_free);
+      EXPECT_NEAR(report.iterations, expected, 1) << units;
+    }
+  }
+}
+
+TEST(ParallelCycle, SpectrumEstimateIsSafeAndClose) {
+  // The grid is bipartite and D holds the absolute row sums, so the largest eigenvalue is one.
+  const Handle<Mat> matrix = grid_matrix(32);
+  const SparseRows a = sparse_rows(matrix);
+  const double bound = estimate_spectrum_bound(*sliced_operator<float>(a, plain_frame(a, 1)));
+  EXPECT_GT(bound, 1);
+  EXPECT_LT(bound, 1.11);
+}
+
+TEST(ParallelCycle, OtherPreconditionersAndMethodsReachTheTrueResidual) {
+  for (const char* options : {"-pc_type jacobi", "-ksp_type minres", "-pc_type terrace"}) {
+    EXPECT_LE(solve_nested(16, options).residual, 1e-8) << options;
+  }
+  EXPECT_FALSE(solve_nested(16, "-ksp_max_it 2").converged);
+  EXPECT_THROW(solve_nested(16, "-pc_terrace_cycle x"), InputError);
+}
+
+}  // namespace
+}  // namespace terrace

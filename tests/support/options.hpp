@@ -1,0 +1,28 @@
+#pragma once
+
+#include <string>
+
+#include "terrace/base.hpp"
+
+namespace terrace::test {
+
+/// Replaces PETSc's options database for as long as it lives.
+class ScopedOptions {
+ public:
+  explicit ScopedOptions(const std::string& options) {
+    check(PetscOptionsCreate(&database_));
+    check(PetscOptionsInsertString(database_, options.c_str()));
+    check(PetscOptionsPush(database_));
+  }
+  ScopedOptions(const ScopedOptions&) = delete;
+  ScopedOptions& operator=(const ScopedOptions&) = delete;
+  ~ScopedOptions() {
+    static_cast<void>(PetscOptionsPop());
+    static_cast<void>(PetscOptionsDestroy(&database_));
+  }
+
+ private:
+  PetscOptions database_ = nullptr;
+};
+
+}  // namespace terrace::test
