@@ -1,5 +1,7 @@
 #include "fem/assembly.hpp"
 
+#include <algorithm>
+
 #include "core/error.hpp"
 #include "core/log.hpp"
 #include "core/matrix_builder.hpp"
@@ -65,6 +67,28 @@ Handle<Mat> stiffness_matrix(const Space& space, const CellFunctions& coefficien
                          [&](int cell, const CellGeometry& geometry) -> const DenseMatrix& {
                            return integrals.stiffness(geometry, coefficient.on(cell));
                          });
+}
+
+Handle<Vec> stiffness_times(const Space& test, const Space& trial, const CellFunctions& coefficient,
+                            Vec values) {
+  const MeshData& mesh = test.mesh().data();
+  const GhostedVector input(trial, values);
+  GhostedVector output(test);
+  collectively(mesh.comm, [&] {
+    CellIntegrals integrals(test.element());
+    DenseMatrix local;
+    for (int cell = 0; cell < mesh.cell_count(); ++cell) {
+      const std::span<const PetscInt> columns = trial.cell_unknowns(cell);
+      local.reset(static_cast<int>(columns.size()), 1);
+      std::ranges::transform(columns, local.entries().begin(),
+                             [&](PetscInt column) { return input.value(column); });
+      if (std::ranges::count(local.entries(), 0.0) == local.rows()) continue;
+      output.add(
+          test.cell_unknowns(cell),
+          (integrals.stiffness(mesh.geometry(cell), coefficient.on(cell)) * local).entries());
+    }
+  });
+  return output.assemble();
 }
 
 Handle<Vec> load_vector(const Space& space, const Function& source,

@@ -35,6 +35,11 @@ struct FacetData {
 [[nodiscard]] Handle<Mat> mass_matrix(const Space& space);
 [[nodiscard]] Handle<Mat> stiffness_matrix(const Space& space, const CellFunctions& coefficient);
 
+/// The stiffness matrix of two spaces with one mesh and element, times coefficients of `trial`.
+/// Cells where they vanish cost nothing, as suits the lifting of boundary values.
+[[nodiscard]] Handle<Vec> stiffness_times(const Space& test, const Space& trial,
+                                          const CellFunctions& coefficient, Vec values);
+
 /// The integrals of source . phi_i over the cells, plus those of the fluxes over their facets.
 [[nodiscard]] Handle<Vec> load_vector(const Space& space, const Function& source,
                                       std::span<const FacetData> fluxes = {});

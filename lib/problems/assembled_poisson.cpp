@@ -1,0 +1,106 @@
+#include <algorithm>
+
+#include "core/error.hpp"
+#include "core/log.hpp"
+#include "core/machine.hpp"
+#include "fem/interior_penalty.hpp"
+#include "problems/mesh_conditions.hpp"
+#include "problems/poisson_implementation.hpp"
+#include "terrace/transfer.hpp"
+
+namespace terrace {
+namespace {
+
+/// Refuses, before any work, what could not be finished.
+void require_room(const MeshHierarchy& meshes, const Element& element) {
+  const MeshData& mesh = meshes.mesh.data();
+  double cell_entries = 0;
+  for (const CellType type : mesh.cell_types) {
+    cell_entries += std::pow(element.family().on(type).size(), 2);
+  }
+  const double children = std::exp2(std::min(1.0 * meshes.refinements * mesh.dimension, 500.0));
+  // Measured at the peak: the meshes take 100 bytes a cell. The matrices of all levels take 25
+  // for each entry of a cell matrix, or ten times as much with the neighbours' couplings.
+  const double entry_bytes = element.family().continuity == Continuity::none ? 250 : 25;
+  require_memory(mesh.comm, children * (100.0 * mesh.cell_count() + entry_bytes * cell_entries),
+                 text("the assembled system on the mesh refined ", meshes.refinements, " times"));
+}
+
+class AssembledPoisson : public PoissonSystem::Implementation {
+ public:
+  AssembledPoisson(const Mesh& mesh, const PoissonProblem& problem, const Element& element)
+      : conditions_(facet_conditions(mesh, problem.boundary)),
+        space_(constrained_space(mesh, element,
+                                 needs_penalty_terms(element) ? std::vector<CellFacet>()
+                                                              : conditions_.dirichlet_facets())),
+        coefficient_(cell_functions(mesh, problem.coefficient)) {
+    rhs = load_vector(space_, problem.source, conditions_.neumann);
+    if (needs_penalty_terms(element)) {
+      matrix = penalised_stiffness_matrix(space_, coefficient_, conditions_.dirichlet);
+      check(VecAXPY(rhs, 1, penalised_dirichlet_load(space_, coefficient_, conditions_.dirichlet)));
+    } else {
+      matrix = stiffness_matrix(space_, coefficient_);
+      lift_dirichlet_values();
+    }
+    if (conditions_.any_dirichlet) return;
+    integrals = load_vector(space_, 1.0);
+    constant = project(1.0, space_).components[0];
+  }
+
+  [[nodiscard]] const Space& space() const { return space_; }
+
+  [[nodiscard]] Field field(Vec solution) const override {
+    if (needs_penalty_terms(space_.element())) return {space_, {Handle(solution)}};
+    const Space whole(space_.mesh(), space_.element());
+    const Handle<Vec> values = boundary_values(whole, conditions_.dirichlet);
+    check(MatMultAdd(inclusion_matrix(space_, whole), solution, values, values));
+    return {whole, {values}};
+  }
+
+  [[nodiscard]] ErrorNorms error_norms(Vec solution, const Function& exact) const override {
+    return terrace::error_norms(field(solution), exact);
+  }
+
+ private:
+  void lift_dirichlet_values() {
+    const auto is_zero = [](const FacetData& data) { return data.value.constant() == 0.0; };
+    if (std::ranges::all_of(conditions_.dirichlet, is_zero)) return;
+    const Space whole(space_.mesh(), space_.element());
+    const Handle<Vec> values = boundary_values(whole, conditions_.dirichlet);
+    check(VecAXPY(rhs, -1, stiffness_times(space_, whole, coefficient_, values)));
+  }
+
+  FacetConditions conditions_;
+  Space space_;
+  CellFunctions coefficient_;
+};
+
+}  // namespace
+
+Rediscretisation rediscretise(const PoissonProblem& problem) {
+  return {[problem](const Mesh& mesh, const Element& element) {
+            // A Galerkin level can do without the groups of its mesh.
+            if (!has_groups(mesh, problem.boundary)) return Space(mesh, element);
+            return constrained_space(mesh, element,
+                                     facet_conditions(mesh, problem.boundary).dirichlet_facets());
+          },
+          [problem](const Space& space) {
+            static_cast<void>(facet_conditions(space.mesh(), problem.boundary));  // needs them
+            return stiffness_matrix(space, cell_functions(space.mesh(), problem.coefficient));
+          }};
+}
+
+std::unique_ptr<PoissonSystem::Implementation> assembled_poisson(const MeshHierarchy& meshes,
+                                                                 const PoissonProblem& problem) {
+  const Element& element = problem.element.value();
+  require_room(meshes, element);
+  report_progress("refining the mesh");
+  const Mesh mesh = meshes.mesh.refined(meshes.refinements);
+  report_progress("assembling the system");
+  auto system = std::make_unique<AssembledPoisson>(mesh, problem, element);
+  attach(system->matrix,
+         space_levels(system->space(), meshes.coarse_meshes, rediscretise(problem)));
+  return system;
+}
+
+}  // namespace terrace

@@ -1,0 +1,34 @@
+#pragma once
+
+#include <memory>
+
+#include "multigrid/space_levels.hpp"
+#include "terrace/poisson.hpp"
+
+namespace terrace {
+
+/// What the assembled and the matrix-free form of the system have in common.
+class PoissonSystem::Implementation {
+ public:
+  virtual ~Implementation() = default;
+
+  /// These two take the solution as it is, whatever its mean.
+  [[nodiscard]] virtual Field field(Vec solution) const = 0;
+  [[nodiscard]] virtual ErrorNorms error_norms(Vec solution, const Function& exact) const = 0;
+
+  Handle<Mat> matrix;
+  Handle<Vec> rhs;
+  /// Set without Dirichlet data: the coefficients of the constant 1, and each basis function's
+  /// integral.
+  Handle<Vec> constant;
+  Handle<Vec> integrals;
+};
+
+/// `problem.element` is set in all that follows.
+[[nodiscard]] std::unique_ptr<PoissonSystem::Implementation> assembled_poisson(
+    const MeshHierarchy& meshes, const PoissonProblem& problem);
+
+/// The problem on any mesh and element, for coarse levels.
+[[nodiscard]] Rediscretisation rediscretise(const PoissonProblem& problem);
+
+}  // namespace terrace
