@@ -1,0 +1,15 @@
+# One program, bench_NAME, for each NAME.cpp. A source with a header beside it is shared by all.
+file(GLOB headers CONFIGURE_DEPENDS *.hpp)
+file(GLOB programs CONFIGURE_DEPENDS *.cpp)
+list(TRANSFORM headers REPLACE "\\.hpp$" ".cpp" OUTPUT_VARIABLE shared)
+list(REMOVE_ITEM programs ${shared})
+
+add_library(bench_support STATIC ${shared})
+target_link_libraries(bench_support PUBLIC terrace_internal)
+target_compile_definitions(bench_support PUBLIC TERRACE_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
+
+foreach(source ${programs})
+  get_filename_component(name ${source} NAME_WE)
+  add_executable(bench_${name} ${source})
+  target_link_libraries(bench_${name} PRIVATE bench_support)
+endforeach()
