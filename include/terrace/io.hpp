@@ -1,5 +1,6 @@
 #pragma once
 
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -10,7 +11,7 @@
 // is written under another name and then renamed, so a failure never leaves a part of it.
 namespace terrace {
 
-/// Reads a mesh file on rank 0 and distributes it.
+/// Reads a Gmsh, VTU, legacy VTK or Medit file on rank 0 and distributes its mesh.
 [[nodiscard]] TERRACE_API Mesh read_mesh(MPI_Comm comm, const std::string& path);
 
 struct NamedField {
@@ -21,6 +22,13 @@ struct NamedField {
 /// Writes a mesh, and any fields on it, as one VTU file.
 TERRACE_API void write_vtu(const std::string& path, const Mesh& mesh,
                            const std::vector<NamedField>& fields = {});
+
+/// Reads a field, with its mesh, from VTU or legacy VTK. What write_vtu wrote comes back in its own
+/// element. Other programs' point data become Lagrange elements of the cells' degree, and cell
+/// data dg0; or either is interpolated into `element`.
+[[nodiscard]] TERRACE_API Field read_field(MPI_Comm comm, const std::string& path,
+                                           const std::string& name,
+                                           const std::optional<Element>& element = {});
 
 struct LinearSystem {
   /// AIJ. Its block size follows from the coordinates, or else from -matload_block_size.

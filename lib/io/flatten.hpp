@@ -1,0 +1,24 @@
+#pragma once
+
+#include <optional>
+#include <span>
+
+#include "terrace/base.hpp"
+
+namespace terrace {
+
+/// Orthonormal directions in a file's space: the axes of a mesh. Those that it lacks are zero.
+using Frame = std::array<Point, 3>;
+
+/// The axes of the line or plane in which the used nodes lie, to within 1e-5 of their extent, if
+/// there is one. They are the file's own axes projected into it, so that all meshes of one plane
+/// get the same, and a mesh in a coordinate plane keeps its coordinates exactly.
+[[nodiscard]] std::optional<Frame> find_frame(std::span<const Point> nodes,
+                                              std::span<const int> used, int dimension);
+
+[[nodiscard]] Point in_frame(const Frame& frame, const Point& point);
+
+/// Whether the axes are other than the first of x, y and z.
+[[nodiscard]] bool is_turned(const Frame& frame, int dimension);
+
+}  // namespace terrace

@@ -1,0 +1,234 @@
+#include "io/gmsh_scanner.hpp"
+#include "io/node_numbers.hpp"
+#include "io/stored_mesh.hpp"
+#include "mesh/reference_cell.hpp"
+
+namespace terrace {
+namespace {
+
+class GmshReader {
+ public:
+  explicit GmshReader(InputFile& file) : file_(file), in_(file), mesh_(file) {}
+
+  StoredMesh read() && {
+    while (!in_.at_end()) {
+      // Gmsh passes over any text between sections.
+      const std::string_view line = in_.line();
+      if (!line.starts_with('$')) continue;
+      const std::string_view name = line.substr(1, line.find_first_of(" \t") - 1);
+      if (read_section(name)) {
+        in_.expect(text("$End", name));
+      } else {
+        skip_section(name);
+      }
+    }
+    if (has_high_order_) {
+      mesh_.notices.push_back(mesh_.path + ": cells above second order are taken as straight");
+    }
+    return std::move(mesh_);
+  }
+
+ private:
+  using enum GmshScanner::Version;
+
+  bool read_section(std::string_view name) {
+    if (name == "MeshFormat") {
+      in_.read_format(file_);
+    } else if (name == "PhysicalNames") {
+      read_names();
+    } else if ((name == "Entities" || name == "PartitionedEntities") && in_.version() != v2) {
+      read_entities(name != "Entities");
+    } else if (name == "Nodes" || name == "ParametricNodes") {
+      in_.version() == v2 ? read_node_list(name != "Nodes") : read_node_blocks();
+    } else if (name == "Elements") {
+      in_.version() == v2 ? read_element_list() : read_element_blocks();
+    } else {
+      return false;
+    }
+    return true;
+  }
+
+  void skip_section(std::string_view name) {
+    if (name == "NOD") in_.fail("Gmsh's format 1 is not read; save the mesh with -format msh41");
+    if (name == "Periodic") {
+      mesh_.notices.push_back(mesh_.path + ": the periodic section is ignored; its sides are " +
+                              "ordinary boundaries");
+    }
+    const std::string end = text("$End", name);
+    const std::size_t length = in_.rest().find(end);
+    if (length == std::string_view::npos) {
+      in_.fail("the section ", shown(name), " has no end; the file is cut short or damaged");
+    }
+    in_.bytes(length + end.size());
+  }
+
+  void read_names() {
+    for (auto left = in_.plausible(in_.integer(), 4, "names"); left > 0; --left) {
+      const std::int64_t dimension = in_.integer();
+      if (dimension < 0 || dimension > 3) in_.fail("a group has dimension ", dimension);
+      const int number = in_.group(in_.integer());
+      std::string_view name = in_.line();
+      if (name.starts_with('"')) name = name.substr(1, name.rfind('"') - 1);
+      mesh_.elements[dimension].groups[number].name = name;
+    }
+  }
+
+  std::vector<std::int64_t> read_tags(int fields = 1) {
+    std::vector<std::int64_t> tags(fields * in_.count(fields, "tags"));
+    for (std::int64_t& tag : tags) tag = in_.small();
+    return tags;
+  }
+
+  void read_entities(bool partitioned) {
+    if (partitioned) {
+      in_.size();
+      read_tags(2);  // Ghost entities.
+    }
+    std::array<std::size_t, 4> counts{};
+    for (std::size_t& count : counts) count = in_.count(5, "entities");
+    for (int dimension = 0; dimension < 4; ++dimension) {
+      for (std::size_t i = 0; i < counts[dimension]; ++i) read_entity(dimension, partitioned);
+      if (counts[dimension] > 0) mesh_.model_dimension = dimension;
+    }
+  }
+
+  void read_entity(int dimension, bool partitioned) {
+    std::vector<int>& groups = entity_groups_[{dimension, in_.small()}];
+    int parent_dimension = dimension;
+    if (partitioned) {
+      parent_dimension = in_.dimension();
+      in_.small();
+      read_tags();  // Partitions.
+    }
+    in_.skip_coordinates(dimension == 0 && in_.version() == v4_1 ? 3 : 6);
+    for (const std::int64_t tag : read_tags()) {
+      // An interface between partitions repeats the groups of the entity that it cuts.
+      if (parent_dimension == dimension) groups.push_back(in_.group(tag));
+    }
+    if (dimension > 0) read_tags();  // Bounding entities.
+  }
+
+  /// The count of version 2, which is text even in a binary file.
+  std::size_t text_count(std::string_view items) {
+    const std::size_t count = in_.plausible(in_.integer(), 8, items);
+    if (in_.is_binary()) in_.line();
+    return count;
+  }
+
+  /// Skips the header of a section of blocks, and returns the counts of blocks and items.
+  std::pair<std::size_t, std::size_t> block_counts(int fields, std::string_view items) {
+    const std::size_t blocks = in_.count(4, "blocks");
+    const std::size_t total = in_.count(fields, items);
+    for (int i = 0; i < 2 && in_.version() == v4_1; ++i) in_.size();
+    return {blocks, total};
+  }
+
+  void expect_nodes(std::size_t count) {
+    numbers_.expect(count);
+    mesh_.nodes.reserve(mesh_.nodes.size() + count);
+  }
+
+  void read_node_number(std::size_t index) {
+    const std::int64_t number = in_.tag();
+    if (!numbers_.insert(number, static_cast<int>(index))) {
+      in_.fail("node ", number, " is defined twice");
+    }
+  }
+
+  void read_node_list(bool parametric) {
+    const std::size_t count = text_count("nodes");
+    expect_nodes(count);
+    for (std::size_t i = 0; i < count; ++i) {
+      read_node_number(mesh_.nodes.size());
+      mesh_.nodes.push_back(in_.point());
+      if (!parametric) continue;
+      const int dimension = in_.dimension();
+      in_.small();
+      in_.skip_coordinates(dimension % 3);
+    }
+  }
+
+  void read_node_blocks() {
+    const auto [blocks, total] = block_counts(4, "nodes");
+    expect_nodes(total);
+    for (std::size_t block = 0; block < blocks; ++block) {
+      const int dimension = read_block_entity().first;
+      const int parameters = in_.small() != 0 ? dimension : 0;
+      const std::size_t count = in_.count(4, "nodes");
+      const bool numbers_first = in_.version() == v4_1;
+      for (std::size_t i = 0; numbers_first && i < count; ++i) {
+        read_node_number(mesh_.nodes.size() + i);
+      }
+      for (std::size_t i = 0; i < count; ++i) {
+        if (!numbers_first) read_node_number(mesh_.nodes.size());
+        mesh_.nodes.push_back(in_.point());
+        // Gmsh writes no parameters in a volume.
+        in_.skip_coordinates(parameters % 3);
+      }
+    }
+  }
+
+  std::pair<int, std::int64_t> read_block_entity() {
+    if (in_.version() == v4_1) return {in_.dimension(), in_.small()};
+    const std::int64_t tag = in_.small();
+    return {in_.dimension(), tag};
+  }
+
+  void read_element_list() {
+    for (std::size_t left = text_count("elements"); left > 0;) {
+      // A binary file gives the type and the number of tags once for a run of elements.
+      if (!in_.is_binary()) in_.small();
+      const GmshElementType& type = in_.element_type();
+      const std::size_t run = in_.is_binary() ? in_.small() : 1;
+      if (run < 1 || run > left) in_.fail("a run of ", run, " elements exceeds their count");
+      const std::size_t tags = in_.plausible(in_.small(), 2, "tags");
+      for (std::size_t i = 0; i < run; ++i) {
+        if (in_.is_binary()) in_.small();
+        const int group = tags > 0 ? in_.group(in_.small()) : 0;
+        for (std::size_t t = 1; t < tags; ++t) in_.small();
+        read_element(type, {&group, group == 0 ? 0U : 1U});
+      }
+      left -= run;
+    }
+  }
+
+  void read_element_blocks() {
+    for (std::size_t left = block_counts(2, "elements").first; left > 0; --left) {
+      const std::vector<int>& groups = entity_groups_[read_block_entity()];
+      const GmshElementType& type = in_.element_type();
+      for (std::size_t i = in_.count(1 + type.nodes, "elements"); i > 0; --i) {
+        in_.tag();
+        read_element(type, groups);
+      }
+    }
+  }
+
+  void read_element(const GmshElementType& type, std::span<const int> groups) {
+    const std::size_t place = in_.last_offset();
+    element_nodes_.resize(type.nodes);
+    for (int& node : element_nodes_) {
+      const std::int64_t number = in_.tag();
+      node = numbers_.find(number);
+      if (node < 0) in_.fail("an element uses node ", number, ", which the file does not define");
+    }
+    if (type.order > 2) {
+      has_high_order_ = true;
+      element_nodes_.resize(reference_cell(type.cell).vertex_count());
+    }
+    mesh_.add(type.cell, element_nodes_, place, groups);
+  }
+
+  InputFile& file_;
+  GmshScanner in_;
+  StoredMesh mesh_;
+  NodeNumbers numbers_;
+  std::map<std::pair<int, std::int64_t>, std::vector<int>> entity_groups_;
+  std::vector<int> element_nodes_;
+  bool has_high_order_ = false;
+};
+
+}  // namespace
+
+StoredMesh parse_gmsh(InputFile& file) { return GmshReader(file).read(); }
+
+}  // namespace terrace

@@ -1,0 +1,266 @@
+#include <cmath>
+
+#include "core/log.hpp"
+#include "fem/space_data.hpp"
+#include "io/vtk_grid.hpp"
+#include "terrace/io.hpp"
+
+namespace terrace {
+namespace {
+
+/// A mesh and a field on rank 0.
+struct StoredField {
+  MeshData mesh;
+  std::string element;
+  int components = 0;
+  /// For each cell of the mesh's arrays, the unknowns of one component after another, each padded
+  /// to the largest number that a cell has.
+  std::vector<double> unknowns;
+};
+
+/// The parts of "terrace:unknowns:VERSION:ELEMENT:NAME".
+struct UnknownsName {
+  std::string_view version;
+  std::string_view element;
+  std::string_view field;
+};
+
+std::optional<UnknownsName> unknowns_name(std::string_view name) {
+  if (!name.starts_with(own_array::unknowns)) return std::nullopt;
+  name.remove_prefix(own_array::unknowns.size());
+  const std::size_t first = name.find(':');
+  const std::size_t second = name.find(':', first + 1);
+  if (second == std::string_view::npos) return std::nullopt;
+  return {
+      {name.substr(0, first), name.substr(first + 1, second - first - 1), name.substr(second + 1)}};
+}
+
+VtkGrid grid_in(InputFile& file) {
+  std::optional<VtkGrid> grid = parse_vtk(file);
+  if (!grid) file.fail(0, "fields are read from VTU and legacy VTK files, and this is neither");
+  return std::move(*grid);
+}
+
+class FieldReader {
+ public:
+  FieldReader(const std::string& path, std::optional<Element> element)
+      : file_(path), grid_(grid_in(file_)), cells_(file_, grid_), element_(std::move(element)) {
+    VtkMesh converted = vtk_mesh(file_, grid_, cells_);
+    nodes_ = std::move(converted.nodes);
+    ImportedMesh imported = import_mesh(converted.mesh);
+    frame_ = imported.frame;
+    result_.mesh = build_mesh(converted.mesh, imported);
+    std::vector<std::size_t> of_full_dimension;
+    for (std::size_t cell = 0; cell < cells_.size(); ++cell) {
+      const int dimension = reference_cell(cells_.kind(cell).type).dimension;
+      if (dimension == result_.mesh.dimension) of_full_dimension.push_back(cell);
+    }
+    for (const int element_index : imported.elements)
+      sources_.push_back(of_full_dimension[element_index]);
+  }
+
+  StoredField read(const std::string& name) && {
+    for (const VtkArray& array : grid_.cell_data) {
+      if (const auto parts = unknowns_name(array.name); parts && parts->field == name) {
+        read_unknowns(array, *parts);
+        return std::move(result_);
+      }
+    }
+    const VtkArray* at_points = find_array(grid_.point_data, name);
+    const VtkArray* array = at_points != nullptr ? at_points : find_array(grid_.cell_data, name);
+    if (array == nullptr) refuse_name(name);
+    interpolate(*array, at_points != nullptr);
+    return std::move(result_);
+  }
+
+ private:
+  [[noreturn]] void refuse_name(const std::string& name) const {
+    std::string names;
+    for (const auto* arrays : {&grid_.point_data, &grid_.cell_data}) {
+      for (const VtkArray& array : *arrays) {
+        if (!array.name.starts_with(own_array::prefix))
+          names += (names.empty() ? "" : ", ") + array.name;
+      }
+    }
+    throw InputError(text(file_.path(), ": there is no field '", name, "'; the file has ",
+                          names.empty() ? "none" : names));
+  }
+
+  [[nodiscard]] std::vector<double> finite_values(const VtkArray& array) const {
+    std::vector<double> values = array.values(file_);
+    const auto bad = std::ranges::find_if_not(values, [](double v) { return std::isfinite(v); });
+    if (bad == values.end()) return values;
+    throw InputError(text(array.place(file_, bad - values.begin()), ": the field ",
+                          shown(array.name), " has the value ", *bad));
+  }
+
+  /// Sets the element, and returns the largest number of unknowns on a cell.
+  std::size_t choose(const Element& element) {
+    result_.element = element.name();
+    int stride = 0;
+    for (const CellType type : result_.mesh.types)
+      stride = std::max(stride, element.family().on(type).size());
+    return stride;
+  }
+
+  void read_unknowns(const VtkArray& array, const UnknownsName& parts) {
+    if (parts.version != own_array::unknowns_version) {
+      file_.fail(array.offset, "the field is stored in version ", shown(parts.version),
+                 " of the format; read it with a later Terrace");
+    }
+    if (element_ && element_->name() != parts.element) {
+      throw InputError(text(file_.path(), ": the field '", parts.field, "' is in the element ",
+                            parts.element, ", not ", element_->name()));
+    }
+    const std::size_t stride = choose(Element(parts.element));
+    if (array.components % stride != 0) {
+      file_.fail(array.offset, array.components, " unknowns a cell do not fit ", parts.element);
+    }
+    result_.components = static_cast<int>(array.components / stride);
+    const std::vector<double> values = finite_values(array);
+    for (const std::size_t cell : sources_) {
+      const auto of_cell = std::span(values).subspan(cell * array.components, array.components);
+      result_.unknowns.insert(result_.unknowns.end(), of_cell.begin(), of_cell.end());
+    }
+  }
+
+  /// Whether points that were joined into one node have different values.
+  [[nodiscard]] bool has_jumps(std::span<const double> values, std::size_t width) const {
+    double largest = 0;
+    for (const double value : values) largest = std::max(largest, std::abs(value));
+    std::vector<int> first_point(std::ranges::max(nodes_) + 1, -1);
+    for (int point = 0; point < nodes_.size(); ++point) {
+      int& first = first_point[nodes_[point]];
+      if (first < 0) first = point;
+      for (std::size_t c = 0; c < width; ++c) {
+        if (std::abs(values[point * width + c] - values[first * width + c]) > 1e-12 * largest)
+          return true;
+      }
+    }
+    return false;
+  }
+
+  /// The element that holds what the cells interpolate from their points.
+  [[nodiscard]] Element natural_element(bool continuous) const {
+    int degree = 1;
+    for (const std::size_t cell : sources_) degree = std::max(degree, cells_.kind(cell).degree);
+    const std::vector<CellType>& types = result_.mesh.types;
+    const auto is_simplex = [](CellType type) { return reference_cell(type).is_simplex(); };
+    if (continuous) return Element(text(is_simplex(types.front()) ? "p" : "q", degree));
+    return Element(text(
+        "dg", std::ranges::all_of(types, is_simplex) ? degree : degree * result_.mesh.dimension));
+  }
+
+  /// Turns vectors with the mesh. Returns their components, without a third that vanishes in 2D.
+  int align_vectors(std::span<double> values, std::size_t width) const {
+    if (width != 3 || result_.mesh.dimension != 2) return static_cast<int>(width);
+    const Frame axes{frame_[0], frame_[1], cross(frame_[0], frame_[1])};
+    bool is_plane = true;
+    for (std::size_t i = 0; i < values.size(); i += 3) {
+      const Point turned = in_frame(axes, {values[i], values[i + 1], values[i + 2]});
+      std::ranges::copy(turned, &values[i]);
+      is_plane = is_plane && std::abs(turned[2]) <= 1e-12 * norm(turned);
+    }
+    return is_plane ? 2 : 3;
+  }
+
+  void interpolate(const VtkArray& array, bool at_points) {
+    std::vector<double> values = finite_values(array);
+    const std::size_t width = array.components;
+    const bool continuous = at_points && !has_jumps(values, width);
+    const Element element = element_    ? *element_
+                            : at_points ? natural_element(continuous)
+                                        : Element("dg0");
+    const ElementFamily& family = element.family();
+    if (!family.on(result_.mesh.types.front()).nodal &&
+        family.continuity != Continuity::facet_means) {
+      refuse_element(array, element, "its unknowns are not values");
+    }
+    if (!continuous && family.continuity != Continuity::none) {
+      refuse_element(array, element, "the field jumps between cells");
+    }
+    const std::size_t stride = choose(element);
+    result_.components = align_vectors(values, width);
+    result_.unknowns.resize(sources_.size() * result_.components * stride);
+    std::map<const VtkCell*, DenseMatrix> matrices;
+    double* out = result_.unknowns.data();
+    for (const std::size_t cell : sources_) {
+      const VtkCell& kind = cells_.kind(cell);
+      const auto [entry, is_new] = matrices.try_emplace(&kind);
+      if (is_new) entry->second = kind.interpolation(family.on(kind.type).nodes);
+      const DenseMatrix& matrix = entry->second;
+      const std::span<const int> points = cells_.points(cell);
+      for (int c = 0; c < result_.components; ++c, out += stride) {
+        for (int i = 0; i < matrix.rows(); ++i) {
+          if (!at_points) out[i] = values[cell * width + c];
+          for (int k = 0; at_points && k < points.size(); ++k)
+            out[i] += matrix(i, k) * values[points[k] * width + c];
+        }
+      }
+    }
+  }
+
+  [[noreturn]] void refuse_element(const VtkArray& array, const Element& element,
+                                   std::string_view reason) const {
+    throw InputError(text(file_.path(), ": the field '", array.name, "' cannot be read as ",
+                          element.name(), ", since ", reason,
+                          "; read it without an element, and transfer it"));
+  }
+
+  InputFile file_;
+  VtkGrid grid_;
+  VtkCells cells_;
+  std::optional<Element> element_;
+  std::vector<int> nodes_;
+  Frame frame_{};
+  std::vector<std::size_t> sources_;  ///< The grid's cell for each of the mesh's arrays.
+  StoredField result_;
+};
+
+/// The unknowns of this rank's cells, which rank 0 has.
+std::vector<double> fetch_unknowns(const MeshData& mesh, std::span<const double> all,
+                                   std::size_t width) {
+  Mail<int> requests(rank_count(mesh.comm));
+  requests[0] = mesh.input_cells;
+  requests = exchange(mesh.comm, std::move(requests));
+  Mail<double> replies(requests.size());
+  for (int rank = 0; rank < requests.size(); ++rank) {
+    for (const int cell : requests[rank]) {
+      const auto of_cell = all.subspan(cell * width, width);
+      replies[rank].insert(replies[rank].end(), of_cell.begin(), of_cell.end());
+    }
+  }
+  return std::move(exchange(mesh.comm, std::move(replies))[0]);
+}
+
+}  // namespace
+
+Field read_field(MPI_Comm comm, const std::string& path, const std::string& name,
+                 const std::optional<Element>& element) {
+  const LogEvent event("TerraceRead");
+  report_progress("reading the field");
+  StoredField stored;
+  collectively(comm, [&] {
+    if (rank_of(comm) == 0) stored = FieldReader(path, element).read(name);
+  });
+  broadcast(comm, stored.element);
+  const std::size_t components = global_max(comm, stored.components);
+  const Mesh mesh = scatter_mesh(comm, std::move(stored.mesh));
+  Field field{Space(mesh, Element(stored.element)), {}};
+  const std::size_t stride = field.space.data().stride;
+  const std::vector<double> unknowns =
+      fetch_unknowns(mesh.data(), stored.unknowns, components * stride);
+  for (std::size_t c = 0; c < components; ++c) {
+    Vec vector = field.components.emplace_back(field.space.create_vector());
+    for (int cell = 0; cell < mesh.local_cells(); ++cell) {
+      const std::span<const PetscInt> rows = field.space.cell_unknowns(cell);
+      check(VecSetValues(vector, static_cast<PetscInt>(rows.size()), rows.data(),
+                         &unknowns[(cell * components + c) * stride], INSERT_VALUES));
+    }
+    check(VecAssemblyBegin(vector));
+    check(VecAssemblyEnd(vector));
+  }
+  return field;
+}
+
+}  // namespace terrace

@@ -1,0 +1,72 @@
+#pragma once
+
+#include <functional>
+#include <map>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "io/flatten.hpp"
+#include "io/input_file.hpp"
+#include "mesh/mesh_data.hpp"
+
+namespace terrace {
+
+/// A mesh as any of the formats holds it: nodes, and elements of all dimensions side by side.
+class StoredMesh {
+ public:
+  struct Group {
+    std::string name;
+    std::vector<int> elements;
+  };
+
+  /// The elements of one dimension.
+  struct Elements {
+    std::vector<CellType> types;
+    /// The vertices, then any second-order nodes in Gmsh's order; the last of those may be absent.
+    std::vector<int> nodes;
+    std::vector<std::uint8_t> node_counts;
+    std::vector<std::size_t> places;  ///< Arguments of `describe`.
+    std::map<int, Group> groups;
+  };
+
+  /// The file must outlive the mesh.
+  explicit StoredMesh(const InputFile& file);
+
+  /// Adds an element whose nodes are indices into `nodes`, and returns its index in its dimension.
+  int add(CellType type, std::span<const int> element_nodes, std::size_t place,
+          std::span<const int> groups = {});
+
+  std::string path;
+  std::vector<Point> nodes;
+  std::array<Elements, 4> elements;
+  /// The dimension of the geometry that was meshed, if the file tells.
+  int model_dimension = 0;
+  /// Names the file and line of an element. By default a place is an offset in the file.
+  std::function<std::string(std::size_t place)> describe;
+  std::vector<std::string> notices;
+};
+
+/// The mesh in a file of any format that is known, which its contents decide.
+[[nodiscard]] StoredMesh parse_mesh(InputFile& file);
+[[nodiscard]] StoredMesh parse_gmsh(InputFile& file);
+[[nodiscard]] StoredMesh parse_medit(const InputFile& file);
+
+/// The cells of a stored mesh, which are its elements of the highest dimension.
+struct ImportedMesh {
+  MeshArrays arrays;
+  Frame frame{};
+  std::vector<int> elements;        ///< The stored element that each cell was.
+  std::vector<std::size_t> places;  ///< Of the stored elements.
+};
+
+/// Drops repeated cells, completes second-order ones or drops their nodes if all are straight, and
+/// turns a flat mesh into the xy plane. Takes the mesh's arrays, and adds to its notices. Nodes
+/// keep their indices.
+[[nodiscard]] ImportedMesh import_mesh(StoredMesh& mesh);
+
+/// Checks the cells and builds the mesh, from the arrays of `imported`. An error about a cell
+/// names its file and line. Gives the notices. For rank 0, before scatter_mesh.
+[[nodiscard]] MeshData build_mesh(const StoredMesh& stored, ImportedMesh& imported);
+
+}  // namespace terrace

@@ -1,0 +1,42 @@
+#pragma once
+
+#include <bit>
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "io/scanner.hpp"
+
+namespace terrace {
+
+struct NumberType {
+  enum Kind : std::uint8_t { signed_integer, unsigned_integer, real } kind = real;
+  std::size_t bytes = 0;  ///< Zero for what is no number.
+};
+
+/// From a name of either VTK format, such as "Float64" or "unsigned_char".
+[[nodiscard]] NumberType number_type(std::string_view name);
+
+/// Where and how a VTK file stores an array. Only the arrays that are wanted are decoded.
+struct VtkArray {
+  enum class Encoding : std::uint8_t { text, raw, base64 };
+
+  std::string name;
+  NumberType type;
+  std::size_t components = 1;
+  std::size_t tuples = 0;
+  std::size_t offset = 0;
+  Encoding encoding = Encoding::text;
+  std::endian order = std::endian::big;
+  /// The width of the sizes that precede binary data in XML; zero in a legacy file.
+  std::size_t header_bytes = 0;
+  bool compressed = false;
+
+  /// As doubles, which hold every index exactly.
+  [[nodiscard]] std::vector<double> values(const InputFile& file) const;
+  /// The file and line of a value, or of the array if it is not text.
+  [[nodiscard]] std::string place(const InputFile& file, std::size_t index) const;
+};
+
+}  // namespace terrace

@@ -1,0 +1,88 @@
+#pragma once
+
+#include <map>
+#include <optional>
+#include <string_view>
+#include <vector>
+
+#include "io/stored_mesh.hpp"
+#include "io/vtk_array.hpp"
+#include "io/vtk_cell.hpp"
+
+namespace terrace {
+
+/// The arrays of an unstructured grid, in either of VTK's formats.
+struct VtkGrid {
+  VtkArray points;
+  VtkArray types;
+  /// The size of `connectivity` is left to the offsets, which say where each cell ends. Old legacy
+  /// files have none: there each cell begins with its number of nodes.
+  VtkArray connectivity;
+  std::optional<VtkArray> offsets;
+  std::vector<VtkArray> point_data;
+  std::vector<VtkArray> cell_data;
+  std::vector<VtkArray> field_data;
+  HexahedronEdges hexahedron_edges = HexahedronEdges::before_vtk9;
+};
+
+[[nodiscard]] VtkGrid parse_vtu(InputFile& file);
+[[nodiscard]] VtkGrid parse_legacy_vtk(InputFile& file);
+/// Either of them, or nothing if the file is in another format.
+[[nodiscard]] std::optional<VtkGrid> parse_vtk(InputFile& file);
+
+/// Null if there is none.
+[[nodiscard]] const VtkArray* find_array(const std::vector<VtkArray>& arrays,
+                                         std::string_view name);
+
+/// The names of Terrace's own arrays, or how they start. docs/files.md describes them.
+namespace own_array {
+constexpr std::string_view prefix = "terrace:";
+constexpr std::string_view vertex = "terrace:vertex";
+constexpr std::string_view size = "terrace:size";
+constexpr std::string_view cells = "terrace:cells:";
+constexpr std::string_view facets = "terrace:facets:";
+constexpr std::string_view unknowns = "terrace:unknowns:";
+constexpr std::string_view unknowns_version = "1";
+}  // namespace own_array
+
+/// The cells of a grid, decoded and checked.
+class VtkCells {
+ public:
+  VtkCells(const InputFile& file, const VtkGrid& grid);
+
+  [[nodiscard]] std::size_t size() const { return cells_.size(); }
+  [[nodiscard]] const VtkCell& kind(std::size_t cell) const { return *cells_[cell].kind; }
+  [[nodiscard]] std::span<const int> points(std::size_t cell) const {
+    return std::span(connectivity_).subspan(cells_[cell].start, kind(cell).nodes.size());
+  }
+  /// Where a cell's points start in the connectivity.
+  [[nodiscard]] std::size_t start(std::size_t cell) const { return cells_[cell].start; }
+
+ private:
+  struct Cell {
+    const VtkCell* kind;
+    std::size_t start;
+  };
+
+  std::map<std::pair<int, std::size_t>, std::optional<VtkCell>> kinds_;
+  std::vector<Cell> cells_;
+  std::vector<int> connectivity_;
+};
+
+struct VtkMesh {
+  StoredMesh mesh;
+  /// The node that each point became. Points of one vertex share a node.
+  std::vector<int> nodes;
+};
+
+/// Every cell of the grid becomes an element, in order.
+[[nodiscard]] VtkMesh vtk_mesh(const InputFile& file, const VtkGrid& grid, const VtkCells& cells);
+
+/// `value` as an index below `end`, or nothing.
+[[nodiscard]] inline std::optional<std::size_t> as_index(double value, std::size_t end) {
+  if (!(value >= 0 && value < static_cast<double>(end))) return std::nullopt;
+  const auto index = static_cast<std::size_t>(value);
+  return static_cast<double>(index) == value ? std::optional(index) : std::nullopt;
+}
+
+}  // namespace terrace

@@ -1,0 +1,209 @@
+#include <charconv>
+#include <cmath>
+#include <limits>
+#include <numeric>
+
+#include "io/vtk_grid.hpp"
+
+namespace terrace {
+namespace {
+
+/// The cell data in which well-known programs keep a cell's group.
+constexpr std::array<std::string_view, 9> group_arrays{
+    "gmsh:physical", "CellEntityIds", "medit:ref", "MaterialIDs", "MaterialID",
+    "material",      "attribute",     "mat_id",    "group"};
+
+class VtkConverter {
+ public:
+  VtkConverter(const InputFile& file, const VtkGrid& grid, const VtkCells& cells)
+      : file_(file), grid_(grid), cells_(cells), mesh_(file) {
+    mesh_.describe = [&file, array = grid.connectivity](std::size_t index) {
+      return array.place(file, index);
+    };
+  }
+
+  VtkMesh convert() && {
+    read_points();
+    join_points();
+    const bool has_own_groups = own_groups_fit();
+    add_elements(has_own_groups ? std::vector<double>() : foreign_groups());
+    for (const VtkArray& array : grid_.field_data) {
+      if (has_own_groups && array.name.starts_with(own_array::cells)) add_cell_group(array);
+      if (has_own_groups && array.name.starts_with(own_array::facets)) add_facet_group(array);
+    }
+    return {std::move(mesh_), std::move(nodes_)};
+  }
+
+ private:
+  void read_points() {
+    const VtkArray& array = grid_.points;
+    if (array.components > 3) file_.fail(array.offset, "points have at most 3 coordinates");
+    const std::vector<double> values = array.values(file_);
+    mesh_.nodes.resize(array.tuples);
+    for (std::size_t i = 0; i < values.size(); ++i) {
+      if (!std::isfinite(values[i])) {
+        throw InputError(text(array.place(file_, i), ": the coordinate ", values[i], " of point ",
+                              i / array.components, " is not a finite number"));
+      }
+      mesh_.nodes[i / array.components][i % array.components] = values[i];
+    }
+    nodes_.resize(array.tuples);
+    std::iota(nodes_.begin(), nodes_.end(), 0);
+  }
+
+  [[nodiscard]] bool cells_share_points() const {
+    std::vector<bool> is_used(nodes_.size());
+    for (std::size_t cell = 0; cell < cells_.size(); ++cell) {
+      for (const int point : cells_.points(cell)) {
+        if (is_used[point]) return true;
+        is_used[point] = true;
+      }
+    }
+    return cells_.size() < 2;
+  }
+
+  /// Where each cell has points of its own, finds those that are one vertex: by our own numbers,
+  /// which also give the vertices their order, or else by position.
+  void join_points() {
+    std::vector<std::pair<Point, int>> keyed;
+    if (const VtkArray* numbers = find_array(grid_.point_data, own_array::vertex)) {
+      const std::vector<double> values = numbers->values(file_);
+      for (int point = 0; point < nodes_.size(); ++point) {
+        if (values[point] >= 0) keyed.push_back({{values[point]}, point});
+      }
+    } else if (!cells_share_points()) {
+      for (const int point : nodes_) keyed.emplace_back(mesh_.nodes[point], point);
+      mesh_.notices.push_back(mesh_.path +
+                              ": no two cells share a point, so equal points are joined");
+    }
+    std::ranges::sort(keyed);
+    for (std::size_t i = 0; i < keyed.size(); ++i) {
+      const int point = keyed[i].second;
+      if (i == 0 || keyed[i].first != keyed[i - 1].first) mesh_.nodes.push_back(mesh_.nodes[point]);
+      nodes_[point] = static_cast<int>(mesh_.nodes.size() - 1);
+    }
+  }
+
+  /// A filter in ParaView may have kept our lists of cells, but not the cells.
+  bool own_groups_fit() {
+    const VtkArray* size = find_array(grid_.field_data, own_array::size);
+    if (size == nullptr) return false;
+    const std::vector<double> counts{static_cast<double>(nodes_.size()),
+                                     static_cast<double>(cells_.size())};
+    if (size->values(file_) == counts) return true;
+    mesh_.notices.push_back(mesh_.path + ": the cells have changed, so their groups are ignored");
+    return false;
+  }
+
+  [[nodiscard]] std::vector<double> foreign_groups() const {
+    for (const std::string_view name : group_arrays) {
+      const VtkArray* array = find_array(grid_.cell_data, name);
+      if (array == nullptr || array->components != 1) continue;
+      std::vector<double> numbers = array->values(file_);
+      constexpr std::size_t limit = std::numeric_limits<int>::max();
+      const auto is_number = [](double n) { return as_index(std::abs(n), limit).has_value(); };
+      if (std::ranges::all_of(numbers, is_number)) return numbers;
+    }
+    return {};
+  }
+
+  /// How a kind of cell gives Gmsh's nodes: by selection, or above second order by interpolation.
+  struct Recipe {
+    std::vector<int> selected;
+    DenseMatrix interpolated;
+  };
+
+  static Recipe recipe_for(const VtkCell& kind) {
+    Recipe recipe{kind.gmsh_order(), {}};
+    if (kind.degree <= 2) return recipe;
+    const ReferenceCell& reference = reference_cell(kind.type);
+    std::vector<Point> sites;
+    for (auto s = recipe.selected.size(); s < reference.second_order_sites.size(); ++s) {
+      sites.push_back(reference.centre(reference.second_order_sites[s]));
+    }
+    recipe.interpolated = kind.interpolation(sites);
+    return recipe;
+  }
+
+  void add_elements(std::span<const double> groups) {
+    std::map<const VtkCell*, Recipe> recipes;
+    std::vector<int> nodes;
+    for (std::size_t cell = 0; cell < cells_.size(); ++cell) {
+      const VtkCell& kind = cells_.kind(cell);
+      const auto [entry, is_new] = recipes.try_emplace(&kind);
+      if (is_new) entry->second = recipe_for(kind);
+      const auto& [selected, interpolated] = entry->second;
+      const std::span<const int> points = cells_.points(cell);
+      nodes.clear();
+      for (const int node : selected) nodes.push_back(nodes_[points[node]]);
+      for (int site = 0; site < interpolated.rows(); ++site) {
+        const Point origin = mesh_.nodes[points[0]];
+        Point offset{};
+        for (int k = 0; k < points.size(); ++k) {
+          offset += interpolated(site, k) * (mesh_.nodes[points[k]] - origin);
+        }
+        nodes.push_back(static_cast<int>(mesh_.nodes.size()));
+        mesh_.nodes.push_back(origin + offset);
+      }
+      const int group = groups.empty() ? -1 : static_cast<int>(groups[cell]);
+      mesh_.add(kind.type, nodes, cells_.start(cell), {&group, group < 0 ? 0U : 1U});
+      dimension_ = std::max(dimension_, reference_cell(kind.type).dimension);
+    }
+  }
+
+  /// The group that an array's name, "prefix NUMBER:NAME", stands for.
+  StoredMesh::Group& group_of(const VtkArray& array, std::string_view prefix, int dimension) {
+    int number = 0;
+    const char* end = array.name.data() + array.name.size();
+    const auto [colon, error] = std::from_chars(array.name.data() + prefix.size(), end, number);
+    if (error != std::errc() || colon == end || dimension < 0) refuse(array);
+    StoredMesh::Group& group = mesh_.elements[dimension].groups[number];
+    group.name.assign(colon + 1, end);
+    return group;
+  }
+
+  void add_cell_group(const VtkArray& array) {
+    StoredMesh::Group& group = group_of(array, own_array::cells, dimension_);
+    for (const double value : array.values(file_)) {
+      const auto cell = as_index(value, mesh_.elements[dimension_].types.size());
+      if (!cell) refuse(array);
+      group.elements.push_back(static_cast<int>(*cell));
+    }
+  }
+
+  void add_facet_group(const VtkArray& array) {
+    StoredMesh::Group& group = group_of(array, own_array::facets, dimension_ - 1);
+    if (array.components != 4) refuse(array);
+    const std::vector<double> values = array.values(file_);
+    std::vector<int> vertices;
+    for (std::size_t first = 0; first < values.size(); first += 4) {
+      vertices.clear();
+      for (const double value : std::span(values).subspan(first, 4)) {
+        if (const auto point = as_index(value, nodes_.size())) vertices.push_back(nodes_[*point]);
+      }
+      // CellType begins with the shapes of one to four vertices.
+      const auto type = static_cast<CellType>(vertices.size() - 1);
+      if (vertices.empty() || reference_cell(type).dimension != dimension_ - 1) refuse(array);
+      group.elements.push_back(mesh_.add(type, vertices, 0));
+    }
+  }
+
+  [[noreturn]] void refuse(const VtkArray& array) const {
+    file_.fail(array.offset, "the group ", shown(array.name), " does not fit the cells");
+  }
+
+  const InputFile& file_;
+  const VtkGrid& grid_;
+  const VtkCells& cells_;
+  StoredMesh mesh_;
+  std::vector<int> nodes_;
+  int dimension_ = 0;
+};
+
+}  // namespace
+
+VtkMesh vtk_mesh(const InputFile& file, const VtkGrid& grid, const VtkCells& cells) {
+  return VtkConverter(file, grid, cells).convert();
+}
+
+}  // namespace terrace
