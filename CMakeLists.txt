@@ -20,6 +20,7 @@ add_compile_options(-Wall -Wextra -Wno-sign-compare -Wno-missing-field-initializ
 include(cmake/dependencies.cmake)
 
 add_subdirectory(lib)
+add_subdirectory(solvers)
 if(TERRACE_BUILD_TESTS)
   enable_testing()
   add_subdirectory(tests)

@@ -1,0 +1,34 @@
+#pragma once
+
+#include <string_view>
+
+#include "options.hpp"
+#include "report.hpp"
+
+namespace terrace::program {
+
+struct Command {
+  std::string_view name;
+  /// Completes the sentence "The command ...".
+  std::string_view summary;
+  /// Options to follow "terrace NAME". It must run as it stands, if it needs no file.
+  std::string_view example;
+  /// Its own; every command also has -json.
+  OptionList options;
+  /// Collective. Throws InputError for bad input.
+  Report (*run)(const Options& options);
+  /// Whether -help goes on to the options of the Krylov method and the preconditioner.
+  bool solves = false;
+};
+
+/// Each of these is defined in the file of its name, and listed in commands.cpp.
+Command poisson_command();
+Command mesh_command();
+
+/// The list of commands.
+void print_overview();
+/// Throws InputError, with the nearest name, if there is no such command.
+[[nodiscard]] const Command& find_command(std::string_view name);
+void print_help(const Command& command);
+
+}  // namespace terrace::program

@@ -1,0 +1,133 @@
+#include "inputs.hpp"
+
+#include <algorithm>
+#include <filesystem>
+
+#include "spelling.hpp"
+#include "terrace/io.hpp"
+
+namespace terrace::program {
+namespace {
+
+struct BuiltInMesh {
+  std::string_view name;
+  /// The default first.
+  std::vector<std::string_view> cell_types;
+  Mesh (*make)(MPI_Comm comm, CellType type, int cells);
+};
+
+const std::vector<BuiltInMesh>& built_in_meshes() {
+  static const std::vector<BuiltInMesh> meshes{
+      {"interval", {"interval"}, Mesh::box},
+      {"square", {"triangle", "quadrilateral"}, Mesh::box},
+      {"cube", {"tetrahedron", "hexahedron", "prism"}, Mesh::box},
+  };
+  return meshes;
+}
+
+/// The first letters of a name are enough, as in "quad" and "hex".
+CellType chosen_cell(const Options& options, const BuiltInMesh& mesh) {
+  const std::string given = lower_case(options.text("-cell").value_or(""));
+  std::string names;
+  for (const std::string_view name : mesh.cell_types) {
+    if (name.starts_with(given)) return cell_type(name);
+    names += (names.empty() ? "" : ", ") + std::string(name);
+  }
+  throw InputError("-cell: the " + std::string(mesh.name) + " has no cell type '" + given +
+                   "'; choose from " + names);
+}
+
+const BuiltInMesh* find_built_in(std::string_view name) {
+  const auto found = std::ranges::find(built_in_meshes(), name, &BuiltInMesh::name);
+  return found == built_in_meshes().end() ? nullptr : &*found;
+}
+
+Mesh main_mesh(const Options& options) {
+  const std::string name = options.required("-mesh");
+  if (find_built_in(name) == nullptr && (options.has("-cell") || options.has("-cells"))) {
+    throw InputError("-cell and -cells shape a built-in mesh such as square or cube, and '" + name +
+                     "' is none; use -refine for a finer mesh from a file");
+  }
+  return load_mesh(options, name);
+}
+
+}  // namespace
+
+OptionList shape_options() {
+  return {{"-cell", "TYPE", "a built-in mesh's cell type, such as quadrilateral (simplices)"},
+          {"-cells", "N", "a built-in mesh's cells along a side (8)"}};
+}
+
+Mesh load_mesh(const Options& options, const std::string& name) {
+  const BuiltInMesh* mesh = find_built_in(name);
+  if (mesh == nullptr) return read_mesh(PETSC_COMM_WORLD, name);
+  return mesh->make(PETSC_COMM_WORLD, chosen_cell(options, *mesh), options.integer("-cells", 8, 1));
+}
+
+OptionList mesh_options() {
+  return join(
+      {{{"-mesh", "FILE", "a Gmsh, VTU, VTK or Medit file, or a built-in mesh: square, cube"},
+        {"-refine", "N", "how often to halve every edge (0)"}},
+       shape_options()});
+}
+
+Mesh refined_mesh(const Options& options) {
+  const int refinements = options.integer("-refine", 0);
+  return main_mesh(options).refined(refinements);
+}
+
+OptionList hierarchy_options() {
+  return join({mesh_options(),
+               {{"-coarse_meshes", "A,B", "coarser meshes of the same domain, coarsest first"}}});
+}
+
+MeshHierarchy mesh_hierarchy(const Options& options) {
+  const int refinements = options.integer("-refine", 0);
+  MeshHierarchy meshes{main_mesh(options), refinements};
+  for (const std::string& name : options.list("-coarse_meshes")) {
+    meshes.coarse_meshes.push_back(load_mesh(options, name));
+  }
+  return meshes;
+}
+
+OptionList boundary_options() {
+  return {{"-dirichlet_GROUP", "FORMULA", "the value on a facet group, given by name or number"},
+          {"-neumann_GROUP", "FORMULA", "the outward flux on a facet group"},
+          {"-dirichlet", "FORMULA", "the value on the rest of the boundary (0)"},
+          {"-neumann", "FORMULA", "or else the outward flux there"}};
+}
+
+BoundaryConditions boundary_conditions(const Options& options, int components) {
+  const bool is_neumann = options.has("-neumann");
+  if (is_neumann && options.has("-dirichlet")) {
+    throw InputError(
+        "-dirichlet and -neumann both claim the rest of the boundary; give one of "
+        "them a group, as in -neumann_top");
+  }
+  return {options.group_formulas("-dirichlet", components),
+          options.group_formulas("-neumann", components),
+          options.formula(is_neumann ? "-neumann" : "-dirichlet", components)
+              .value_or(zero_function(components)),
+          is_neumann};
+}
+
+Coefficient coefficient(const Options& options, std::string_view name) {
+  return {options.formula(name).value_or(1.0), options.group_formulas(name)};
+}
+
+std::optional<std::string> output_path(const Options& options, std::string_view name) {
+  std::optional<std::string> path = options.text(name);
+  if (path) require_writable(PETSC_COMM_WORLD, *path);
+  return path;
+}
+
+std::optional<std::string> vtu_path(const Options& options) {
+  std::filesystem::path path = options.text("-output").value_or("");
+  if (path.has_extension() && lower_case(path.extension().string()) != ".vtu") {
+    throw InputError("-output writes VTU; name the file '" +
+                     path.replace_extension(".vtu").string() + "'");
+  }
+  return output_path(options, "-output");
+}
+
+}  // namespace terrace::program

@@ -1,0 +1,36 @@
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "options.hpp"
+
+// The options that several commands share, each set with the function that reads it.
+namespace terrace::program {
+
+/// -cell and -cells, which shape the built-in meshes.
+[[nodiscard]] OptionList shape_options();
+/// The built-in mesh of this name, or else the mesh in this file.
+[[nodiscard]] Mesh load_mesh(const Options& options, const std::string& name);
+
+/// -mesh, -refine and the shape options.
+[[nodiscard]] OptionList mesh_options();
+[[nodiscard]] Mesh refined_mesh(const Options& options);
+
+/// The mesh options and -coarse_meshes.
+[[nodiscard]] OptionList hierarchy_options();
+[[nodiscard]] MeshHierarchy mesh_hierarchy(const Options& options);
+
+/// -dirichlet and -neumann, on the whole boundary and on groups.
+[[nodiscard]] OptionList boundary_options();
+[[nodiscard]] BoundaryConditions boundary_conditions(const Options& options, int components = 1);
+
+/// From the option of this name, 1 by default, and those for groups.
+[[nodiscard]] Coefficient coefficient(const Options& options, std::string_view name);
+
+/// The option's path, if it is given. Throws InputError now if it cannot be written later.
+[[nodiscard]] std::optional<std::string> output_path(const Options& options, std::string_view name);
+/// The same for -output, which must not name a format other than VTU.
+[[nodiscard]] std::optional<std::string> vtu_path(const Options& options);
+
+}  // namespace terrace::program

@@ -1,0 +1,73 @@
+#pragma once
+
+#include <initializer_list>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "terrace/poisson.hpp"
+
+namespace terrace::program {
+
+struct Option {
+  /// With its dash. A name that ends in _GROUP stands for one option for each group of the mesh.
+  std::string_view name;
+  /// What -help calls its value; empty for a switch.
+  std::string_view value;
+  std::string_view help;
+};
+
+using OptionList = std::vector<Option>;
+
+[[nodiscard]] OptionList join(std::initializer_list<OptionList> lists);
+[[nodiscard]] OptionList with_common_options(const OptionList& own);
+
+[[nodiscard]] Function zero_function(int components);
+
+/// The options of a run. A command's own are taken out before PETSc sees the rest, because PETSc
+/// takes a value such as -x for an option, and ignores the case of a group's name.
+/// What reads an option throws InputError, which names it, if its value does not serve.
+class Options {
+ public:
+  /// `words` follow the command's name, with options files expanded. Needs no PETSc yet.
+  Options(const OptionList& own, const std::vector<std::string>& words);
+
+  [[nodiscard]] const std::vector<std::string>& words_for_petsc() const { return for_petsc_; }
+  /// Adds own options from PETSC_OPTIONS and the like, enters all in PETSc's database, and refuses
+  /// those that nothing will use.
+  void meet_petsc();
+  /// Gives a notice for each option that has still not been used.
+  void report_unused() const;
+
+  [[nodiscard]] bool has(std::string_view name) const { return text(name).has_value(); }
+  [[nodiscard]] std::optional<std::string> text(std::string_view name) const;
+  [[nodiscard]] std::string required(std::string_view name) const;
+  [[nodiscard]] bool flag(std::string_view name) const;
+  [[nodiscard]] int integer(std::string_view name, int fallback, int least = 0) const;
+  [[nodiscard]] double real(std::string_view name, double fallback) const;
+  /// The parts between commas; empty without the option.
+  [[nodiscard]] std::vector<std::string> list(std::string_view name) const;
+  [[nodiscard]] std::optional<Element> element(std::string_view name) const;
+  /// It must have this many components, unless that is 0. A single 0 stands for the zero vector.
+  [[nodiscard]] std::optional<Function> formula(std::string_view name, int components = 1) const;
+  /// The formulas of NAME_GROUP, in the order given.
+  [[nodiscard]] std::vector<GroupData> group_formulas(std::string_view name,
+                                                      int components = 1) const;
+
+ private:
+  struct Given {
+    std::string name;
+    std::string value;
+  };
+
+  [[nodiscard]] const Option* find_own(std::string_view name) const;
+  void set(const Option& option, std::string name, std::string value);
+  [[nodiscard]] std::vector<std::string> unused() const;
+
+  OptionList own_;
+  std::vector<Given> given_;
+  std::vector<std::string> for_petsc_;
+};
+
+}  // namespace terrace::program
