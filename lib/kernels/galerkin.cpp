@@ -104,9 +104,11 @@ class RowSum {
 
 }  // namespace
 
-GalerkinProduct::GalerkinProduct(const SparseRows& matrix, const SparseRows& prolongation)
-    : restriction_(local_transpose(prolongation)),
-      restriction_ghosts_(prolongation.ghosts),
+GalerkinProduct::GalerkinProduct(const SparseRows& left, const SparseRows& matrix,
+                                 const SparseRows& prolongation)
+    : coarse_rows_(left.columns),
+      restriction_(local_transpose(left)),
+      restriction_ghosts_(left.ghosts),
       extended_(extend(prolongation, matrix)) {}
 
 // Each row of P^T A is multiplied by P as soon as it is known, so that factor is never stored.
@@ -128,7 +130,7 @@ RowArrays GalerkinProduct::local_product(const SparseRows& matrix) const {
 SparseRows GalerkinProduct::operator()(const SparseRows& matrix) const {
   const LogEvent event("TerraceGalerkin");
   RowArrays product = local_product(matrix);
-  const RowRanges& owners = extended_.columns;
+  const RowRanges& owners = coarse_rows_;
   Mail<Triplet> outgoing(rank_count(matrix.comm));
   PetscInt i = owners.local_size();
   for (const PetscInt row : restriction_ghosts_) {
@@ -145,7 +147,7 @@ SparseRows GalerkinProduct::operator()(const SparseRows& matrix) const {
   if (!foreign.empty() || !restriction_ghosts_.empty()) {
     product = add_foreign(product, owners, std::move(foreign));
   }
-  return sparse_rows(matrix.comm, owners, std::move(product));
+  return sparse_rows(matrix.comm, extended_.columns, std::move(product));
 }
 
 }  // namespace terrace

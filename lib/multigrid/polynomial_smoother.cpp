@@ -47,13 +47,6 @@ class PolynomialSmoother final : public Smoother<T> {
   std::string description_;
 };
 
-/// Step k of the recurrence of the Chebyshev polynomials of the fourth kind on (0, bound]. Unlike
-/// those of the first kind, they need no guess of where the smooth part of the spectrum ends.
-RelaxationStep chebyshev_step(int k, double bound) {
-  return {.momentum = k == 0 ? 0 : (2.0 * k - 1) / (2 * k + 3),
-          .damping = (8.0 * k + 4) / ((2 * k + 3) * bound)};
-}
-
 double largest_eigenvalue(std::span<const double> diagonal, std::span<const double> beside) {
   const auto size = static_cast<int>(diagonal.size());
   DenseMatrix tridiagonal(size, size);
@@ -65,6 +58,11 @@ double largest_eigenvalue(std::span<const double> diagonal, std::span<const doub
 }
 
 }  // namespace
+
+RelaxationStep chebyshev_step(int k, double bound) {
+  return {.momentum = k == 0 ? 0 : (2.0 * k - 1) / (2 * k + 3),
+          .damping = (8.0 * k + 4) / ((2 * k + 3) * bound)};
+}
 
 template <class T>
 double estimate_spectrum_bound(Operator<T>& matrix) {

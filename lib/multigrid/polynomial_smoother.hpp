@@ -15,6 +15,10 @@ template <class T>
     std::shared_ptr<Operator<T>> matrix, const Settings& settings, int default_steps,
     std::optional<double> spectrum_bound = std::nullopt);
 
+/// Step k of the recurrence of the Chebyshev polynomials of the fourth kind on (0, bound]. Unlike
+/// those of the first kind, they need no guess of where the smooth part of the spectrum ends.
+[[nodiscard]] RelaxationStep chebyshev_step(int k, double bound);
+
 /// The largest eigenvalue of D^-1 A, from ten Lanczos steps, plus a margin for what they miss.
 /// A is symmetric and D positive. Collective.
 template <class T>

@@ -3,7 +3,7 @@
 #include <vector>
 
 #include "fem/assembly.hpp"
-#include "terrace/poisson.hpp"
+#include "terrace/problem.hpp"
 
 // A problem's data by group, resolved to the cells and facets of one mesh. Each function is
 // collective, and throws InputError for a group that the mesh lacks.
