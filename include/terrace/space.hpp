@@ -30,6 +30,7 @@ class TERRACE_API Element {
   [[nodiscard]] const std::string& name() const;
 
   /// For the library's own use.
+  explicit Element(std::shared_ptr<const ElementFamily> family) : family_(std::move(family)) {}
   [[nodiscard]] const ElementFamily& family() const { return *family_; }
 
  private:

@@ -2,12 +2,10 @@
 
 #include "fem/families.hpp"
 #include "mesh/lagrange_basis.hpp"
+#include "mesh/simplex.hpp"
 
 namespace terrace {
 namespace {
-
-constexpr std::array simplices{CellType::point, CellType::interval, CellType::triangle,
-                               CellType::tetrahedron};
 
 /// The simplex that carries the nodes. In a box its vertices form a quadrature rule of degree 2,
 /// which makes the basis of degree 1 orthogonal.
@@ -32,7 +30,7 @@ AffineMap node_simplex(CellType cell) {
 
 FiniteElement discontinuous_element(CellType cell, int degree) {
   const ReferenceCell& reference = reference_cell(cell);
-  const CellType simplex = simplices[reference.dimension];
+  const CellType simplex = simplex_type(reference.dimension);
   const AffineMap placement = node_simplex(cell);
   FiniteElement element{cell, degree, 1, Mapping::physical};
   std::vector<Point> simplex_nodes;

@@ -22,6 +22,11 @@ struct NamedFamily {
   ElementFamily (*make)(int degree);
 };
 
+template <Continuity continuity, bool trimmed>
+ElementFamily vector_elements(int degree) {
+  return vector_family(continuity, trimmed, degree);
+}
+
 const std::vector<NamedFamily>& named_families() {
   constexpr auto nonconforming = [](int) { return nonconforming_family(); };
   static const std::vector<NamedFamily> families{
@@ -30,6 +35,10 @@ const std::vector<NamedFamily>& named_families() {
       {"dg", 0, {}, discontinuous_family},
       {"cr", no_degree, {interval, triangle, tetrahedron}, nonconforming},
       {"rannacher_turek", no_degree, {quadrilateral, hexahedron}, nonconforming},
+      {"nedelec", 1, {}, vector_elements<Continuity::tangential, true>},
+      {"raviart_thomas", 1, {}, vector_elements<Continuity::normal, true>},
+      {"nedelec_second", 1, {}, vector_elements<Continuity::tangential, false>},
+      {"bdm", 1, {}, vector_elements<Continuity::normal, false>},
   };
   return families;
 }

@@ -16,6 +16,11 @@ namespace terrace {
 /// One unknown on each facet: Crouzeix-Raviart on simplices, Rannacher-Turek on boxes.
 [[nodiscard]] ElementFamily nonconforming_family();
 
+/// The vector elements of the de Rham complex on triangles and tetrahedra. With tangential
+/// continuity they are Nedelec's first kind if trimmed, else his second; with normal continuity,
+/// those of Raviart and Thomas if trimmed, else those of Brezzi, Douglas and Marini.
+[[nodiscard]] ElementFamily vector_family(Continuity continuity, bool trimmed, int degree);
+
 /// The equispaced nodes of degree k with their entities, entity by entity in the reference cell's
 /// order.
 [[nodiscard]] std::vector<std::pair<ReferenceCell::Site, Point>> lagrange_nodes(CellType cell,

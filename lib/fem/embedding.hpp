@@ -1,0 +1,13 @@
+#pragma once
+
+#include "fem/forms.hpp"
+
+namespace terrace {
+
+/// The matrix that writes each basis function of `from` in the basis of `to`, a space on the same
+/// simplices that contains it. With `derive`, it writes their exterior derivatives as such forms.
+/// Collective.
+[[nodiscard]] Handle<Mat> embedding_matrix(const Space& from, const Space& to,
+                                           std::optional<FormSpace> derive = std::nullopt);
+
+}  // namespace terrace
