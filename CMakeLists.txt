@@ -4,9 +4,14 @@ project(Terrace VERSION 0.1.0 DESCRIPTION "Geometric multigrid for PETSc" LANGUA
 option(TERRACE_BUILD_TESTS "Build the tests" ${PROJECT_IS_TOP_LEVEL})
 option(TERRACE_BUILD_BENCHMARKS "Build the benchmarks" ${PROJECT_IS_TOP_LEVEL})
 option(TERRACE_WERROR "Treat compiler warnings as errors" OFF)
+option(TERRACE_PRECOMPILE_HEADERS "Precompile system headers, for a faster first build" OFF)
+option(TERRACE_INSTALL "Make the rules to install and to package" ${PROJECT_IS_TOP_LEVEL})
 
 if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE)
   set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+elseif(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES AND NOT CMAKE_CXX_FLAGS MATCHES "-O")
+  # A project that names no build type still wants a fast solver.
+  add_compile_options(-O2)
 endif()
 set(CMAKE_CXX_STANDARD 20)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
@@ -18,6 +23,7 @@ add_compile_options(-Wall -Wextra -Wno-sign-compare -Wno-missing-field-initializ
                     $<$<BOOL:${TERRACE_WERROR}>:-Werror>)
 
 include(cmake/dependencies.cmake)
+include(cmake/precompile.cmake)
 
 add_subdirectory(lib)
 add_subdirectory(solvers)
@@ -27,4 +33,7 @@ if(TERRACE_BUILD_TESTS)
 endif()
 if(TERRACE_BUILD_BENCHMARKS)
   add_subdirectory(bench)
+endif()
+if(TERRACE_INSTALL)
+  include(cmake/install.cmake)
 endif()

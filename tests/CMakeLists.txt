@@ -6,12 +6,15 @@ target_include_directories(test_support PUBLIC .)
 target_link_libraries(test_support PUBLIC terrace_internal GTest::gmock)
 target_compile_definitions(test_support PUBLIC TERRACE_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
 # The tests spend their time in the library; optimising them only slows the build.
-add_compile_options(-O0)
+target_compile_options(test_support PUBLIC -O0)
+terrace_precompile_headers(test_support <gmock/gmock.h>)
 
-# Open MPI refuses root, and more ranks than cores, unless told otherwise.
+# Open MPI refuses root, and more ranks than cores, unless told otherwise. Without ob1 it
+# searches for a network at every start.
 set(mpi_environment OMPI_ALLOW_RUN_AS_ROOT=1 OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1
     OMPI_MCA_rmaps_base_oversubscribe=1 PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe
-    OMPI_MCA_hwloc_base_binding_policy=none OMPI_MCA_mpi_yield_when_idle=1)
+    OMPI_MCA_hwloc_base_binding_policy=none OMPI_MCA_mpi_yield_when_idle=1
+    OMPI_MCA_pml=ob1 OPENBLAS_NUM_THREADS=1)
 
 # One program for each folder of lib/. Suites named Parallel* also run on two and three ranks.
 foreach(folder core mesh fem io transfer kernels multigrid analysis petsc problems)
@@ -21,12 +24,24 @@ foreach(folder core mesh fem io transfer kernels multigrid analysis petsc proble
   endif()
   add_executable(test_${folder} ${sources})
   target_link_libraries(test_${folder} PRIVATE test_support)
+  if(TERRACE_PRECOMPILE_HEADERS)
+    target_precompile_headers(test_${folder} REUSE_FROM test_support)
+  endif()
   add_test(NAME ${folder} COMMAND test_${folder})
   foreach(ranks 2 3)
     add_test(NAME ${folder}.${ranks}_ranks
              COMMAND ${MPIEXEC_EXECUTABLE} ${MPIEXEC_NUMPROC_FLAG} ${ranks}
                      $<TARGET_FILE:test_${folder}> --gtest_filter=*Parallel*)
+    set_tests_properties(${folder}.${ranks}_ranks PROPERTIES PROCESSORS ${ranks})
   endforeach()
   set_tests_properties(${folder} ${folder}.2_ranks ${folder}.3_ranks
                        PROPERTIES ENVIRONMENT "${mpi_environment}" TIMEOUT 600)
+  # The label marks what CI runs again under the sanitizers.
+  set_tests_properties(${folder} PROPERTIES LABELS sanitized)
 endforeach()
+
+# Compiled here only to be linted; .ci/run builds them against an installed Terrace.
+add_library(install_consumers OBJECT EXCLUDE_FROM_ALL install/from_c.c install/main_job.cpp)
+target_link_libraries(install_consumers PRIVATE Terrace::terrace)
+
+add_subdirectory(program)

@@ -1,0 +1,18 @@
+# find_package(Terrace) gives the target Terrace::terrace, which brings PETSc and MPI with it.
+if(TARGET Terrace::terrace)
+  return()
+endif()
+
+include(CMakeFindDependencyMacro)
+if(CMAKE_CXX_COMPILER_LOADED)
+  set(terrace_language CXX)
+  set(MPI_CXX_SKIP_MPICXX ON)
+else()
+  set(terrace_language C)
+endif()
+find_dependency(MPI COMPONENTS ${terrace_language})
+
+include(${CMAKE_CURRENT_LIST_DIR}/petsc.cmake)
+include(${CMAKE_CURRENT_LIST_DIR}/TerraceTargets.cmake)
+target_link_libraries(Terrace::terrace INTERFACE MPI::MPI_${terrace_language})
+unset(terrace_language)
