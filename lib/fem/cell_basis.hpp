@@ -28,6 +28,9 @@ class CellBasis {
   [[nodiscard]] const FiniteElement& element() const { return *element_; }
   [[nodiscard]] int size() const { return size_; }
   [[nodiscard]] int components() const { return element_->components; }
+  /// At all points, laid out as in Tabulation.
+  [[nodiscard]] std::span<const double> values() const { return values_; }
+  [[nodiscard]] std::span<const Point> gradients() const { return mapped_.gradients; }
   /// All functions at one point, as [function * components + component].
   [[nodiscard]] std::span<const double> values(int point) const {
     return values_.subspan(point * width_, width_);

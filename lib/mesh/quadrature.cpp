@@ -43,18 +43,6 @@ Quadrature extruded(CellType base, int degree) {
   return result;
 }
 
-/// A cube with its top collapsed, which makes the pyramid's rational basis polynomial.
-Quadrature pyramid_rule(int degree) {
-  Quadrature rule = quadrature(CellType::hexahedron, degree + 2);
-  for (int q = 0; q < rule.size(); ++q) {
-    const double side = 1 - rule.points[q][2];
-    rule.points[q][0] *= side;
-    rule.points[q][1] *= side;
-    rule.weights[q] *= side * side;
-  }
-  return rule;
-}
-
 Quadrature make_rule(CellType cell, int degree) {
   switch (cell) {
     case CellType::quadrilateral:
@@ -64,7 +52,7 @@ Quadrature make_rule(CellType cell, int degree) {
     case CellType::prism:
       return extruded(CellType::triangle, degree);
     case CellType::pyramid:
-      return pyramid_rule(degree);
+      return collapsed_to_pyramid(quadrature(CellType::hexahedron, degree + 2));
     default:
       return simplex_rule(reference_cell(cell).dimension, degree);
   }
@@ -91,6 +79,16 @@ const Quadrature& quadrature(CellType cell, int degree) {
   const auto found = rules.find(key);
   if (found != rules.end()) return found->second;
   return rules.emplace(key, make_rule(cell, key.second)).first->second;
+}
+
+Quadrature collapsed_to_pyramid(Quadrature rule) {
+  for (int q = 0; q < rule.size(); ++q) {
+    const double side = 1 - rule.points[q][2];
+    rule.points[q][0] *= side;
+    rule.points[q][1] *= side;
+    rule.weights[q] *= side * side;
+  }
+  return rule;
 }
 
 const Quadrature& facet_quadrature(CellType cell, int facet, int degree) {

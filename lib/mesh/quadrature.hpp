@@ -19,6 +19,9 @@ struct Quadrature {
 /// depend on the order of a cell's vertices. The rule lives as long as the program.
 [[nodiscard]] const Quadrature& quadrature(CellType cell, int degree);
 
+/// A cube's rule with its top collapsed, which makes the pyramid's rational basis polynomial.
+[[nodiscard]] Quadrature collapsed_to_pyramid(Quadrature rule);
+
 /// The rule of a facet's type, with its points placed on that facet of the reference cell. Its
 /// weights add up to the facet's measure there.
 [[nodiscard]] const Quadrature& facet_quadrature(CellType cell, int facet, int degree);

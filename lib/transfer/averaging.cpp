@@ -9,9 +9,6 @@ namespace terrace {
 
 CellShares::CellShares(Space space, const TransferOptions& options)
     : space_(std::move(space)), user_weights_(options.user_weights), totals_(space_) {
-  if (options.weights != "volume" && options.weights != "arithmetic") {
-    throw InputError(text("unknown weights '", options.weights, "'; choose arithmetic or volume"));
-  }
   const MeshData& mesh = space_.mesh().data();
   collectively(mesh.comm, [&] {
     for (int cell = 0; cell < mesh.cell_count(); ++cell) {
@@ -46,6 +43,27 @@ std::span<const double> CellShares::of(int cell) {
   for (int i = 0; i < rows.size(); ++i)
     shares_[i] = rows[i] < 0 ? 0 : shares_[i] / totals_[rows[i]];
   return shares_;
+}
+
+Space with_zero_boundary(const Space& space) {
+  const ElementFamily& family = space.element().family();
+  if (!family.partition_of_unity || family.continuity == Continuity::none) {
+    throw InputError(text("the unknowns of ", family.name, " cannot hold zero boundary values"));
+  }
+  const MeshData& mesh = space.mesh().data();
+  GhostedVector held(space);
+  for (const auto [cell, facet] : mesh.boundary) {
+    const std::span<const PetscInt> rows = space.cell_unknowns(cell);
+    for (int i = 0; i < rows.size(); ++i) {
+      const bool on_facet =
+          mesh.reference(cell).on_facet(space.data().element_of(cell).sites[i], facet);
+      if (on_facet && rows[i] >= 0) held[rows[i]] = 1;
+    }
+  }
+  held.load(held.assemble());
+  const auto inner = std::make_shared<SpaceData>(space.data());
+  for (PetscInt& row : inner->unknowns) row = held.value(row) > 0 ? -1 : row;
+  return Space(inner);
 }
 
 void filter_rows(std::span<MatrixBuilder::Row> rows, double tolerance) {

@@ -13,7 +13,7 @@ namespace terrace {
 /// The share of each cell in each of its unknowns. The shares of an unknown add up to one.
 class CellShares {
  public:
-  /// Throws InputError for unknown or negative weights, or if an unknown's add up to zero.
+  /// Throws InputError for negative weights, or if an unknown's add up to zero.
   /// Collective.
   CellShares(Space space, const TransferOptions& options);
 
@@ -29,6 +29,9 @@ class CellShares {
   GhostedVector totals_;
   std::vector<double> shares_;
 };
+
+/// The same rows, of which no cell uses those on the boundary. Collective.
+[[nodiscard]] Space with_zero_boundary(const Space& space);
 
 /// Drops the entries below `tolerance` times their row's largest, and spreads their sum over the
 /// rest in proportion to size, so that constants survive.

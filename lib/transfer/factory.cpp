@@ -1,54 +1,114 @@
 #include "core/error.hpp"
 #include "core/log.hpp"
-#include "transfer/local_projection.hpp"
+#include "core/vec.hpp"
+#include "transfer/averaging.hpp"
+#include "transfer/operators.hpp"
 
 namespace terrace {
 namespace {
 
-void require_known(const TransferOptions& options) {
-  if (options.method != "local") {
-    throw InputError(text("unknown transfer '", options.method, "'; choose local"));
+struct NamedOperator {
+  std::string_view name;
+  Handle<Mat> (*build)(const Request&);
+  /// If not negative, the name may end in a degree up to this.
+  int highest_degree = -1;
+};
+
+constexpr std::array operators{
+    NamedOperator{"local", local_projection},
+};
+
+struct Choice {
+  Handle<Mat> (*build)(const Request&);
+  std::optional<int> degree;
+};
+
+Choice operator_named(std::string_view name) {
+  std::string names;
+  for (const auto& [stem, build, highest_degree] : operators) {
+    if (name == stem) return {build, std::nullopt};
+    names += text(names.empty() ? "" : ", ", stem);
+    if (highest_degree < 0) continue;
+    names += text(", ", stem, "0 to ", stem, highest_degree);
+    for (int degree = 0; degree <= highest_degree; ++degree) {
+      if (name == text(stem, degree)) return {build, degree};
+    }
+  }
+  throw InputError(text("unknown transfer '", name, "'; choose from ", names));
+}
+
+Choice checked_choice(const TransferOptions& options) {
+  if (options.weights != "volume" && options.weights != "arithmetic") {
+    throw InputError(text("unknown weights '", options.weights, "'; choose arithmetic or volume"));
   }
   if (!(options.drop_tolerance >= 0 && options.drop_tolerance < 1)) {
     throw InputError(text("the drop tolerance is ", options.drop_tolerance, ", not in [0, 1)"));
   }
+  if (options.cubature != "exact" && options.cubature != "composite" &&
+      options.cubature != "lumped") {
+    throw InputError(
+        text("unknown cubature '", options.cubature, "'; choose exact, composite or lumped"));
+  }
+  constexpr int most_subdivisions = 32;
+  if (options.subdivisions < 0 || options.subdivisions > most_subdivisions) {
+    throw InputError(text("a composite rule has from 1 to ", most_subdivisions,
+                          " subdivisions, not ", options.subdivisions));
+  }
+  return operator_named(options.method);
 }
 
-/// One of a vector function's components.
-Function component_of(const Function& function, int component) {
-  if (function.components() == 1) return function;
-  return {1, function.max_order(),
-          [=](std::span<const Point> points, int order, std::span<double> values) {
-            const std::size_t jet = Function::jet_size(order);
-            std::vector<double> all(values.size() * function.components());
-            function.evaluate(points, order, all);
-            for (std::size_t p = 0; p < points.size(); ++p) {
-              std::copy_n(&all[(p * function.components() + component) * jet], jet,
-                          &values[p * jet]);
-            }
-          }};
+Handle<Mat> build(const Choice& choice, Source& source, const Space& target,
+                  const TransferOptions& options) {
+  const Space space = options.zero_boundary ? with_zero_boundary(target) : target;
+  return choice.build({source, space, options, choice.degree});
 }
 
 }  // namespace
 
+void Request::require(bool condition, std::string_view reason) const {
+  if (condition) return;
+  const std::optional<Space>& from = source.traits().space;
+  throw InputError(text("the transfer ", options.method, " cannot go from ",
+                        from ? from->element().name() : "this function", " to ",
+                        target.element().name(), ": ", reason));
+}
+
+void Request::for_each_cell(const std::function<void(int, const CellGeometry&)>& visit) const {
+  const MeshData& mesh = target.mesh().data();
+  collectively(mesh.comm, [&] {
+    for (int cell = 0; cell < mesh.cell_count(); ++cell) visit(cell, mesh.geometry(cell));
+  });
+}
+
+MatrixBuilder Request::builder() const {
+  return {comm(), target.data().rows, source.traits().columns};
+}
+
+Handle<Mat> Request::finish(MatrixBuilder& builder) const {
+  // Entries of one row compare only where all source unknowns scale alike.
+  const std::optional<Space>& from = source.traits().space;
+  if (from && from->element().family().partition_of_unity && options.drop_tolerance > 0) {
+    filter_rows(builder.gather_rows(), options.drop_tolerance);
+  }
+  return builder.finish();
+}
+
 Handle<Mat> transfer_matrix(const Space& from, const Space& to, const TransferOptions& options) {
   const LogEvent event("TerraceTransfer");
-  require_known(options);
-  if (from.mesh().dimension() != to.mesh().dimension() ||
-      from.data().components() != to.data().components()) {
-    throw InputError("the two spaces differ in dimension, or in their number of components");
-  }
-  const std::unique_ptr<Overlap> overlap = nested_overlap(from, to.mesh());
-  if (!overlap) throw InputError("neither mesh is a refinement of the other");
-  return local_projection(from, to, *overlap, options);
+  const Choice choice = checked_choice(options);
+  return build(choice, *space_source(from, to, options), to, options);
 }
 
 Field project(const Function& function, const Space& space, const TransferOptions& options) {
-  require_known(options);
-  if (space.data().components() > 1) return {space, {local_projection(function, space, options)}};
+  const Choice choice = checked_choice(options);
+  const std::unique_ptr<Source> source = function_source(function, space, options);
+  const Handle<Mat> matrix = build(choice, *source, space, options);
   Field field{space, {}};
-  for (int c = 0; c < function.components(); ++c) {
-    field.components.push_back(local_projection(component_of(function, c), space, options));
+  for (PetscInt column = 0; column < source->traits().columns.size(); ++column) {
+    const Handle<Vec> unit =
+        create_vector(space.mesh().comm(), source->traits().columns.local_size());
+    if (source->traits().columns.owns(column)) WriteEntries{unit}[column] = 1;
+    check(MatMult(matrix, unit, field.components.emplace_back(space.create_vector())));
   }
   return field;
 }

@@ -1,7 +1,8 @@
 #include <algorithm>
-#include <map>
+#include <set>
 
 #include "fem/cell_basis.hpp"
+#include "mesh/cell_shape.hpp"
 #include "transfer/overlap.hpp"
 
 namespace terrace {
@@ -44,20 +45,41 @@ class Lineage {
   std::vector<const Nesting*> steps_;
 };
 
+void place_exact_rule(const CellGeometry& cell, Site site, Degree degree, Quadrature& placed) {
+  const CellType type = entity_at(cell, site).type;
+  place_rule(cell, site, quadrature(type, degree.each_direction + geometry_degree(cell)), placed);
+}
+
+/// Whether a point of the reference cell lies on all the facets that contain an entity.
+bool lies_on(const ReferenceCell& cell, Site site, const Point& point) {
+  for (int facet = 0; facet < cell.facets().size(); ++facet) {
+    if (!cell.on_facet(site, facet)) continue;
+    const double height = dot(facet_normal(cell.type, facet), point - cell.centre(site));
+    if (std::abs(height) > 1e-12) return false;
+  }
+  return true;
+}
+
 /// Each target cell lies in one source cell.
 class Refining : public Overlap {
  public:
   Refining(Space source, Mesh target, Lineage lineage)
       : source_(std::move(source)), target_(std::move(target)), lineage_(std::move(lineage)) {}
 
-  void for_each_piece(int cell, const CellGeometry& geometry, int degree,
-                      const std::function<void(const Piece&)>& visit) override {
-    const Quadrature& rule = quadrature(geometry.type(), degree + geometry_degree(geometry));
-    mapped_.map(geometry, rule);
+  void integrate(int cell, const CellGeometry& geometry, Site site, Degree degree,
+                 const PieceVisitor& visit) override {
+    place_exact_rule(geometry, site, degree, rule_);
+    apply_rule(cell, geometry, rule_, visit);
+  }
+
+  void apply_rule(int cell, const CellGeometry& /*geometry*/, const Quadrature& rule,
+                  const PieceVisitor& visit) override {
     lineage_.lift(cell, rule.points, lifted_);
+    indices_.resize(rule.size());
+    std::iota(indices_.begin(), indices_.end(), 0);
     const int parent = lineage_.ancestor(cell);
     visit({source_.mesh().data().geometry(parent), source_.cell_unknowns(parent), rule.points,
-           lifted_, mapped_.weights});
+           lifted_, rule.weights, indices_});
   }
 
   std::optional<Repeat> repeat(int cell) override {
@@ -76,8 +98,9 @@ class Refining : public Overlap {
   Space source_;
   Mesh target_;
   Lineage lineage_;
-  MappedRule mapped_;
+  Quadrature rule_;
   std::vector<Point> lifted_;
+  std::vector<int> indices_;
   int last_parent_ = -1;
   bool last_parent_affine_ = false;
 };
@@ -94,14 +117,45 @@ class Coarsening : public Overlap {
     }
   }
 
-  void for_each_piece(int cell, const CellGeometry& /*geometry*/, int degree,
-                      const std::function<void(const Piece&)>& visit) override {
+  void integrate(int cell, const CellGeometry& geometry, Site site, Degree degree,
+                 const PieceVisitor& visit) override {
+    std::set<Point> seen;  // several children share an edge; their centres are exact
     for (const int child : descendants_[cell]) {
-      const CellGeometry geometry = source_.mesh().data().geometry(child);
-      const Quadrature& rule = quadrature(geometry.type(), degree + geometry_degree(geometry));
-      mapped_.map(geometry, rule);
-      lineage_.lift(child, rule.points, lifted_);
-      visit({geometry, source_.cell_unknowns(child), lifted_, rule.points, mapped_.weights});
+      const CellGeometry part = source_.mesh().data().geometry(child);
+      for (int e = 0; e < part.reference().entities[site.dimension].size(); ++e) {
+        if (site.dimension < part.reference().dimension) {
+          lineage_.lift(child, std::array<Point, 1>{part.reference().centre({site.dimension, e})},
+                        lifted_);
+          if (!lies_on(geometry.reference(), site, lifted_[0])) continue;
+          if (!seen.insert(lifted_[0]).second) continue;
+        }
+        place_exact_rule(part, {site.dimension, e}, degree, rule_);
+        lineage_.lift(child, rule_.points, lifted_);
+        visit({part, source_.cell_unknowns(child), lifted_, rule_.points, rule_.weights});
+      }
+    }
+  }
+
+  void apply_rule(int cell, const CellGeometry& /*geometry*/, const Quadrature& rule,
+                  const PieceVisitor& visit) override {
+    const MeshData& mesh = source_.mesh().data();
+    std::vector<CellGeometry> parts;  // the children, inside the reference cell
+    for (const int child : descendants_[cell]) {
+      lineage_.lift(child, mesh.reference(child).vertices, lifted_);
+      parts.emplace_back(mesh.cell_types[child], lifted_);
+    }
+    for (int q = 0; q < rule.size(); ++q) {
+      const auto part = std::ranges::min_element(parts, {}, [&](const CellGeometry& candidate) {
+        return gauge(candidate.type(), pull_back(candidate, rule.points[q]));
+      });
+      const int child = descendants_[cell][part - parts.begin()];
+      const Point point = pull_back(*part, rule.points[q]);
+      visit({mesh.geometry(child),
+             source_.cell_unknowns(child),
+             {&rule.points[q], 1},
+             {&point, 1},
+             {&rule.weights[q], 1},
+             {&q, 1}});
     }
   }
 
@@ -109,7 +163,7 @@ class Coarsening : public Overlap {
   Space source_;
   Lineage lineage_;
   std::vector<std::vector<int>> descendants_;
-  MappedRule mapped_;
+  Quadrature rule_;
   std::vector<Point> lifted_;
 };
 

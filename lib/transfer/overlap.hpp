@@ -2,33 +2,52 @@
 
 #include <functional>
 #include <memory>
+#include <optional>
 #include <span>
 
 #include "fem/space_data.hpp"
-#include "mesh/quadrature.hpp"
+#include "mesh/entity_rule.hpp"
+#include "terrace/transfer.hpp"
+#include "transfer/moments.hpp"
 
 namespace terrace {
 
-/// A quadrature rule on the part of a target cell that lies in one source cell.
+/// The terms of a quadrature rule on a target cell that take their values from one source cell.
 struct Piece {
   const CellGeometry& source_cell;
+  /// Empty where the source counts as zero.
   std::span<const PetscInt> source_unknowns;
-  /// The rule's points in the reference cells of the target and of the source.
+  /// The points in the reference cells of the target and of the source. They are one place, except
+  /// where the source is continued beyond its mesh.
   std::span<const Point> target_points;
   std::span<const Point> source_points;
-  /// In physical measure.
+  /// In physical measure. Where the source is continued, some are negative.
   std::span<const double> weights;
+  /// From Overlap::apply_rule: the index of each point in the caller's rule.
+  std::span<const int> indices = {};
+};
+using PieceVisitor = std::function<void(const Piece&)>;
+
+/// The degree of an integrand, as quadrature() counts it on a box and on a simplex.
+struct Degree {
+  int each_direction;
+  int total;
 };
 
 /// How the cells of a source space cover those of a target mesh. It is all that a transfer knows
-/// of the relation between two meshes.
+/// of the relation between two meshes. `cell` is always one of this rank's target cells; on its
+/// boundary, the source is seen from inside it. No method communicates.
 class Overlap {
  public:
   virtual ~Overlap() = default;
 
-  /// Visits the pieces of one of this rank's target cells, with rules exact for this degree.
-  virtual void for_each_piece(int cell, const CellGeometry& geometry, int degree,
-                              const std::function<void(const Piece&)>& visit) = 0;
+  /// Visits the pieces of a rule on the cell, or on one of its facets, edges or vertices, that is
+  /// exact for this degree within each source cell.
+  virtual void integrate(int cell, const CellGeometry& geometry, Site site, Degree degree,
+                         const PieceVisitor& visit) = 0;
+  /// Visits the pieces of a given rule, whose points lie in the reference cell.
+  virtual void apply_rule(int cell, const CellGeometry& geometry, const Quadrature& rule,
+                          const PieceVisitor& visit) = 0;
 
   /// A target cell that lies in a single source cell as others do.
   struct Repeat {
@@ -37,9 +56,25 @@ class Overlap {
     std::span<const PetscInt> source_unknowns;
   };
   [[nodiscard]] virtual std::optional<Repeat> repeat(int /*cell*/) { return std::nullopt; }
+
+  /// A short cut for a source of linear Lagrange elements on simplices: adds its integrals against
+  /// the cell's barycentric coordinates, or returns false.
+  [[nodiscard]] virtual bool add_linear_moments(int /*cell*/, const CellGeometry& /*geometry*/,
+                                                Moments& /*moments*/) {
+    return false;
+  }
+  /// A short cut for a continuous source: adds its value at a vertex of the target mesh as the one
+  /// row of `moments`, or returns false.
+  [[nodiscard]] virtual bool add_vertex_value(int /*vertex*/, Moments& /*moments*/) {
+    return false;
+  }
 };
 
 /// For one mesh, or two of which one is a refinement of the other; otherwise null.
 [[nodiscard]] std::unique_ptr<Overlap> nested_overlap(const Space& source, const Mesh& target);
+
+/// For any two meshes. Throws InputError if they hardly overlap. Collective.
+[[nodiscard]] std::unique_ptr<Overlap> unrelated_overlap(const Space& source, const Mesh& target,
+                                                         const TransferOptions& options);
 
 }  // namespace terrace

@@ -1,0 +1,63 @@
+#pragma once
+
+#include <algorithm>
+#include <limits>
+#include <span>
+#include <vector>
+
+#include "mesh/point.hpp"
+
+namespace terrace {
+
+/// A closed box along the axes; empty at first.
+struct Box {
+  static constexpr double far = std::numeric_limits<double>::infinity();
+  Point low{far, far, far};
+  Point high{-far, -far, -far};
+
+  [[nodiscard]] bool empty() const { return low[0] > high[0]; }
+  void add(const Box& other) {
+    for (int d = 0; d < 3; ++d) {
+      low[d] = std::min(low[d], other.low[d]);
+      high[d] = std::max(high[d], other.high[d]);
+    }
+  }
+  void add(const Point& point) { add({point, point}); }
+};
+
+/// A balanced tree of boxes, of cells or of points, however unevenly they are spread. A node holds
+/// the boxes of its eight children side by side in single precision, so that a few vector
+/// instructions test them all.
+class BoxTree {
+ public:
+  BoxTree() = default;
+  explicit BoxTree(std::span<const Box> boxes);
+
+  /// The indices of the boxes that touch `box`, and perhaps of some within rounding of it.
+  void find(const Box& box, std::vector<int>& found) const;
+  [[nodiscard]] const Box& bounds() const { return bounds_; }
+
+ private:
+  static constexpr int width = 8;
+  using Corner = std::array<float, 3>;
+  struct Node {
+    std::array<std::array<float, width>, 3> low;
+    std::array<std::array<float, width>, 3> high;
+    std::array<int, width> children;  // a node, or the complement of a box's index
+  };
+  struct Item {
+    Corner centre;
+    int index;
+  };
+
+  /// Rounding keeps the order of coordinates, so boxes that touch still do afterwards.
+  [[nodiscard]] Corner rounded(const Point& point) const;
+  static void sort_into_runs(std::span<Item> items, std::size_t run);
+  Box add_node(std::span<Item> items, std::span<const Box> boxes);
+
+  Box bounds_;
+  double scale_ = 1;
+  std::vector<Node> nodes_;
+};
+
+}  // namespace terrace

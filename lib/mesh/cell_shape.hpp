@@ -1,0 +1,30 @@
+#pragma once
+
+#include "mesh/box_tree.hpp"
+#include "mesh/cell_geometry.hpp"
+
+// Where a cell lies, and where a point lies in it.
+namespace terrace {
+
+/// A box that contains the cell, curved or not.
+[[nodiscard]] Box bounding_box(const CellGeometry& cell);
+
+/// Whether the cell's edges are straight and its faces planar.
+[[nodiscard]] bool is_polytope(const CellGeometry& cell);
+
+/// The point of the reference cell, or near it, that the cell maps to `point`. Far outside a curved
+/// cell there may be none; the map's linearisation at the centre then stands in.
+[[nodiscard]] Point pull_back(const CellGeometry& cell, const Point& point);
+
+/// The factor by which the reference cell must grow about its centre to contain the point: zero at
+/// the centre, and one on the boundary.
+[[nodiscard]] double gauge(CellType cell, const Point& reference_point);
+
+/// The fraction of the cell's size below which positions are lost in the rounding of coordinates.
+[[nodiscard]] double resolution(const CellGeometry& cell);
+
+/// A point of the cell, moved inward by the resolution: it lies on the cell's own side of a slit
+/// or a jump, and on no line of symmetry.
+[[nodiscard]] Point nudged_inward(const CellGeometry& cell, const Point& point);
+
+}  // namespace terrace

@@ -1,0 +1,102 @@
+#include "transfer/applied_matrix.hpp"
+
+#include "core/error.hpp"
+#include "core/vec.hpp"
+
+namespace terrace {
+namespace {
+
+struct Products {
+  Apply apply;
+  Apply apply_transpose;
+};
+
+template <Apply Products::*product>
+PetscErrorCode multiply(Mat matrix, Vec x, Vec y) {
+  Products* products = nullptr;
+  PetscCall(MatShellGetContext(matrix, &products));
+  try {
+    (products->*product)(x, y);
+  } catch (const std::exception& error) {
+    SETERRQ(comm_of(matrix), PETSC_ERR_LIB, "%s", error.what());
+  }
+  return 0;
+}
+
+PetscErrorCode destroy(Mat matrix) {
+  Products* products = nullptr;
+  PetscCall(MatShellGetContext(matrix, &products));
+  delete products;
+  return 0;
+}
+
+template <class Callback>
+void set_operation(Mat matrix, MatOperation operation, Callback* callback) {
+  check(MatShellSetOperation(matrix, operation, reinterpret_cast<void (*)()>(callback)));
+}
+
+/// Puts a one on the diagonal of each empty row.
+void fill_empty_rows(Mat matrix) {
+  Handle<Vec> diagonal;
+  check(MatCreateVecs(matrix, diagonal.out(), nullptr));
+  check(MatGetDiagonal(matrix, diagonal));
+  for (double& entry : WriteEntries(diagonal)) entry = entry == 0 ? 1 : entry;
+  check(MatDiagonalSet(matrix, diagonal, INSERT_VALUES));
+}
+
+}  // namespace
+
+Handle<Mat> applied_matrix(Mat shape, Apply apply, Apply apply_transpose) {
+  PetscInt rows = 0;
+  PetscInt columns = 0;
+  check(MatGetLocalSize(shape, &rows, &columns));
+  Handle<Mat> matrix;
+  check(MatCreateShell(comm_of(shape), rows, columns, PETSC_DETERMINE, PETSC_DETERMINE, nullptr,
+                       matrix.out()));
+  set_operation(matrix, MATOP_MULT, multiply<&Products::apply>);
+  set_operation(matrix, MATOP_MULT_TRANSPOSE, multiply<&Products::apply_transpose>);
+  set_operation(matrix, MATOP_DESTROY, destroy);
+  check(MatShellSetContext(matrix, new Products{std::move(apply), std::move(apply_transpose)}));
+  return matrix;
+}
+
+Handle<Mat> symmetric_times(Apply symmetric, const Handle<Mat>& b) {
+  Handle<Vec> work;
+  check(MatCreateVecs(b, nullptr, work.out()));
+  const auto apply = [=](Vec x, Vec y) {
+    check(MatMult(b, x, work));
+    symmetric(work, y);
+  };
+  return applied_matrix(b, apply, [=, symmetric = std::move(symmetric)](Vec x, Vec y) {
+    symmetric(x, work);
+    check(MatMultTranspose(b, work, y));
+  });
+}
+
+Apply inverse_of(const Handle<Mat>& matrix, PCType preconditioner) {
+  fill_empty_rows(matrix);
+  Handle<KSP> solver;
+  check(KSPCreate(comm_of(matrix), solver.out()));
+  check(KSPSetOptionsPrefix(solver, "terrace_projection_"));
+  check(KSPSetOperators(solver, matrix, matrix));
+  check(KSPSetType(solver, KSPCG));
+  // This norm does not depend on how the basis functions are scaled.
+  check(KSPSetNormType(solver, KSP_NORM_NATURAL));
+  check(KSPSetTolerances(solver, 1e-15, 0, PETSC_DEFAULT, 100000));
+  PC pc = nullptr;
+  check(KSPGetPC(solver, &pc));
+  check(PCSetType(pc, preconditioner));
+  check(KSPSetFromOptions(solver));
+  return [solver](Vec x, Vec y) {
+    double size = 0;
+    check(VecNorm(x, NORM_INFINITY, &size));
+    check(size == 0 ? VecZeroEntries(y) : KSPSolve(solver, x, y));
+    KSPConvergedReason reason = KSP_CONVERGED_ITERATING;
+    check(KSPGetConvergedReason(solver, &reason));
+    if (size != 0 && reason < 0) {
+      throw Error(text("the solve inside a projection failed: ", KSPConvergedReasons[reason]));
+    }
+  };
+}
+
+}  // namespace terrace

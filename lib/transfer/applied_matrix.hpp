@@ -1,0 +1,23 @@
+#pragma once
+
+#include <functional>
+
+#include "terrace/base.hpp"
+
+// Operators that are not sparse, as MATSHELLs that have a transpose. All is collective.
+namespace terrace {
+
+/// Sets y = A x. An exception that it throws reaches the caller of MatMult as a PETSc error.
+using Apply = std::function<void(Vec x, Vec y)>;
+
+/// The operator with the rows and columns of `shape`.
+[[nodiscard]] Handle<Mat> applied_matrix(Mat shape, Apply apply, Apply apply_transpose);
+
+/// The product S B, where S is symmetric.
+[[nodiscard]] Handle<Mat> symmetric_times(Apply symmetric, const Handle<Mat>& b);
+
+/// Solves with a symmetric positive definite matrix to round-off, by conjugate gradients under the
+/// options prefix "terrace_projection_". An empty row, of a removed unknown, gives zero.
+[[nodiscard]] Apply inverse_of(const Handle<Mat>& matrix, PCType preconditioner);
+
+}  // namespace terrace
