@@ -3,6 +3,13 @@
 #include "core/error.hpp"
 
 namespace terrace {
+namespace {
+
+bool is_curved(const CellGeometry& cell) {
+  return !cell.affine() && cell.nodes().size() > cell.reference().vertices.size();
+}
+
+}  // namespace
 
 void evaluate_data(const Function& function, int components, std::string_view name,
                    std::span<const Point> points, std::vector<double>& values) {
@@ -38,6 +45,10 @@ const Quadrature& stiffness_quadrature(const FiniteElement& element, bool consta
   return quadrature(element.cell, 2 * gradient_degree + (curved ? 2 : constant ? 0 : 1));
 }
 
+const Quadrature& load_quadrature(const FiniteElement& element, bool curved) {
+  return quadrature(element.cell, 2 * element.degree + (curved ? 2 : 0));
+}
+
 void add_mass(const CellBasis& a, const CellBasis& b, std::span<const double> weights,
               DenseMatrix& block) {
   if (block.entries().empty()) block.reset(a.size(), b.size());
@@ -69,9 +80,8 @@ const DenseMatrix& CellIntegrals::mass(const CellGeometry& cell) {
 }
 
 const DenseMatrix& CellIntegrals::stiffness(const CellGeometry& cell, const Function& k) {
-  const bool curved = !cell.affine() && cell.nodes().size() > cell.reference().vertices.size();
-  const Quadrature& rule =
-      stiffness_quadrature(element_.family().on(cell.type()), k.constant().has_value(), curved);
+  const Quadrature& rule = stiffness_quadrature(element_.family().on(cell.type()),
+                                                k.constant().has_value(), is_curved(cell));
   rule_.map(cell, rule);
   evaluate_coefficient(k, "coefficient", rule_.points, data_);
   gradients_.evaluate(cell, rule.points);
@@ -95,9 +105,7 @@ const DenseMatrix& CellIntegrals::stiffness(const CellGeometry& cell, const Func
 
 std::span<const double> CellIntegrals::load(const CellGeometry& cell, const Function& f,
                                             std::string_view name) {
-  const bool curved = !cell.affine() && cell.nodes().size() > cell.reference().vertices.size();
-  const int degree = 2 * element_.family().on(cell.type()).degree + (curved ? 2 : 0);
-  const Quadrature& rule = quadrature(cell.type(), degree);
+  const Quadrature& rule = load_quadrature(element_.family().on(cell.type()), is_curved(cell));
   rule_.map(cell, rule);
   return integrate_load(cell, rule, f, name);
 }

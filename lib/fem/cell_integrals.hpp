@@ -21,6 +21,8 @@ void evaluate_coefficient(const Function& function, std::string_view name,
 [[nodiscard]] const Quadrature& stiffness_quadrature(const FiniteElement& element, bool constant,
                                                      bool curved);
 
+[[nodiscard]] const Quadrature& load_quadrature(const FiniteElement& element, bool curved);
+
 /// Adds the sums over q of weights[q] a_i(q) . b_k(q) to block(i, k), first sizing an empty block.
 void add_mass(const CellBasis& a, const CellBasis& b, std::span<const double> weights,
               DenseMatrix& block);

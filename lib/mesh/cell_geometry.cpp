@@ -8,9 +8,8 @@
 #include "mesh/quadrature.hpp"
 
 namespace terrace {
-namespace {
 
-const LagrangeBasis& shape_functions(CellType type, bool second_order) {
+const LagrangeBasis& CellGeometry::shape_functions() const {
   static const std::vector<LagrangeBasis> bases = [] {
     std::vector<LagrangeBasis> all;
     for (int i = 0; i < cell_type_count; ++i) {
@@ -22,10 +21,8 @@ const LagrangeBasis& shape_functions(CellType type, bool second_order) {
     }
     return all;
   }();
-  return bases[2 * static_cast<int>(type) + (second_order ? 1 : 0)];
+  return bases[2 * static_cast<int>(type_) + (node_count_ > reference().vertex_count() ? 1 : 0)];
 }
-
-}  // namespace
 
 AffineMap corner_map(CellType type, std::span<const Point> vertices) {
   // For each cell type, its vertices on the x, y and z axes; zero beyond its dimension.
@@ -63,8 +60,7 @@ CellGeometry::CellGeometry(CellType type, std::span<const Point> nodes,
 Point CellGeometry::map(const Point& reference_point) const {
   if (affine_) return nodes_[0] + corner_jacobian_ * reference_point;
   std::array<double, max_cell_nodes> values;
-  shape_functions(type_, node_count_ > reference().vertex_count())
-      .evaluate(reference_point, values, {});
+  shape_functions().evaluate(reference_point, values, {});
   // Differences keep their digits far from the origin.
   Point offset{};
   for (int i = 1; i < node_count_; ++i) offset += values[i] * (nodes_[i] - nodes_[0]);
@@ -76,8 +72,7 @@ Jacobian CellGeometry::jacobian(const Point& reference_point) const {
   const ReferenceCell& cell = reference();
   std::array<double, max_cell_nodes> values;
   std::array<Point, max_cell_nodes> gradients;
-  shape_functions(type_, node_count_ > cell.vertex_count())
-      .evaluate(reference_point, values, gradients);
+  shape_functions().evaluate(reference_point, values, gradients);
   Jacobian result;
   for (int d = 0; d < cell.dimension; ++d) {
     Point column{};

@@ -8,6 +8,8 @@
 
 namespace terrace {
 
+class LagrangeBasis;
+
 constexpr int max_cell_nodes = 27;
 
 /// One cell, apart from any mesh: the map from its reference cell, and its vertices' global
@@ -27,6 +29,8 @@ class CellGeometry {
   /// Whether the map is affine up to round-off.
   [[nodiscard]] bool affine() const { return affine_; }
 
+  /// The map is the sum of these times the nodes.
+  [[nodiscard]] const LagrangeBasis& shape_functions() const;
   [[nodiscard]] Point map(const Point& reference_point) const;
   [[nodiscard]] Jacobian jacobian(const Point& reference_point) const;
   /// The mean of the vertices.

@@ -3,6 +3,7 @@
 #include "core/error.hpp"
 #include "core/log.hpp"
 #include "core/vec.hpp"
+#include "petsc/options.hpp"
 #include "problems/mesh_conditions.hpp"
 #include "problems/poisson_implementation.hpp"
 
@@ -39,6 +40,29 @@ void check_data_early(const Mesh& mesh, const PoissonProblem& problem) {
       evaluate_coefficient(coefficient.functions[i], "coefficient", centres[i], values);
     }
   });
+}
+
+/// Whether the options name a preconditioner that reads matrix entries.
+bool other_preconditioner(const std::string& prefix) {
+  std::array<char, 64> name{};
+  check(PetscOptionsGetString(nullptr, prefix.empty() ? nullptr : prefix.c_str(), "-pc_type",
+                              name.data(), name.size(), nullptr));
+  const std::string_view type = name.data();
+  return !type.empty() && type != "terrace" && type != PCSHELL && type != PCNONE;
+}
+
+std::unique_ptr<PoissonSystem::Implementation> discretise(const MeshHierarchy& meshes,
+                                                          const PoissonProblem& problem,
+                                                          const std::string& prefix) {
+  const Settings settings = read_settings(prefix);
+  if (settings.kernel == Kernel::assembled) return assembled_poisson(meshes, problem);
+  const std::string obstacle = other_preconditioner(prefix)
+                                   ? "the preconditioner needs the matrix's entries"
+                                   : lattice_obstacle(meshes, problem.element.value(), settings);
+  if (obstacle.empty()) return lattice_poisson(meshes, problem, settings);
+  if (settings.kernel == Kernel::automatic) return assembled_poisson(meshes, problem);
+  throw InputError(text("no matrix-free kernel serves this problem, because ", obstacle,
+                        "; use -pc_terrace_kernel auto"));
 }
 
 double dot_product(Vec a, Vec b) {
@@ -91,7 +115,7 @@ Handle<Vec> normalised(const PoissonSystem::Implementation& system, Vec solution
 }  // namespace
 
 PoissonSystem::PoissonSystem(const MeshHierarchy& meshes, const PoissonProblem& problem,
-                             const std::string& /*prefix*/) {
+                             const std::string& prefix) {
   const LogEvent event("TerraceSystem");
   if (meshes.refinements < 0) {
     throw InputError(text("cannot refine a mesh ", meshes.refinements, " times"));
@@ -100,7 +124,7 @@ PoissonSystem::PoissonSystem(const MeshHierarchy& meshes, const PoissonProblem& 
   if (!complete.element) complete.element = lagrange_element(meshes.mesh, 1);
   require_suitable(meshes.mesh, *complete.element);
   check_data_early(meshes.mesh, complete);
-  std::unique_ptr<Implementation> system = assembled_poisson(meshes, complete);
+  std::unique_ptr<Implementation> system = discretise(meshes, complete, prefix);
   check(MatSetOption(system->matrix, MAT_SYMMETRIC, PETSC_TRUE));
   if (system->constant != nullptr) balance(*system);
   implementation_ = std::move(system);

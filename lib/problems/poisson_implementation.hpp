@@ -28,6 +28,12 @@ class PoissonSystem::Implementation {
 [[nodiscard]] std::unique_ptr<PoissonSystem::Implementation> assembled_poisson(
     const MeshHierarchy& meshes, const PoissonProblem& problem);
 
+/// Why no matrix-free kernel serves the problem, or nothing if one does. Collective.
+[[nodiscard]] std::string lattice_obstacle(const MeshHierarchy& meshes, const Element& element,
+                                           const Settings& settings);
+[[nodiscard]] std::unique_ptr<PoissonSystem::Implementation> lattice_poisson(
+    const MeshHierarchy& meshes, const PoissonProblem& problem, const Settings& settings);
+
 /// The problem on any mesh and element, for coarse levels.
 [[nodiscard]] Rediscretisation rediscretise(const PoissonProblem& problem);
 

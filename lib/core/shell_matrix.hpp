@@ -1,0 +1,16 @@
+#pragma once
+
+#include <functional>
+
+#include "terrace/base.hpp"
+
+namespace terrace {
+
+/// Sets y = A x. An exception that it throws reaches the caller of MatMult as a PETSc error.
+using Apply = std::function<void(Vec x, Vec y)>;
+
+/// A MATSHELL with a transpose. Collective.
+[[nodiscard]] Handle<Mat> shell_matrix(MPI_Comm comm, PetscInt local_rows, PetscInt local_columns,
+                                       Apply apply, Apply apply_transpose);
+
+}  // namespace terrace

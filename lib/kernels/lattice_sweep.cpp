@@ -1,0 +1,288 @@
+#include "kernels/lattice_sweep.hpp"
+
+#include <algorithm>
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "kernels/lattice_sweep.cpp"
+#include <hwy/foreach_target.h>
+#include <hwy/highway.h>
+
+HWY_BEFORE_NAMESPACE();
+namespace terrace::HWY_NAMESPACE {
+namespace hn = hwy::HWY_NAMESPACE;
+
+template <class T>
+class Sweeper {
+ public:
+  using Tag = hn::CappedTag<T, batch_width>;
+  using V = hn::Vec<Tag>;
+  static constexpr Tag tag{};
+  static constexpr int n = hn::MaxLanes(tag);
+
+  Sweeper(const Sweep<T>& plan, const Update<T>& update) : plan_(plan), update_(update) {}
+
+  void run(int batch) const {
+    const LatticeLayout& output = *plan_.output.layout;
+    start_rows(output.first_row(batch), output.first_row(batch + 1));
+    for (int lane = 0; lane < output.mesh().batches()[batch].size; lane += n) {
+      update_.row_sums ? fill_with_ones(batch) : gather(batch, lane);
+      const T* weights = weights_of(batch, lane);
+      plan_.stencil->stored ? multiply<true>(weights) : multiply<false>(weights);
+      update_.scale != nullptr ? scatter<true>(batch, lane) : scatter<false>(batch, lane);
+    }
+  }
+
+ private:
+  /// Shorter runs are moved entry by entry, which beats transposing mostly empty vectors.
+  static constexpr int shortest_transposed = n / 4 + 1;
+
+  static HWY_INLINE V load_first(const T* from, int count) {
+    if (count == n) return hn::LoadU(tag, from);
+#if HWY_MEM_OPS_MIGHT_FAULT && HWY_TARGET != HWY_AVX2
+    HWY_ALIGN std::array<T, n> padded{};
+    for (int i = 0; i < count; ++i) padded[i] = from[i];
+    return hn::Load(tag, padded.data());
+#else
+    return hn::MaskedLoad(hn::FirstN(tag, count), tag, from);
+#endif
+  }
+
+  static HWY_INLINE void store_first(V values, T* to, int count) {
+    if (count == n) return hn::StoreU(values, tag, to);
+#if HWY_MEM_OPS_MIGHT_FAULT && HWY_TARGET != HWY_AVX2
+    HWY_ALIGN std::array<T, n> padded;
+    hn::Store(values, tag, padded.data());
+    for (int i = 0; i < count; ++i) to[i] = padded[i];
+#else
+    hn::BlendedStore(values, hn::FirstN(tag, count), tag, to);
+#endif
+  }
+
+  /// Calls body(0), ..., body(count - 1) with no loop, so that arrays of vectors stay in registers.
+  template <int count, class Body>
+  static HWY_INLINE void unrolled(const Body& body) {
+#pragma GCC unroll 16
+    for (int i = 0; i < count; ++i) body(i);
+  }
+
+  /// Each round moves the lowest bit of the column index to the top of the row index.
+  static HWY_INLINE void transpose([[maybe_unused]] V (&rows)[n]) {
+#if HWY_TARGET != HWY_SCALAR
+#pragma GCC unroll 4
+    for (int width = 1; width < n; width *= 2) {
+      V mixed[n];
+      unrolled<n / 2>([&](int i) HWY_ATTR {
+        mixed[i] = hn::ConcatEven(tag, rows[2 * i + 1], rows[2 * i]);
+        mixed[n / 2 + i] = hn::ConcatOdd(tag, rows[2 * i + 1], rows[2 * i]);
+      });
+      unrolled<n>([&](int i) HWY_ATTR { rows[i] = mixed[i]; });
+    }
+#endif
+  }
+
+  /// Calls body(i, count) for the vectors of a range; all but the last are whole.
+  template <class Body>
+  static HWY_INLINE void for_each_vector(int first, int last, const Body& body) {
+    for (; first + n <= last; first += n) body(first, n);
+    if (first < last) body(first, last - first);
+  }
+
+  template <class Entry>
+  static HWY_INLINE Entry* locate(Entry* own, Entry* outer, int start) {
+    return start >= 0 ? own + start : outer + ~start;
+  }
+
+  HWY_NOINLINE void start_rows(int first, int last) const {
+    using Start = typename Update<T>::Start;
+    const Update<T> u = update_;
+    if (u.start == Start::zero) std::fill(u.y + first, u.y + last, T{0});
+    if (u.start == Start::rhs) std::copy(u.b + first, u.b + last, u.y + first);
+    if (u.start != Start::relaxation) return;
+    for_each_vector(
+        first, last, [&](int i, int count) HWY_ATTR __attribute__((always_inline)) {
+          const V x = load_first(u.x + i, count);
+          const V change =
+              u.previous != nullptr ? hn::Sub(x, load_first(u.previous + i, count)) : x;
+          const V push = hn::Mul(load_first(u.scale + i, count), load_first(u.b + i, count));
+          const V moved = hn::MulAdd(hn::Set(tag, u.momentum), change, x);
+          store_first(hn::NegMulAdd(hn::Set(tag, u.alpha), push, moved), u.y + i, count);
+        });
+  }
+
+  HWY_NOINLINE void gather(int batch, int first_lane) const {
+    const SweepSide<T> side = plan_.input;
+    const int* slots = side.layout->slots(batch);
+    const int* starts = side.layout->starts(batch, side.exclusive) + first_lane;
+    for (const LatticeLayout::Run run : side.layout->runs()) {
+      std::array<const T*, n> from;
+      for (int k = 0; k < n; ++k) from[k] = locate<const T>(update_.x, side.outer, starts[k]);
+      for_each_vector(
+          0, run.size, [&](int i, int count) HWY_ATTR __attribute__((always_inline)) {
+            if (count < shortest_transposed) {
+              for (int j = i; j < i + count; ++j) {
+                unrolled<n>([&](int k) { side.scratch[slots[j] * n + k] = from[k][j]; });
+              }
+              return;
+            }
+            V block[n];
+            unrolled<n>([&](int k) HWY_ATTR { block[k] = load_first(from[k] + i, count); });
+            transpose(block);
+            unrolled<n>([&](int j) HWY_ATTR {
+              if (j < count) hn::Store(block[j], tag, side.scratch + slots[i + j] * n);
+            });
+          });
+      slots += run.size;
+      starts += batch_width;
+    }
+  }
+
+  void fill_with_ones(int batch) const {
+    const SweepSide<T> side = plan_.input;
+    for (const int slot : std::span(side.layout->slots(batch), side.layout->lattice().size())) {
+      hn::Store(hn::Set(tag, T{1}), tag, side.scratch + slot * n);
+    }
+  }
+
+  /// Lanes may share a run, so each adds its part before the next one reads.
+  template <bool scaled>
+  HWY_NOINLINE void scatter(int batch, int first_lane) const {
+    const SweepSide<T> side = plan_.output;
+    const int* slots = side.layout->slots(batch);
+    const int* starts = side.layout->starts(batch, side.exclusive) + first_lane;
+    const T alpha = update_.alpha;
+    for (const LatticeLayout::Run run : side.layout->runs()) {
+      std::array<T*, n> to;
+      std::array<const T*, n> scale;
+      for (int k = 0; k < n; ++k) {
+        to[k] = locate(update_.y, side.outer, starts[k]);
+        if (scaled) scale[k] = locate(update_.scale, update_.outer_scale, starts[k]);
+      }
+      for_each_vector(
+          0, run.size, [&](int i, int count) HWY_ATTR __attribute__((always_inline)) {
+            if (count < shortest_transposed) {
+              for (int j = i; j < i + count; ++j) {
+                unrolled<n>([&](int k) {
+                  to[k][j] +=
+                      (scaled ? alpha * scale[k][j] : alpha) * side.scratch[slots[j] * n + k];
+                });
+              }
+              return;
+            }
+            V block[n];
+            unrolled<n>([&](int j) HWY_ATTR {
+              block[j] = j < count ? hn::Load(tag, side.scratch + slots[i + j] * n) : hn::Zero(tag);
+            });
+            transpose(block);
+            unrolled<n>([&](int k) HWY_ATTR {
+              V factor = hn::Set(tag, alpha);
+              if (scaled) factor = hn::Mul(factor, load_first(scale[k] + i, count));
+              store_first(hn::MulAdd(factor, block[k], load_first(to[k] + i, count)), to[k] + i,
+                          count);
+            });
+          });
+      slots += run.size;
+      starts += batch_width;
+    }
+  }
+
+  HWY_NOINLINE const T* weights_of(int batch, int first_lane) const {
+    const Stencil& stencil = *plan_.stencil;
+    const T* data = plan_.data != nullptr ? plan_.data->first(batch, first_lane) : nullptr;
+    if (stencil.stored && !update_.row_sums) return data;
+    const int factors = stencil.combinations.columns();
+    const int count = stencil.stored ? plan_.data->count() : stencil.combinations.rows();
+    const T* combination = plan_.combinations;
+    for (int w = 0; w < count; ++w) {
+      V weight = stencil.stored ? hn::Load(tag, data + w * n) : hn::Zero(tag);
+      for (int f = 0; f < factors; ++f) {
+        const V factor = data != nullptr ? hn::Load(tag, data + f * n) : hn::Set(tag, T{1});
+        weight = hn::MulAdd(hn::Set(tag, *combination++), factor, weight);
+      }
+      hn::Store(update_.row_sums ? hn::Abs(weight) : weight, tag, plan_.weights + w * n);
+    }
+    return plan_.weights;
+  }
+
+  template <bool stored>
+  HWY_NOINLINE void multiply(const T* weights) const {
+    for (const Stencil::Block& block : plan_.stencil->blocks) {
+      switch (block.rows) {
+        case 8:
+          multiply<stored, 8>(block, weights);
+          break;
+        case 4:
+          multiply<stored, 4>(block, weights);
+          break;
+        case 2:
+          multiply<stored, 2>(block, weights);
+          break;
+        default:
+          multiply<stored, 1>(block, weights);
+      }
+    }
+  }
+
+  template <bool stored, int rows>
+  HWY_INLINE void multiply(const Stencil::Block& block, const T* weights) const {
+    const int* offsets = plan_.stencil->offsets.data() + block.first_offset;
+    const int* index = plan_.stencil->weights.data() + block.first_weight;
+    std::array<const T*, rows> inputs;
+    V sums[rows];
+    unrolled<rows>([&](int r) HWY_ATTR {
+      inputs[r] = plan_.input.scratch + block.inputs[r] * n;
+      sums[r] = hn::Zero(tag);
+    });
+    for (int term = 0; term < block.terms; ++term, index += stored ? rows : 1) {
+      const std::ptrdiff_t offset = offsets[term] * n;
+      unrolled<rows>([&](int r) HWY_ATTR {
+        const V weight = hn::Load(tag, weights + index[stored ? r : 0] * n);
+        sums[r] = hn::MulAdd(weight, hn::Load(tag, inputs[r] + offset), sums[r]);
+      });
+    }
+    T* output = plan_.output.scratch;
+    unrolled<rows>([&](int r) HWY_ATTR { hn::Store(sums[r], tag, output + block.outputs[r] * n); });
+  }
+
+  const Sweep<T>& plan_;
+  const Update<T>& update_;
+};
+
+void sweep_float(const Sweep<float>& plan, const Update<float>& update, int first, int last) {
+  for (int batch = first; batch < last; ++batch) Sweeper(plan, update).run(batch);
+}
+void sweep_double(const Sweep<double>& plan, const Update<double>& update, int first, int last) {
+  for (int batch = first; batch < last; ++batch) Sweeper(plan, update).run(batch);
+}
+int lanes_of_size(std::size_t size) {
+  return size == sizeof(float) ? Sweeper<float>::n : Sweeper<double>::n;
+}
+
+}  // namespace terrace::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace terrace {
+
+HWY_EXPORT(sweep_float);
+HWY_EXPORT(sweep_double);
+HWY_EXPORT(lanes_of_size);
+
+template <>
+void sweep(const Sweep<float>& plan, const Update<float>& update, int first_batch, int last_batch) {
+  HWY_DYNAMIC_DISPATCH(sweep_float)(plan, update, first_batch, last_batch);
+}
+template <>
+void sweep(const Sweep<double>& plan, const Update<double>& update, int first_batch,
+           int last_batch) {
+  HWY_DYNAMIC_DISPATCH(sweep_double)(plan, update, first_batch, last_batch);
+}
+
+template <class T>
+int vector_lanes() {
+  return HWY_DYNAMIC_DISPATCH(lanes_of_size)(sizeof(T));
+}
+template int vector_lanes<float>();
+template int vector_lanes<double>();
+
+}  // namespace terrace
+#endif

@@ -1,0 +1,46 @@
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "multigrid/lattice_spaces.hpp"
+#include "multigrid/space_levels.hpp"
+
+namespace terrace {
+
+/// Whether one stencil for each class of lattice point serves a whole macro cell: whether the cells
+/// are affine and the coefficient is constant on each. Collective.
+[[nodiscard]] bool has_constant_stencils(const Mesh& mesh, const CellFunctions& coefficient);
+
+/// Numbers such that the cells of a batch can share one evaluation of their functions.
+[[nodiscard]] std::vector<int> batch_kinds(const CellFunctions& functions);
+
+/// The operator -div(k grad u) on every level of some lattice spaces. Where the stencils vary
+/// within a macro cell they are stored, and those of coarser levels are Galerkin products.
+class LatticeLevels : public MatrixFreeLevels {
+ public:
+  /// `coarse_meshes` and `problem` continue the hierarchy below the macro mesh. Collective.
+  LatticeLevels(std::shared_ptr<const LatticeSpaces> spaces, const CellFunctions& coefficient,
+                std::vector<Mesh> coarse_meshes, Rediscretisation problem);
+
+  /// For each level of the spaces but the last.
+  [[nodiscard]] std::span<const LatticeMatrix> matrices() const { return matrices_; }
+
+  void build(const Settings& settings, double scale,
+             std::vector<Level<float>>& levels) const override;
+  void build(const Settings& settings, double scale,
+             std::vector<Level<double>>& levels) const override;
+  [[nodiscard]] CoarseSpace coarse_space() const override { return coarse_; }
+
+ private:
+  void add_matrix(const std::shared_ptr<const LatticeLayout>& layout, Stencil stencil,
+                  std::shared_ptr<const LaneArray<double>> data);
+  template <class T>
+  void append(const Settings& settings, double scale, std::vector<Level<T>>& levels) const;
+
+  std::shared_ptr<const LatticeSpaces> spaces_;
+  std::vector<LatticeMatrix> matrices_;
+  CoarseSpace coarse_;
+};
+
+}  // namespace terrace

@@ -1,0 +1,264 @@
+#include "problems/lattice_data.hpp"
+
+#include <deque>
+#include <map>
+
+#include "core/error.hpp"
+#include "fem/error_norms.hpp"
+#include "kernels/lattice_integrals.hpp"
+#include "kernels/lattice_vector.hpp"
+
+namespace terrace {
+namespace {
+
+struct Lane {
+  int batch;
+  int lane;
+};
+
+/// Where each macro cell is.
+std::vector<Lane> lanes_of_cells(const MacroMesh& mesh) {
+  std::vector<Lane> lanes(mesh.mesh().local_cells());
+  for (int batch = 0; batch < mesh.batch_count(); ++batch) {
+    for (int lane = 0; lane < mesh.batches()[batch].size; ++lane) {
+      lanes[mesh.batches()[batch].cells[lane]] = {batch, lane};
+    }
+  }
+  return lanes;
+}
+
+void add_source(const LatticeLayout& layout, const Function& source, LatticeVector& load) {
+  const MacroMesh& mesh = layout.mesh();
+  const FiniteElement& element = layout.lattice().element();
+  const LatticeForm form =
+      load_form(layout.lattice(), load_quadrature(element, mesh.mesh().data().curved));
+  const DenseMatrix integrals = form.constant_integrals();
+  const CellFunctions everywhere{{source}, {}};
+  FormIntegrator integrator(mesh, form, {everywhere, "source"});
+  std::vector<double> value;
+  for (int batch = 0; batch < mesh.batch_count(); ++batch) {
+    const auto cells = std::span(mesh.batches()[batch].cells).first(mesh.batches()[batch].size);
+    if (source.constant()) {
+      evaluate_data(source, 1, "source", std::vector<Point>{mesh.geometry(cells[0]).centre()},
+                    value);
+    }
+    if (source.constant() &&
+        std::ranges::all_of(cells, [&](int cell) { return mesh.geometry(cell).affine(); })) {
+      for (int lane = 0; lane < cells.size(); ++lane) {
+        const double stretch = std::abs(mesh.geometry(cells[lane]).jacobian({}).determinant());
+        load.add_from(batch, lane, integrals.entries().data(), 1, value[0] * stretch);
+      }
+      continue;
+    }
+    LaneArray<double> weights(1, form.pattern.weight_count);
+    integrator.add(batch, weights, 0);
+    for (int lane = 0; lane < cells.size(); ++lane) {
+      load.add_from(batch, lane, weights.first(0, lane), weights.lanes());
+    }
+  }
+}
+
+/// The facets of the lattice's mesh, by the facet of the macro cell that they lie in.
+std::vector<std::vector<CellFacet>> micro_facets(const Lattice& lattice) {
+  const MeshData& mesh = lattice.space().mesh().data();
+  const ReferenceCell& cell = mesh.reference(0);
+  std::vector<std::vector<CellFacet>> facets(cell.facets().size());
+  for (const CellFacet micro : mesh.boundary) {
+    const Point centre =
+        mesh.geometry(micro.cell).map(cell.centre({cell.dimension - 1, micro.facet}));
+    for (int f = 0; f < facets.size(); ++f) {
+      const Point offset = centre - cell.centre({cell.dimension - 1, f});
+      if (std::abs(dot(offset, facet_normal(cell.type, f))) < 1e-12) facets[f].push_back(micro);
+    }
+  }
+  return facets;
+}
+
+void add_fluxes(const LatticeLayout& layout, std::span<const FacetData> fluxes,
+                LatticeVector& load) {
+  const MacroMesh& mesh = layout.mesh();
+  const Lattice& lattice = layout.lattice();
+  const std::vector<Lane> lanes = lanes_of_cells(mesh);
+  const auto pieces = micro_facets(lattice);
+  CellIntegrals integrals(lattice.space().element());
+  std::vector<double> sums;
+  for (const auto& [facets, flux] : fluxes) {
+    if (flux.constant() == 0.0) continue;
+    for (const auto [cell, facet] : facets) {
+      int turned = 0;
+      while (mesh.mesh_entity(cell, {mesh.reference().dimension - 1, turned}) != facet) ++turned;
+      const CellGeometry geometry = mesh.geometry(cell);
+      sums.assign(lattice.size(), 0.0);
+      for (const CellFacet micro : pieces[turned]) {
+        const auto values = integrals.facet_load(lattice.micro_cell(geometry, micro.cell),
+                                                 micro.facet, flux, "Neumann value");
+        const std::span<const PetscInt> unknowns = lattice.space().cell_unknowns(micro.cell);
+        for (int i = 0; i < unknowns.size(); ++i) sums[unknowns[i]] += values[i];
+      }
+      load.add_from(lanes[cell].batch, lanes[cell].lane, sums.data());
+    }
+  }
+}
+
+/// For each unknown of a lattice, its functional as points of the macro cell with weights.
+std::vector<Quadrature> lattice_functionals(const Lattice& lattice) {
+  const MeshData& mesh = lattice.space().mesh().data();
+  const Functionals local = lattice.element().functionals(mesh.geometry(0));
+  std::vector<Quadrature> functionals(lattice.size());
+  for (const Lattice::Shape& shape : lattice.shapes()) {
+    for (std::size_t k = 0; k < shape.unknowns.size(); ++k) {
+      Quadrature& functional = functionals[shape.unknowns[k]];
+      if (functional.size() > 0) continue;
+      const AffineMap placement{shape.origins[k / local.weights.rows()], shape.jacobian};
+      const std::span<const double> weights =
+          local.weights.row(static_cast<int>(k % local.weights.rows()));
+      for (int q = 0; q < weights.size(); ++q) {
+        if (weights[q] == 0) continue;
+        functional.points.push_back(placement(local.points[q]));
+        functional.weights.push_back(weights[q]);
+      }
+    }
+  }
+  return functionals;
+}
+
+/// Sets the entries of one run to the functionals of its unknowns, applied to the data.
+void interpolate_run(std::span<const Quadrature> functionals, std::span<const int> unknowns,
+                     const CellGeometry& cell, const Function& data, double* entries) {
+  std::vector<Point> points;
+  for (const int unknown : unknowns) {
+    for (const Point& point : functionals[unknown].points) points.push_back(cell.map(point));
+  }
+  std::vector<double> values;
+  evaluate_data(data, 1, "Dirichlet value", points, values);
+  auto value = values.begin();
+  for (const int unknown : unknowns) {
+    const std::vector<double>& weights = functionals[unknown].weights;
+    *entries++ = std::inner_product(weights.begin(), weights.end(), value, 0.0);
+    value += std::ssize(weights);
+  }
+}
+
+/// Calls visit(cell, values) with the function's values at each macro cell's lattice unknowns.
+void for_each_macro_cell(const LatticeFunction& function,
+                         const std::function<void(int, std::span<const double>)>& visit) {
+  const LatticeLayout& layout = *function.parts.front().layout;
+  std::deque<LatticeVector> vectors;
+  for (const auto& part : function.parts)
+    vectors.emplace_back(*part.layout, part.values).fetch_ghosts();
+  collectively(layout.comm(), [&] {
+    const std::vector<Lane> lanes = lanes_of_cells(layout.mesh());
+    std::vector<double> values;
+    for (int cell = 0; cell < lanes.size(); ++cell) {
+      values.assign(layout.lattice().size(), 0.0);
+      for (LatticeVector& vector : vectors)
+        vector.add_to(lanes[cell].batch, lanes[cell].lane, values);
+      visit(cell, values);
+    }
+  });
+}
+
+/// The lattice unknown of each basis function of each descendant of a macro cell.
+std::vector<int> descendant_unknowns(const LatticeLayout& layout, int macro_cell,
+                                     const MeshData& fine) {
+  const Lattice& lattice = layout.lattice();
+  const ReferenceCell& reference = layout.mesh().reference();
+  std::vector<Point> corners;
+  for (int i = 0; i < reference.vertex_count(); ++i) {
+    corners.push_back(reference.vertices[layout.mesh().vertex_order(macro_cell)[i]]);
+  }
+  const AffineMap turn = corner_map(reference.type, corners);
+  const Jacobian inverse = turn.jacobian.inverse_transpose();
+  const int count = lattice.space().mesh().local_cells();
+  std::vector<int> unknowns;
+  for (int descendant = macro_cell * count; descendant < (macro_cell + 1) * count; ++descendant) {
+    for (Point point : lattice.element().nodes) {
+      const MeshData* mesh = &fine;
+      for (int level = 0, cell = descendant; level < lattice.depth(); ++level) {
+        const Nesting& nesting = mesh->nesting.value();
+        point = nesting.placements[nesting.cell_placements[cell]](point);
+        cell = nesting.parent_cells[cell];
+        mesh = &nesting.parent.data();
+      }
+      unknowns.push_back(lattice.unknown_at(inverse.transposed_times(point - turn.origin)));
+    }
+  }
+  return unknowns;
+}
+
+}  // namespace
+
+Handle<Vec> lattice_load(const LatticeLayout& layout, const Function& source,
+                         std::span<const FacetData> fluxes) {
+  Handle<Vec> vector = create_vector(layout.comm(), layout.local_size());
+  LatticeVector load(layout, vector);
+  collectively(layout.comm(), [&] {
+    if (source.constant() != 0.0) add_source(layout, source, load);
+    add_fluxes(layout, fluxes, load);
+  });
+  load.send_ghosts();
+  return vector;
+}
+
+LatticeFunction::Part dirichlet_values(const LatticeSpaces& spaces,
+                                       std::span<const FacetData> dirichlet) {
+  const std::shared_ptr<const LatticeLayout> layout = spaces.dirichlet_layout();
+  const MacroMesh& mesh = layout->mesh();
+  const Handle<Vec> values = create_vector(layout->comm(), layout->local_size());
+  collectively(layout->comm(), [&] {
+    const WriteEntries entries(values);
+    const std::vector<Quadrature> functionals = lattice_functionals(layout->lattice());
+    for (int batch = 0; batch < mesh.batch_count(); ++batch) {
+      std::span<const int> unknowns = layout->unknowns(batch);
+      const int* starts = layout->starts(batch, true);
+      for (const auto [site, size] : layout->runs()) {
+        for (const int cell : mesh.batches()[batch].cells) {
+          const int start = *starts++;
+          if (start < 0) continue;
+          const int condition = spaces.condition(site.dimension, mesh.entity(cell, site));
+          interpolate_run(functionals, unknowns.first(size), mesh.geometry(cell),
+                          dirichlet[condition].value, &entries[start]);
+        }
+        unknowns = unknowns.subspan(size);
+      }
+    }
+  });
+  return {layout, values};
+}
+
+Handle<Vec> coefficients_in(const Space& space, const LatticeFunction& function) {
+  const LatticeLayout& layout = *function.parts.front().layout;
+  const SpaceData& target = space.data();
+  Handle<Vec> result = space.create_vector();
+  const WriteEntries entries(result);
+  // Cells that were turned alike were also refined alike.
+  std::map<MacroMesh::VertexOrder, std::vector<int>> tables;
+  for_each_macro_cell(function, [&](int cell, std::span<const double> values) {
+    std::vector<int>& table = tables[layout.mesh().vertex_order(cell)];
+    if (table.empty()) table = descendant_unknowns(layout, cell, space.mesh().data());
+    const PetscInt* rows = &target.unknowns[cell * table.size()];
+    for (std::size_t i = 0; i < table.size(); ++i) {
+      if (target.rows.owns(rows[i])) entries[rows[i] - target.rows.first()] = values[table[i]];
+    }
+  });
+  return result;
+}
+
+ErrorNorms error_norms(const LatticeFunction& function, const Function& exact) {
+  const LatticeLayout& layout = *function.parts.front().layout;
+  const Lattice& lattice = layout.lattice();
+  ErrorIntegrator integrator(lattice.space().element(), exact);
+  std::vector<double> coefficients;
+  for_each_macro_cell(function, [&](int cell, std::span<const double> values) {
+    const CellGeometry geometry = layout.mesh().geometry(cell);
+    for (int micro = 0; micro < lattice.space().mesh().local_cells(); ++micro) {
+      coefficients.clear();
+      for (const PetscInt i : lattice.space().cell_unknowns(micro))
+        coefficients.push_back(values[i]);
+      integrator.add(lattice.micro_cell(geometry, micro), coefficients);
+    }
+  });
+  return integrator.norms(layout.comm());
+}
+
+}  // namespace terrace

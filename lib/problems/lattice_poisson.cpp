@@ -1,0 +1,146 @@
+#include "core/error.hpp"
+#include "core/log.hpp"
+#include "core/machine.hpp"
+#include "core/vec.hpp"
+#include "multigrid/lattice_levels.hpp"
+#include "problems/lattice_data.hpp"
+#include "problems/mesh_conditions.hpp"
+#include "problems/poisson_implementation.hpp"
+
+namespace terrace {
+namespace {
+
+/// The levels that lower the degree on the finest mesh.
+int degree_steps(const Mesh& mesh, const Element& element) {
+  const std::optional<Element> lower = lower_element(mesh, element);
+  return lower ? 1 + degree_steps(mesh, *lower) : 0;
+}
+
+/// The most refinements that the lattice may take: all its levels but the last are smoothed, and
+/// the options may ask for fewer levels or a larger coarse one.
+int deepest_allowed(const MeshHierarchy& meshes, const Element& element, const Settings& settings) {
+  const Mesh& mesh = meshes.mesh;
+  int depth = meshes.refinements;
+  if (settings.levels) depth = std::min(depth, *settings.levels - 1 - degree_steps(mesh, element));
+  if (settings.coarse_size) {
+    const auto vertices = static_cast<double>(mesh.summary().vertices);
+    const double growth = std::log2(*settings.coarse_size / vertices) / mesh.dimension();
+    depth = std::min(depth, meshes.refinements - static_cast<int>(std::max(growth, 0.0)));
+  }
+  return depth;
+}
+
+/// Refuses, before any work, what could not be finished.
+void require_room(const MeshHierarchy& meshes, const Element& element, bool stored) {
+  const Mesh& mesh = meshes.mesh;
+  const Mesh cell = Lattice::reference_mesh(mesh.data().types.front());
+  // The unknowns that a cell adds to a fine lattice, on average.
+  const Mesh sample = cell.refined(2);
+  const double density = 0.5 *
+                         (Space(sample, element).size() +
+                          constrained_space(sample, element, sample.data().boundary).size()) /
+                         sample.local_cells();
+  const double cells =
+      mesh.local_cells() * std::exp2(std::min(1.0 * meshes.refinements * mesh.dimension(), 500.0));
+  // Six double-precision vectors and the cycle's four single ones; stored stencils in both.
+  const double weights =
+      stored ? 0.25 * std::pow(element.family().on(cell.data().types.front()).size(), 2) : 0;
+  require_memory(mesh.comm(), cells * (70 * density + 14 * weights),
+                 text("the system on the mesh refined ", meshes.refinements, " times"));
+  require_indexable(0.75 * density * global_sum(mesh.comm(), cells), "unknowns");
+}
+
+class LatticePoisson : public PoissonSystem::Implementation {
+ public:
+  LatticePoisson(const Mesh& macro_mesh, int depth, const std::vector<Mesh>& coarse_meshes,
+                 const PoissonProblem& problem) {
+    const FacetConditions conditions = facet_conditions(macro_mesh, problem.boundary);
+    const CellFunctions coefficient = cell_functions(macro_mesh, problem.coefficient);
+    const auto spaces = std::make_shared<LatticeSpaces>(
+        std::make_shared<MacroMesh>(macro_mesh, batch_kinds(coefficient)), depth,
+        problem.element.value(), conditions.dirichlet);
+    const auto levels =
+        std::make_shared<LatticeLevels>(spaces, coefficient, coarse_meshes, rediscretise(problem));
+    layout_ = spaces->finest();
+    matrix = lattice_shell(levels->matrices().front());
+    attach(matrix, std::shared_ptr<const MatrixFreeLevels>(levels));
+    rhs = lattice_load(*layout_, problem.source, conditions.neumann);
+
+    const auto is_zero = [](const FacetData& data) { return data.value.constant() == 0.0; };
+    if (!std::ranges::all_of(conditions.dirichlet, is_zero)) {
+      boundary_ = dirichlet_values(*spaces, conditions.dirichlet);
+      lift(*boundary_, levels->matrices().front());
+    }
+    if (conditions.any_dirichlet) return;
+    integrals = lattice_load(*layout_, 1.0);
+    constant = create_vector(layout_->comm(), layout_->local_size());
+    check(VecSet(constant, 1));
+  }
+
+  [[nodiscard]] Field field(Vec solution) const override {
+    report_progress("building the fine mesh");
+    const Lattice& lattice = layout_->lattice();
+    const Space space(layout_->mesh().mesh().refined(lattice.depth()), lattice.space().element());
+    return {space, {coefficients_in(space, function(solution))}};
+  }
+
+  [[nodiscard]] ErrorNorms error_norms(Vec solution, const Function& exact) const override {
+    return terrace::error_norms(function(solution), exact);
+  }
+
+ private:
+  void lift(const LatticeFunction::Part& boundary, LatticeMatrix coupling) {
+    coupling.columns = {boundary.layout};
+    const ReadEntries values(boundary.values);
+    const WriteEntries load(rhs);
+    coupling.product<double>().run({.alpha = -1, .x = values.data(), .y = load.data()});
+  }
+
+  [[nodiscard]] LatticeFunction function(Vec solution) const {
+    LatticeFunction result{{{layout_, Handle(solution)}}};
+    if (boundary_) result.parts.push_back(*boundary_);
+    return result;
+  }
+
+  std::shared_ptr<const LatticeLayout> layout_;
+  std::optional<LatticeFunction::Part> boundary_;
+};
+
+}  // namespace
+
+std::string lattice_obstacle(const MeshHierarchy& meshes, const Element& element,
+                             const Settings& settings) {
+  const std::vector<CellType>& types = meshes.mesh.data().types;
+  const ElementFamily& family = element.family();
+  if (meshes.refinements == 0) return "the mesh is not refined";
+  if (types.size() > 1 || types[0] == CellType::prism || types[0] == CellType::pyramid) {
+    return "the cells are not all simplices or all boxes";
+  }
+  if (family.continuity != Continuity::facet_means && !family.is_lagrange()) {
+    return text("there is none for the element ", family.name);
+  }
+  if (family.degree > 4) return "the degree is above 4";
+  if (settings.transfer != "local") return text("the transfer is ", settings.transfer);
+  const SmootherType smoother = settings.smoother.value_or(SmootherType::chebyshev);
+  if (smoother != SmootherType::chebyshev && smoother != SmootherType::jacobi) {
+    return "the smoother needs the matrix's entries";
+  }
+  if (deepest_allowed(meshes, element, settings) < 1) return "the options leave too few levels";
+  return {};
+}
+
+std::unique_ptr<PoissonSystem::Implementation> lattice_poisson(const MeshHierarchy& meshes,
+                                                               const PoissonProblem& problem,
+                                                               const Settings& settings) {
+  const Element& element = problem.element.value();
+  const bool stored =
+      !has_constant_stencils(meshes.mesh, cell_functions(meshes.mesh, problem.coefficient));
+  require_room(meshes, element, stored);
+  report_progress("setting up the matrix-free levels");
+  const int depth = std::min(lattice_depth(meshes.mesh, meshes.refinements, element, stored),
+                             deepest_allowed(meshes, element, settings));
+  return std::make_unique<LatticePoisson>(meshes.mesh.refined(meshes.refinements - depth), depth,
+                                          meshes.coarse_meshes, problem);
+}
+
+}  // namespace terrace
