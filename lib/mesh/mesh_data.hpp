@@ -42,6 +42,8 @@ struct Nesting {
   std::vector<AffineMap> placements;
 };
 
+struct Forest;
+
 /// The cells of one rank, without ghosts. Per-cell arrays have one stride for all cell types.
 struct MeshData {
   MPI_Comm comm = MPI_COMM_NULL;
@@ -70,6 +72,8 @@ struct MeshData {
   std::vector<CellFacet> boundary;
   std::vector<Group> groups;
   std::optional<Nesting> nesting;
+  /// Of a locally refined mesh.
+  std::shared_ptr<const Forest> forest;
 
   [[nodiscard]] int cell_count() const { return static_cast<int>(cell_types.size()); }
   [[nodiscard]] const ReferenceCell& reference(int cell) const {

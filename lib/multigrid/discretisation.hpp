@@ -11,6 +11,7 @@
 namespace terrace {
 
 class Discretisation;
+struct Generations;
 
 /// One step down from a level that has an assembled matrix.
 struct CoarseSpace {
@@ -22,6 +23,8 @@ struct CoarseSpace {
   std::shared_ptr<const Discretisation> discretisation;
   /// For -ksp_view, such as "p1 on the parent mesh".
   std::string origin;
+  /// Set if the step passes over levels of local refinement, which the finer level must smooth.
+  std::shared_ptr<const Generations> generations;
 };
 
 /// What is known of a matrix beyond its entries: meshes, a DM, or only where its unknowns lie.
