@@ -23,6 +23,24 @@ PetscErrorCode multiply(Mat matrix, Vec x, Vec y) {
   return petsc_success;
 }
 
+/// A Krylov method's work vectors come from here, and so lie on huge pages.
+PetscErrorCode create_vectors(Mat matrix, Vec* right, Vec* left) {
+  PetscInt rows = 0;
+  PetscInt columns = 0;
+  PetscCall(MatGetLocalSize(matrix, &rows, &columns));
+  try {
+    for (const auto& [place, size] : {std::pair(right, columns), std::pair(left, rows)}) {
+      if (place == nullptr) continue;
+      const Handle<Vec> vector = create_vector(comm_of(matrix), size);
+      PetscCall(PetscObjectReference(vector.object()));
+      *place = vector;
+    }
+  } catch (const std::exception& error) {
+    SETERRQ(PETSC_COMM_SELF, PETSC_ERR_MEM, "%s", error.what());
+  }
+  return petsc_success;
+}
+
 }  // namespace
 
 Handle<Mat> shell_matrix(MPI_Comm comm, PetscInt local_rows, PetscInt local_columns, Apply apply,
@@ -38,6 +56,8 @@ Handle<Mat> shell_matrix(MPI_Comm comm, PetscInt local_rows, PetscInt local_colu
                              reinterpret_cast<Callback>(&multiply<&Products::apply>)));
   check(MatShellSetOperation(matrix, MATOP_MULT_TRANSPOSE,
                              reinterpret_cast<Callback>(&multiply<&Products::apply_transpose>)));
+  check(
+      MatShellSetOperation(matrix, MATOP_CREATE_VECS, reinterpret_cast<Callback>(&create_vectors)));
   return matrix;
 }
 

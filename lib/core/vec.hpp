@@ -15,7 +15,7 @@ template <class Object>
   return PetscObjectComm(handle.object());
 }
 
-/// A zero vector. Collective.
+/// A zero vector. It and its duplicates lie in a Buffer, whose first touch is cheap. Collective.
 [[nodiscard]] Handle<Vec> create_vector(MPI_Comm comm, PetscInt local_size);
 
 /// This rank's entries of a vector, for as long as the object lives.
