@@ -146,7 +146,8 @@ class FieldReader {
     for (const std::size_t cell : sources_) degree = std::max(degree, cells_.kind(cell).degree);
     const std::vector<CellType>& types = result_.mesh.types;
     const auto is_simplex = [](CellType type) { return reference_cell(type).is_simplex(); };
-    if (continuous) return Element(text(is_simplex(types.front()) ? "p" : "q", degree));
+    const bool is_box = types[0] == CellType::quadrilateral || types[0] == CellType::hexahedron;
+    if (continuous) return Element(text(is_box ? "q" : "p", degree));
     return Element(text(
         "dg", std::ranges::all_of(types, is_simplex) ? degree : degree * result_.mesh.dimension));
   }

@@ -160,8 +160,10 @@ class VtuWriter {
     std::array<Point, max_cell_vertices> corners;
     std::ranges::transform(mesh_.vertices_of(cell), corners.begin(),
                            [&](int vertex) { return mesh_.vertices[vertex]; });
-    return mesh_.dimension > 1 &&
-           corner_map(mesh_.cell_types[cell], corners).jacobian.determinant() < 0;
+    const CellType type = mesh_.cell_types[cell];
+    const bool is_left_handed = corner_map(type, corners).jacobian.determinant() < 0;
+    // Alone among VTK's cells, the linear wedge has the other orientation.
+    return mesh_.dimension > 1 && is_left_handed != (type == CellType::prism && degree_ == 1);
   }
 
   template <class Index>

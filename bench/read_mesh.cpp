@@ -1,0 +1,130 @@
+// Reads Gmsh files of a cube with Terrace and with PETSc, and prints the times.
+//   bench_read_mesh [-cells 94]     94 cells a side make 5 million tetrahedra
+// Terrace also checks the cells and finds their facets. PETSc's reader is timed both without
+// that (its fastest setting) and with its edges and faces, which groups and solvers need.
+#include <malloc.h>
+#include <petscdmplex.h>
+#include <unistd.h>
+
+#include <cmath>
+#include <filesystem>
+#include <fstream>
+
+#include "core/error.hpp"
+#include "mesh/mesh_data.hpp"
+#include "terrace/io.hpp"
+
+namespace terrace {
+namespace {
+
+/// Writes the fields of Gmsh's format 4.1 as text or in binary.
+class GmshWriter {
+ public:
+  GmshWriter(const std::string& path, bool binary) : out_(path, std::ios::binary), binary_(binary) {
+    out_.precision(16);
+  }
+
+  void write(const MeshData& mesh) {
+    constexpr int tetrahedron = 4;
+    constexpr std::size_t one = 1;
+    constexpr std::size_t none = 0;
+    const std::size_t nodes = mesh.vertices.size();
+    const std::size_t cells = mesh.cell_count();
+    out_ << "$MeshFormat\n4.1 " << binary_ << " 8\n";
+    if (binary_) line(1);
+    out_ << (binary_ ? "\n" : "") << "$EndMeshFormat\n$Entities\n";
+    line(none, none, none, one, 1, 0.0, 0.0, 0.0, 1.0, 1.0, 1.0, one, 1, none);
+    out_ << (binary_ ? "\n" : "") << "$EndEntities\n$Nodes\n";
+    line(one, nodes, one, nodes, 3, 1, 0, nodes);
+    for (std::size_t node = 1; node <= nodes; ++node) line(node);
+    for (const Point& point : mesh.vertices) line(point[0], point[1], point[2]);
+    out_ << (binary_ ? "\n" : "") << "$EndNodes\n$Elements\n";
+    line(one, cells, one, cells, 3, 1, tetrahedron, cells);
+    for (int cell = 0; cell < cells; ++cell) {
+      const std::span<const int> v = mesh.vertices_of(cell);
+      line(cell + one, v[0] + one, v[1] + one, v[2] + one, v[3] + one);
+    }
+    out_ << (binary_ ? "\n" : "") << "$EndElements\n";
+    if (!out_.flush()) throw Error("cannot write the benchmark's mesh");
+  }
+
+ private:
+  template <class... Numbers>
+  void line(Numbers... numbers) {
+    if (binary_) {
+      (out_.write(reinterpret_cast<const char*>(&numbers), sizeof(numbers)), ...);
+    } else {
+      ((out_ << numbers << ' '), ...) << '\n';
+    }
+  }
+
+  std::ofstream out_;
+  bool binary_;
+};
+
+double status_bytes(std::string_view key) {
+  std::ifstream status("/proc/self/status");
+  double kibibytes = NAN;
+  for (std::string word; status >> word && !(word == key && status >> kibibytes);) continue;
+  return 1024 * kibibytes;
+}
+
+struct Cost {
+  double seconds;
+  double bytes;
+};
+
+Cost cost_of(const std::function<void()>& work) {
+  malloc_trim(0);
+  std::ofstream("/proc/self/clear_refs") << 5;  // Resets the peak.
+  const double before = status_bytes("VmRSS:");
+  const double start = MPI_Wtime();
+  work();
+  return {MPI_Wtime() - start, status_bytes("VmHWM:") - before};
+}
+
+void compare(int side, bool binary, const std::string& path) {
+  const GlobalIndex cells = GlobalIndex{6} * side * side * side;
+  GmshWriter(path, binary).write(Mesh::box(PETSC_COMM_SELF, CellType::tetrahedron, side).data());
+  const Cost ours = cost_of([&] {
+    if (read_mesh(PETSC_COMM_SELF, path).local_cells() != cells) throw Error("cells were lost");
+  });
+  Handle<DM> bare;
+  Handle<DM> full;
+  const Cost theirs = cost_of([&] {
+    check(DMPlexCreateGmshFromFile(PETSC_COMM_SELF, path.c_str(), PETSC_FALSE, bare.out()));
+  });
+  const double interpolated =
+      theirs.seconds + cost_of([&] { check(DMPlexInterpolate(bare, full.out())); }).seconds;
+  const auto count = static_cast<double>(cells);
+  std::printf("%9.0f %-6s %8.2f %7.0f %8.2f %7.0f %6.1f %9.2f %6.1f\n", count,
+              binary ? "binary" : "text", ours.seconds, ours.bytes / count, theirs.seconds,
+              theirs.bytes / count, theirs.seconds / ours.seconds, interpolated,
+              interpolated / ours.seconds);
+  std::fflush(stdout);
+}
+
+void run() {
+  PetscInt side = 94;
+  check(PetscOptionsGetInt(nullptr, nullptr, "-cells", &side, nullptr));
+  const std::string path =
+      std::filesystem::temp_directory_path() / text("terrace-", getpid(), ".msh");
+  std::printf("%17s%-17s%-24s%s\n", "", " Terrace", " PETSc, cells only", " with edges and faces");
+  std::printf("    cells format  seconds  B/cell  seconds  B/cell  ratio   seconds  ratio\n");
+  for (const double share : {0.1, 1.0}) {
+    for (const bool binary : {false, true}) {
+      compare(static_cast<int>(std::ceil(static_cast<double>(side) * std::cbrt(share))), binary,
+              path);
+    }
+  }
+  std::filesystem::remove(path);
+}
+
+}  // namespace
+}  // namespace terrace
+
+int main(int argc, char** argv) {
+  PetscCall(PetscInitialize(&argc, &argv, nullptr, nullptr));
+  terrace::run();
+  return PetscFinalize();
+}

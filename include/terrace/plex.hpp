@@ -1,0 +1,14 @@
+#pragma once
+
+#include <petscdm.h>
+
+#include "terrace/mesh.hpp"
+
+namespace terrace {
+
+/// The mesh of a DMPlex, in the DM's own partition and without its overlap. The values of its
+/// labels "Cell Sets" and "Face Sets" become groups. Collective. Throws InputError for another kind
+/// of DM, or a periodic one.
+[[nodiscard]] TERRACE_API Mesh mesh_from_plex(DM dm);
+
+}  // namespace terrace

@@ -1,0 +1,50 @@
+#include <gtest/gtest.h>
+#include <petscdmplex.h>
+
+#include "support/options.hpp"
+#include "terrace/io.hpp"
+#include "terrace/plex.hpp"
+
+namespace terrace {
+namespace {
+
+Handle<DM> distributed_plex(const std::string& path, int overlap) {
+  const test::ScopedOptions plain_prisms("-dm_plex_gmsh_hybrid false");
+  Handle<DM> whole;
+  Handle<DM> spread;
+  check(DMPlexCreateGmshFromFile(PETSC_COMM_WORLD, path.c_str(), PETSC_TRUE, whole.out()));
+  check(DMPlexDistribute(whole, overlap, nullptr, spread.out()));
+  return spread != nullptr ? spread : whole;
+}
+
+TEST(ParallelPlexMesh, IsTheMeshOfItsFile) {
+  for (const char* name :
+       {"/solvers/data/bracket.msh", "/tests/io/data/hybrid.msh", "/tests/io/data/curved.msh"}) {
+    const std::string path = TERRACE_SOURCE_DIR + std::string(name);
+    const MeshSummary expected = read_mesh(PETSC_COMM_WORLD, path).summary();
+    for (const int overlap : {0, 1}) {
+      SCOPED_TRACE(path + " " + std::to_string(overlap));
+      const Mesh mesh = mesh_from_plex(distributed_plex(path, overlap));
+      const MeshSummary found = mesh.summary();
+      EXPECT_EQ(found.cells, expected.cells);
+      EXPECT_EQ(found.vertices, expected.vertices);
+      EXPECT_EQ(found.boundary_facets, expected.boundary_facets);
+      EXPECT_NEAR(found.measure, expected.measure, 1e-12);
+      ASSERT_EQ(found.groups.size(), expected.groups.size());
+      for (int g = 0; g < found.groups.size(); ++g) {
+        EXPECT_EQ(found.groups[g].number, expected.groups[g].number);
+        EXPECT_EQ(found.groups[g].size, expected.groups[g].size);
+      }
+    }
+  }
+}
+
+TEST(ParallelPlexMesh, RefusesOtherDMs) {
+  Handle<DM> dm;
+  check(DMCreate(PETSC_COMM_WORLD, dm.out()));
+  check(DMSetType(dm, DMSHELL));
+  EXPECT_THROW(static_cast<void>(mesh_from_plex(dm)), InputError);
+}
+
+}  // namespace
+}  // namespace terrace
