@@ -26,4 +26,7 @@ namespace terrace {
 [[nodiscard]] std::vector<std::pair<ReferenceCell::Site, Point>> lagrange_nodes(CellType cell,
                                                                                 int degree);
 
+/// The same without their entities; below degree 1, the centre alone.
+[[nodiscard]] std::vector<Point> lagrange_points(CellType cell, int degree);
+
 }  // namespace terrace

@@ -38,16 +38,6 @@ Jacobian trace_directions(const FormSpace& space, int m, const Jacobian& tangent
   return tangents;
 }
 
-/// The map onto an entity of the reference cell, with its vertices in ascending order.
-AffineMap entity_map(const CellGeometry& cell, const SubEntity& entity) {
-  std::vector<Point> corners;
-  for (const int corner : ascending_order(cell)) {
-    if ((corner_set(entity) >> corner & 1) != 0)
-      corners.push_back(cell.reference().vertices[corner]);
-  }
-  return corner_map(entity.type, corners);
-}
-
 }  // namespace
 
 Point FormSpace::form(const double* field) const {
@@ -106,6 +96,17 @@ FormElement::FormElement(FormSpace space) : space_(space), basis_(shape_function
   basis_.combine(transpose(inverse(moments_of(basis_, space))));
 }
 
+void FormElement::evaluate(const Point& point, const Jacobian& map, std::span<Point> values) const {
+  const int components = basis_.components();
+  thread_local std::vector<double> flat;
+  flat.resize(static_cast<std::size_t>(size()) * components);
+  basis_.evaluate(point, flat);
+  for (int i = 0; i < size(); ++i) {
+    values[i] = {};
+    for (int c = 0; c < components; ++c) values[i] += flat[i * components + c] * map.columns[c];
+  }
+}
+
 void FormElement::moment_weights(int m, const Jacobian& tangents, const Point& point,
                                  std::vector<Point>& weights) const {
   const PolynomialForms& tests = tests_[m];
@@ -133,7 +134,8 @@ Functionals FormElement::functionals(const CellGeometry& cell) const {
   for (const auto& [site, corners, index] : unknowns_) {
     if (index != 0) continue;
     const int m = site.dimension;
-    const AffineMap map = entity_map(cell, cell.reference().entities[m][site.entity]);
+    const AffineMap map = entity_map(cell.reference(), cell.reference().entities[m][site.entity],
+                                     ascending_order(cell));
     const Quadrature& rule = rule_on(m);
     for (int q = 0; q < rule.size(); ++q) {
       const int column = static_cast<int>(result.points.size()) * components;
@@ -143,7 +145,7 @@ Functionals FormElement::functionals(const CellGeometry& cell) const {
       for (Point& tangent : tangents.columns) tangent = jacobian * tangent;
       moment_weights(m, tangents, rule.points[q], weights);
       for (int i = 0; i < weights.size(); ++i) {
-        const Point weight = space_.rotated ? Point{weights[i][1], -weights[i][0]} : weights[i];
+        const Point weight = space_.field(weights[i]);
         for (int c = 0; c < components; ++c) {
           result.weights(first(corners) + i, column + c) = rule.weights[q] * weight[c];
         }

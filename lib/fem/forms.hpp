@@ -37,6 +37,10 @@ struct FormSpace {
 
   /// The form that a field's components stand for.
   [[nodiscard]] Point form(const double* field) const;
+  /// Its inverse.
+  [[nodiscard]] Point field(const Point& form) const {
+    return rotated ? Point{form[1], -form[0], 0} : form;
+  }
   /// The exterior derivative, from the gradients of a field's components.
   [[nodiscard]] Point derivative(const Point* gradients) const;
   /// The matrix that carries a form from the reference cell to a cell with this Jacobian.
@@ -69,6 +73,9 @@ class FormElement {
   [[nodiscard]] int first(CornerSet corners) const { return first_[corners]; }
   /// Dual to the moments of the reference simplex, with its vertices in their own order.
   [[nodiscard]] const PolynomialForms& basis() const { return basis_; }
+
+  /// Sets the first size() values to the basis at a point, times a matrix.
+  void evaluate(const Point& point, const Jacobian& map, std::span<Point> values) const;
 
   /// Moment i over a simplex of dimension m is the integral of weights[i] . form over the reference
   /// simplex of that dimension. `tangents` has the derivatives of the simplex's map at `point`.

@@ -46,6 +46,13 @@ std::vector<std::pair<ReferenceCell::Site, Point>> lagrange_nodes(CellType cell,
   return nodes;
 }
 
+std::vector<Point> lagrange_points(CellType cell, int degree) {
+  if (degree < 1) return {reference_cell(cell).centre()};
+  std::vector<Point> points;
+  for (const auto& [site, node] : lagrange_nodes(cell, degree)) points.push_back(node);
+  return points;
+}
+
 ElementFamily lagrange_family(int degree) {
   ElementFamily family{{}, degree, Continuity::continuous};
   family.make = [degree](CellType cell) -> std::optional<FiniteElement> {

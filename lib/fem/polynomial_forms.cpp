@@ -19,15 +19,6 @@ std::vector<double> petsc_coordinates(int dimension, std::span<const Point> poin
   return coordinates;
 }
 
-std::vector<Point> nodes_of(int dimension, int degree) {
-  if (degree <= 0 || dimension == 0) return {Point{}};
-  std::vector<Point> nodes;
-  for (const auto& [site, node] : lagrange_nodes(simplex_type(dimension), degree)) {
-    nodes.push_back(node);
-  }
-  return nodes;
-}
-
 }  // namespace
 
 DenseMatrix orthonormal_polynomials(int dimension, int degree, std::span<const Point> points) {
@@ -47,7 +38,7 @@ DenseMatrix orthonormal_polynomials(int dimension, int degree, std::span<const P
 
 PolynomialForms::PolynomialForms(int dimension, int degree, int components)
     : components_(components),
-      nodes_(nodes_of(dimension, degree)),
+      nodes_(lagrange_points(simplex_type(dimension), degree)),
       nodal_(simplex_type(dimension), nodes_.size() == 1 ? 0 : degree, nodes_) {}
 
 PolynomialForms PolynomialForms::complete(int dimension, int degree, int components) {

@@ -22,6 +22,14 @@ VertexOrder ascending_order(const CellGeometry& cell) {
   return order;
 }
 
+AffineMap entity_map(const ReferenceCell& cell, const SubEntity& entity, const VertexOrder& order) {
+  std::vector<Point> corners;
+  for (const int corner : order) {
+    if ((corner_set(entity) >> corner & 1) != 0) corners.push_back(cell.vertices[corner]);
+  }
+  return corner_map(entity.type, corners);
+}
+
 CellGeometry ascending_simplex(const CellGeometry& cell) {
   const VertexOrder order = ascending_order(cell);
   const std::size_t count = cell.reference().vertices.size();

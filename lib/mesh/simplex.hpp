@@ -29,6 +29,10 @@ using CornerSet = unsigned;
 using VertexOrder = std::array<int, 4>;
 [[nodiscard]] VertexOrder ascending_order(const CellGeometry& cell);
 
+/// The map onto an entity of the reference simplex that takes its vertices in this order.
+[[nodiscard]] AffineMap entity_map(const ReferenceCell& cell, const SubEntity& entity,
+                                   const VertexOrder& order);
+
 /// The straight simplex with the same vertices, in ascending order.
 [[nodiscard]] CellGeometry ascending_simplex(const CellGeometry& cell);
 

@@ -10,15 +10,9 @@
 namespace terrace {
 namespace {
 
-constexpr PetscInt default_coarse_size = 500;
 /// A level that cannot be coarsened is still factorised up to this size.
 constexpr PetscInt largest_direct_size = 2000;
 constexpr int default_smooth_steps = 3;
-
-std::vector<double> unit_diagonal_scales(std::vector<double> diagonal) {
-  for (double& entry : diagonal) entry = entry == 0 ? 0 : 1 / std::sqrt(std::abs(entry));
-  return diagonal;
-}
 
 /// P without the rows that the frame leaves out.
 SparseRows within(const Frame& frame, const SparseRows& p) {
@@ -110,6 +104,7 @@ class Coarsener {
     }
     if (prolongation.columns.size() == 0) return false;
     discretisation_ = coarse->discretisation;
+    result_.levels.back().generations = coarse->generations;
     descend(prolongation, settings_.galerkin == true ? Handle<Mat>() : coarse->matrix,
             coarse->origin);
     return true;
@@ -131,6 +126,11 @@ class EmptySolver final : public CoarseSolver<T> {
 };
 
 }  // namespace
+
+std::vector<double> unit_diagonal_scales(std::vector<double> diagonal) {
+  for (double& entry : diagonal) entry = entry == 0 ? 0 : 1 / std::sqrt(std::abs(entry));
+  return diagonal;
+}
 
 bool is_solved_directly(PetscInt size, const Settings& settings) {
   return settings.levels == 1 || size <= settings.coarse_size.value_or(default_coarse_size);

@@ -21,6 +21,8 @@ struct AssembledLevel {
   /// From the next level; its rows are empty where the frame leaves rows out.
   SparseRows prolongation;
   std::optional<GalerkinProduct> galerkin;
+  /// See CoarseSpace.
+  std::shared_ptr<const Generations> generations;
 };
 
 struct AssembledLevels {
@@ -52,6 +54,9 @@ struct TopLevel {
 /// Returns false, having done nothing, if the values changed too much for the old levels.
 /// Collective.
 [[nodiscard]] bool update(AssembledLevels& hierarchy, const TopLevel& top);
+
+/// The scales of a frame that give a matrix with this diagonal a unit one.
+[[nodiscard]] std::vector<double> unit_diagonal_scales(std::vector<double> diagonal);
 
 /// Whether the settings leave a matrix of this size to the coarse solver alone.
 [[nodiscard]] bool is_solved_directly(PetscInt size, const Settings& settings);

@@ -14,6 +14,7 @@
 #include "multigrid/fixed_rows.hpp"
 #include "multigrid/framed_transfer.hpp"
 #include "multigrid/inner_solvers.hpp"
+#include "multigrid/local_smoother.hpp"
 #include "multigrid/polynomial_smoother.hpp"
 
 namespace terrace {
@@ -159,6 +160,16 @@ class Hierarchy final : public Multigrid {
     }
   }
 
+  void equip(const AssembledLevel& source, Level<T>& level) const {
+    level.matrix = sliced_operator<T>(source.matrix, *source.frame);
+    const bool needs_entries = settings_.smoother == SmootherType::gauss_seidel ||
+                               settings_.smoother == SmootherType::petsc;
+    level.smoother =
+        needs_entries
+            ? petsc_smoother(petsc_matrix(source, false), level.matrix, source.frame, settings_)
+            : polynomial_smoother(level.matrix, settings_, source.smooth_steps, 1.0);
+  }
+
   /// Makes all that depends on the entries of the assembled levels, then releases those.
   std::unique_ptr<CoarseSolver<T>> take_values(const TopLevel& top, std::vector<Level<T>>& levels) {
     fixed_ = FixedRows(top.rows, top.found);
@@ -169,13 +180,13 @@ class Hierarchy final : public Multigrid {
       Level<T>& level = levels[depth];
       level.smoother = nullptr;
       level.matrix = nullptr;
-      level.matrix = sliced_operator<T>(source.matrix, *source.frame);
-      const bool needs_entries = settings_.smoother == SmootherType::gauss_seidel ||
-                                 settings_.smoother == SmootherType::petsc;
-      level.smoother =
-          needs_entries
-              ? petsc_smoother(petsc_matrix(source, false), level.matrix, source.frame, settings_)
-              : polynomial_smoother(level.matrix, settings_, source.smooth_steps, 1.0);
+      if (source.generations) {
+        level.matrix = sliced_operator<T>(source.matrix, *source.frame);
+        level.smoother =
+            local_smoother<T>(source, level.matrix, std::bind_front(&Hierarchy::equip, this));
+      } else {
+        equip(source, level);
+      }
     }
     auto coarse = coarse_solver<T>(assembled_, settings_);
     for (AssembledLevel& level : assembled_.levels) {

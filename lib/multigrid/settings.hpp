@@ -12,6 +12,8 @@ enum class SmootherType { chebyshev, jacobi, gauss_seidel, uzawa, braess_sarazin
 enum class Kernel { automatic, matrix_free, assembled };
 enum class Precision { single, full };
 
+constexpr PetscInt default_coarse_size = 500;
+
 /// The -pc_terrace_ options. An empty value leaves the choice to whoever builds the levels.
 struct Settings {
   CycleType cycle = CycleType::v;

@@ -2,6 +2,8 @@
 
 #include "core/error.hpp"
 #include "fem/space_data.hpp"
+#include "mesh/forest.hpp"
+#include "multigrid/generations.hpp"
 #include "terrace/transfer.hpp"
 
 namespace terrace {
@@ -22,6 +24,11 @@ class SpaceLevels : public Discretisation {
           family.is_lagrange() ? (family.degree + 1) / 2 : std::max(family.degree, 1);
       return step(settings, mesh, degree, coarse_meshes_, "the same mesh");
     }
+    if (const std::shared_ptr<const Forest>& forest = mesh.data().forest) {
+      const Space root = space_on(forest->root, space_.element());
+      return coarsen_adaptive(space_, root, space_levels(root, coarse_meshes_, problem_),
+                              settings.coarse_size.value_or(default_coarse_size));
+    }
     if (const std::optional<Nesting>& nesting = mesh.data().nesting) {
       return step(settings, nesting->parent, 1, coarse_meshes_, "the parent mesh");
     }
@@ -39,10 +46,14 @@ class SpaceLevels : public Discretisation {
   }
 
  private:
+  [[nodiscard]] Space space_on(const Mesh& mesh, const Element& element) const {
+    return problem_.space ? problem_.space(mesh, element) : Space(mesh, element);
+  }
+
   [[nodiscard]] CoarseSpace step(const Settings& settings, const Mesh& mesh, int degree,
                                  std::vector<Mesh> remaining, std::string_view place) const {
     const Element element = lagrange_element(mesh, degree);
-    const Space coarse = problem_.space ? problem_.space(mesh, element) : Space(mesh, element);
+    const Space coarse = space_on(mesh, element);
     TransferOptions options{settings.transfer};
     // On nested meshes the weights do not matter, and arithmetic ones cost least.
     options.weights = settings.weights.value_or("arithmetic");

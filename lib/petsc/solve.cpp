@@ -1,4 +1,4 @@
-#include "terrace/solve.hpp"
+#include "petsc/solve.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -94,6 +94,7 @@ void iterate(KSP ksp, Mat matrix, Vec rhs, Vec solution, SolveReport& report) {
     check(VecDuplicate(solution, correction.out()));
     check(KSPSetTolerances(ksp, target / norm / 4, absolute, PETSC_DEFAULT,
                            limit - report.iterations));
+    check(KSPSetInitialGuessNonzero(ksp, PETSC_FALSE));
     check(KSPSolve(ksp, residual, correction));
     check(VecAXPY(solution, 1, correction));
   }
@@ -103,9 +104,7 @@ void iterate(KSP ksp, Mat matrix, Vec rhs, Vec solution, SolveReport& report) {
   report.residual = rhs_norm > 0 ? norm / rhs_norm : norm;
 }
 
-}  // namespace
-
-SolveReport solve(Mat matrix, Vec rhs, Vec solution, const std::string& prefix) {
+SolveReport run(Mat matrix, Vec rhs, Vec solution, const std::string& prefix, bool from_guess) {
   if (!std::isfinite(norm_of(rhs))) {
     throw InputError(
         "the right-hand side has entries that are NaN, infinite or too large to square");
@@ -113,6 +112,9 @@ SolveReport solve(Mat matrix, Vec rhs, Vec solution, const std::string& prefix) 
   SolveReport report;
   const double start = MPI_Wtime();
   const Handle<KSP> ksp = set_up_solver(matrix, prefix, report.hierarchy);
+  PetscBool direct = PETSC_FALSE;
+  check(PetscObjectTypeCompare(ksp.object(), KSPPREONLY, &direct));
+  if (from_guess && direct == PETSC_FALSE) check(KSPSetInitialGuessNonzero(ksp, PETSC_TRUE));
   const double ready = MPI_Wtime();
   report_progress("solving");
   iterate(ksp, matrix, rhs, solution, report);
@@ -121,6 +123,16 @@ SolveReport solve(Mat matrix, Vec rhs, Vec solution, const std::string& prefix) 
   report.unknowns = report.hierarchy.unknowns.back();
   check(VecDot(rhs, solution, &report.energy));
   return report;
+}
+
+}  // namespace
+
+SolveReport solve(Mat matrix, Vec rhs, Vec solution, const std::string& prefix) {
+  return run(matrix, rhs, solution, prefix, false);
+}
+
+SolveReport solve_from_guess(Mat matrix, Vec rhs, Vec solution, const std::string& prefix) {
+  return run(matrix, rhs, solution, prefix, true);
 }
 
 }  // namespace terrace

@@ -1,0 +1,77 @@
+#pragma once
+
+#include <algorithm>
+#include <unordered_map>
+#include <vector>
+
+#include "mesh/forest.hpp"
+
+namespace terrace {
+
+/// The vertices of a forest while it grows. A rank that has both ends of an edge learns when any
+/// other splits it, so the midpoint is on just the ranks that have both ends.
+class GrowingVertices {
+ public:
+  /// `vertices` are those of the mesh. Collective.
+  GrowingVertices(const MeshData& mesh, std::vector<Forest::Vertex>& vertices);
+
+  [[nodiscard]] int find_midpoint(int a, int b) const {
+    for (int link = states_[std::max(a, b)].last_split; link >= 0; link = chains_[link].next) {
+      if (chains_[link].other_end == std::min(a, b)) return chains_[link].midpoint;
+    }
+    return -1;
+  }
+  void record_midpoint(int a, int b, int midpoint);
+  /// Finds or makes the midpoint. A new one has no number until share_midpoints().
+  int midpoint(int a, int b, int generation);
+
+  /// Every rank proposes numbers for the midpoints that it made, and the least proposal holds.
+  /// Collective.
+  void share_midpoints();
+
+  /// The largest depth of the leaves that have the vertex at one of their sites.
+  [[nodiscard]] int depth(int vertex) const { return states_[vertex].depth; }
+  void deepen(int vertex, int depth) {
+    if (depth <= states_[vertex].depth) return;
+    states_[vertex].depth = depth;
+    touch(vertex);
+  }
+  /// Collective.
+  void share_depths();
+
+  /// Only the leaves at a vertex that was touched in this round need another look.
+  [[nodiscard]] bool touched(int vertex) const { return states_[vertex].touched; }
+  void touch(int vertex) { states_[vertex].touched = true; }
+  void begin_round() {
+    for (State& state : states_) state.touched = false;
+  }
+
+ private:
+  struct State {
+    int last_split = -1;  // of the edges whose higher end it is
+    int depth = 0;
+    bool touched = true;
+  };
+  struct Split {
+    int other_end;
+    int midpoint;
+    int next;
+  };
+
+  [[nodiscard]] int size() const { return static_cast<int>(vertices_.size()); }
+  [[nodiscard]] std::span<const int> sharers_of(int vertex) const {
+    const auto found = sharers_.find(vertex);
+    return found == sharers_.end() ? std::span<const int>() : found->second;
+  }
+
+  MPI_Comm comm_;
+  std::vector<Forest::Vertex>& vertices_;
+  std::vector<State> states_;
+  std::vector<Split> chains_;
+  std::unordered_map<int, std::vector<int>> sharers_;
+  std::unordered_map<GlobalIndex, int> by_number_;  // the shared vertices
+  GlobalIndex end_ = 0;
+  int first_new_ = 0;
+};
+
+}  // namespace terrace

@@ -1,0 +1,228 @@
+#include <algorithm>
+#include <map>
+
+#include "core/error.hpp"
+#include "core/log.hpp"
+#include "fem/families.hpp"
+#include "fem/ghosted_vector.hpp"
+#include "mesh/entities.hpp"
+#include "mesh/lagrange_basis.hpp"
+#include "mesh/simplex.hpp"
+#include "problems/adaptivity.hpp"
+#include "problems/mesh_conditions.hpp"
+#include "terrace/adapt.hpp"
+
+namespace terrace {
+namespace {
+
+/// The flux k grad u on one cell after another, as the polynomial that interpolates it. The nodes
+/// lie inside the cell, since the coefficient may jump on its boundary.
+class CellFlux {
+ public:
+  /// A rule on a facet, and the interpolation to its points.
+  struct Trace {
+    Quadrature rule;
+    DenseMatrix values;
+  };
+
+  CellFlux(const Element& element, CellType type, int degree, const Quadrature& rule)
+      : reference_(reference_cell(type)),
+        degree_(degree),
+        nodes_(lagrange_points(type, degree)),
+        interpolant_(type, degree, nodes_),
+        basis_(element, CellBasis::with_gradients),
+        gradients_(rule.size() * nodes_.size()) {
+    for (Point& node : nodes_) node = dilated(node, shrink);
+    std::vector<double> values(nodes_.size());
+    for (int q = 0; q < rule.size(); ++q) {
+      interpolant_.evaluate(dilated(rule.points[q], 1 / shrink), values,
+                            std::span(gradients_).subspan(q * nodes_.size(), nodes_.size()));
+    }
+  }
+
+  /// Returns the mean of the coefficient.
+  double interpolate(const CellGeometry& cell, const Function& k, std::span<const double> u) {
+    flux_.clear();
+    for (const Point& node : nodes_) flux_.push_back(cell.map(node));
+    evaluate_coefficient(k, "coefficient", flux_, coefficient_);
+    basis_.evaluate(cell, nodes_);
+    for (int a = 0; a < nodes_.size(); ++a) {
+      flux_[a] = {};
+      for (int i = 0; i < u.size(); ++i)
+        flux_[a] += coefficient_[a] * u[i] * basis_.gradients(a)[i];
+    }
+    return std::reduce(coefficient_.begin(), coefficient_.end()) /
+           static_cast<double>(nodes_.size());
+  }
+
+  /// At point q of the cell's rule, where the map has the Jacobian J.
+  [[nodiscard]] double divergence(int q, const Jacobian& inverse_transpose) const {
+    double sum = 0;
+    for (std::size_t a = 0; a < nodes_.size(); ++a) {
+      sum += dot(flux_[a], inverse_transpose * gradients_[q * nodes_.size() + a]);
+    }
+    return sum / shrink;
+  }
+
+  [[nodiscard]] Point value(const Trace& trace, int q) const {
+    Point sum{};
+    for (int a = 0; a < nodes_.size(); ++a) sum += trace.values(q, a) * flux_[a];
+    return sum;
+  }
+
+  [[nodiscard]] const Quadrature& facet_rule() const {
+    return quadrature(reference_.facets().front().type, 2 * degree_);
+  }
+
+  /// Its points come in the same order for both cells beside a facet.
+  const Trace& trace(int facet, const VertexOrder& order) {
+    Trace& trace = traces_[{facet, order}];
+    if (trace.rule.size() > 0) return trace;
+    const AffineMap map = entity_map(reference_, reference_.facets()[facet], order);
+    trace.rule = {{}, facet_quadrature(reference_.type, facet, 2 * degree_).weights};
+    trace.values.reset(facet_rule().size(), interpolant_.size());
+    for (int q = 0; q < facet_rule().size(); ++q) {
+      trace.rule.points.push_back(map(facet_rule().points[q]));
+      interpolant_.evaluate(dilated(trace.rule.points[q], 1 / shrink), trace.values.row(q), {});
+    }
+    return trace;
+  }
+
+ private:
+  static constexpr double shrink = 0.9;
+
+  [[nodiscard]] Point dilated(const Point& point, double factor) const {
+    return factor * point + (1 - factor) * reference_.centre();
+  }
+
+  const ReferenceCell& reference_;
+  int degree_;
+  std::vector<Point> nodes_;
+  LagrangeBasis interpolant_;
+  CellBasis basis_;
+  std::vector<Point> gradients_;
+  std::map<std::pair<int, VertexOrder>, Trace> traces_;
+  std::vector<Point> flux_;
+  std::vector<double> coefficient_;
+};
+
+/// With h the diameter over the degree, a cell has h^2 / k |f + div(k grad u)|^2, and a facet
+/// h / (k_1 + k_2) |jump of the normal flux|^2, which stays sharp where k jumps.
+class ResidualEstimator {
+ public:
+  ResidualEstimator(const Space& space, const PoissonProblem& problem)
+      : space_(space),
+        mesh_(space.mesh().data()),
+        source_(problem.source),
+        coefficient_(cell_functions(space.mesh(), problem.coefficient)),
+        conditions_(facet_conditions(space.mesh(), problem.boundary)),
+        degree_(space.element().family().degree),
+        rule_(quadrature(mesh_.types.front(), 2 * degree_ - (source_.constant() ? 2 : 0))),
+        flux_(space.element(), mesh_.types.front(), flux_degree(), rule_),
+        facets_(mesh_, mesh_.dimension - 1),
+        jumps_(flux_.facet_rule().size(), std::vector<double>(facets_.size())),
+        conductivities_(facets_.size()),
+        indicators_(mesh_.cell_count()) {}
+
+  std::vector<double> run(Vec solution) && {
+    const GhostedVector u(space_, solution);
+    collectively(mesh_.comm, [&] {
+      for (int cell = 0; cell < mesh_.cell_count(); ++cell) add_cell(cell, u);
+      for (const FacetData& condition : conditions_.neumann) subtract(condition);
+    });
+    facets_.combine(conductivities_, std::plus<>());
+    std::vector<double> squares(facets_.size());
+    for (int q = 0; q < jumps_.size(); ++q) {
+      facets_.combine(jumps_[q], std::plus<>());
+      for (int f = 0; f < facets_.size(); ++f) squares[f] += jumps_[q][f] * jumps_[q][f];
+    }
+    for (const CellFacet facet : conditions_.dirichlet_facets()) squares[facets_.of(facet)] = 0;
+    for (int cell = 0; cell < mesh_.cell_count(); ++cell) {
+      const double h = mesh_.geometry(cell).diameter() / degree_;
+      indicators_[cell] *= h * h;
+      for (int i = 0; i <= mesh_.dimension; ++i) {
+        const int f = facets_.of(cell, i);
+        indicators_[cell] += h * squares[f] / conductivities_[f];
+      }
+    }
+    return std::move(indicators_);
+  }
+
+ private:
+  [[nodiscard]] int flux_degree() const {
+    const bool constant = std::ranges::all_of(
+        coefficient_.functions, [](const Function& k) { return k.constant().has_value(); });
+    return constant && !mesh_.curved ? degree_ - 1 : degree_;
+  }
+
+  void add_cell(int cell, const GhostedVector& u) {
+    const CellGeometry geometry = mesh_.geometry(cell);
+    values_.clear();
+    for (const PetscInt row : space_.cell_unknowns(cell)) values_.push_back(u.value(row));
+    const double k = flux_.interpolate(geometry, coefficient_.on(cell), values_);
+    mapped_.map(geometry, rule_);
+    evaluate_data(source_, 1, "source", mapped_.points, values_);
+    for (int q = 0; q < rule_.size(); ++q) {
+      const double residual =
+          values_[q] + flux_.divergence(q, geometry.jacobian(rule_.points[q]).inverse_transpose());
+      indicators_[cell] += mapped_.weights[q] * residual * residual / k;
+    }
+    const VertexOrder order = ascending_order(geometry);
+    for (int i = 0; i <= mesh_.dimension; ++i) {
+      const CellFlux::Trace& trace = flux_.trace(i, order);
+      mapped_.map_facet(geometry, i, trace.rule);
+      const int facet = facets_.of(cell, i);
+      conductivities_[facet] += k;
+      for (int q = 0; q < mapped_.size(); ++q) {
+        jumps_[q][facet] +=
+            std::sqrt(mapped_.weights[q]) * dot(flux_.value(trace, q), mapped_.normals[q]);
+      }
+    }
+  }
+
+  void subtract(const FacetData& neumann) {
+    for (const CellFacet facet : neumann.facets) {
+      const CellGeometry geometry = mesh_.geometry(facet.cell);
+      mapped_.map_facet(geometry, facet.facet,
+                        flux_.trace(facet.facet, ascending_order(geometry)).rule);
+      evaluate_data(neumann.value, 1, "Neumann value", mapped_.points, values_);
+      for (int q = 0; q < mapped_.size(); ++q) {
+        jumps_[q][facets_.of(facet)] -= std::sqrt(mapped_.weights[q]) * values_[q];
+      }
+    }
+  }
+
+  const Space& space_;
+  const MeshData& mesh_;
+  const Function& source_;
+  CellFunctions coefficient_;
+  FacetConditions conditions_;
+  int degree_;
+  const Quadrature& rule_;
+  CellFlux flux_;
+  Entities facets_;
+  std::vector<std::vector<double>> jumps_;  // at each point of each facet, times root of its weight
+  std::vector<double> conductivities_;      // of each facet's cells together
+  std::vector<double> indicators_;
+  MappedRule mapped_;
+  std::vector<double> values_;
+};
+
+}  // namespace
+
+void require_estimator(const Mesh& mesh, const Element& element) {
+  require_simplices(mesh.data(), "adaptive refinement", Sides::any);
+  if (!element.family().is_lagrange()) {
+    throw InputError(text("the error estimator needs a Lagrange element such as p1 or p2, not ",
+                          element.name()));
+  }
+}
+
+std::vector<double> error_indicators(const Field& solution, const PoissonProblem& problem) {
+  const LogEvent event("TerraceEstimate");
+  require_estimator(solution.space.mesh(), solution.space.element());
+  if (solution.components.size() != 1) throw InputError("the error estimator needs a scalar field");
+  return ResidualEstimator(solution.space, problem).run(solution.components[0]);
+}
+
+}  // namespace terrace
