@@ -2,7 +2,9 @@
 #include "core/log.hpp"
 #include "core/vec.hpp"
 #include "transfer/averaging.hpp"
+#include "transfer/commuting.hpp"
 #include "transfer/operators.hpp"
+#include "transfer/patch_iteration.hpp"
 
 namespace terrace {
 namespace {
@@ -16,6 +18,11 @@ struct NamedOperator {
 
 constexpr std::array operators{
     NamedOperator{"local", local_projection},
+    NamedOperator{"patch", patch_projection},
+    NamedOperator{"modified_clement", modified_clement},
+    NamedOperator{"canonical", canonical_projection},
+    NamedOperator{"smoothed", smoothed_projection},
+    NamedOperator{"cochain", cochain_projection},
 };
 
 struct Choice {

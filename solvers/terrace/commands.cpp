@@ -10,6 +10,7 @@ namespace {
 const std::vector<Command>& commands() {
   static const std::vector<Command> all{
       poisson_command(),
+      stability_command(),
       mesh_command(),
   };
   return all;

@@ -1,0 +1,38 @@
+#pragma once
+
+#include "fem/forms.hpp"
+#include "transfer/operators.hpp"
+
+// The projections that commute with the exterior derivative, and what they share. They work in the
+// basis of moments, whatever the target's own is. The functions are collective.
+namespace terrace {
+
+/// The target's moments of the source, which take its traces on vertices, edges and faces.
+[[nodiscard]] Handle<Mat> canonical_projection(const Request& request);
+/// The same after mollification, corrected to a projection (Schoeberl; Christiansen; Arnold, Falk
+/// and Winther). It needs no traces on the target's entities, and is not local.
+[[nodiscard]] Handle<Mat> smoothed_projection(const Request& request);
+/// Falk and Winther's "Local bounded cochain projections", from integrals of the source and its
+/// derivative over patches. Onto a Lagrange space it is the modified Clement projection.
+[[nodiscard]] Handle<Mat> cochain_projection(const Request& request);
+[[nodiscard]] Handle<Mat> modified_clement(const Request& request);
+
+/// The target's space of forms. Throws InputError if it has none, or its cells are not straight
+/// simplices.
+[[nodiscard]] FormSpace target_forms(const Request& request);
+
+/// The degree to ask of Source::integrate. Commutation holds only as exactly as the integrals do,
+/// so a function gets more than approximation alone would need.
+[[nodiscard]] int test_degree(const Source& source, const FormSpace& forms);
+
+/// The moments of the source, with a row for each unknown of a space of moment_element(forms).
+[[nodiscard]] Handle<Mat> moment_matrix(Source& source, const Space& moments,
+                                        const FormSpace& forms);
+
+/// The target's coefficients for a map from the source to those moments, and for its transpose,
+/// which may overwrite its input.
+[[nodiscard]] Handle<Mat> in_target_basis(const Request& request, const Space& moments,
+                                          std::function<void(Vec, Vec)> apply,
+                                          std::function<void(Vec, Vec)> apply_transpose);
+
+}  // namespace terrace
