@@ -8,7 +8,7 @@ import subprocess
 import time
 import unittest
 
-from harness import BRACKET, TERRACE, ProgramTest
+from harness import BRACKET, TERRACE, ProgramTest, Word
 
 SQUARE = ("poisson", "-mesh", "square")
 
@@ -37,7 +37,7 @@ class Options(ProgramTest):
 
     def test_mistakes(self) -> None:
         self.write("loop", "-options_file loop")
-        for message, words in {
+        mistakes: dict[str, tuple[Word, ...]] = {
             "did you mean -refine?": ("-refin", 1),
             "did you mean -dirichlet_left?": ("-dirichelt_left", 1),
             "did you mean -ksp_rtol?": ("-kps_rtol", 1e-3),
@@ -58,7 +58,8 @@ class Options(ProgramTest):
             "options file 'none'": ("-options_file", "none"),
             "without end": ("-options_file", "loop"),
             "KSP type": ("-ksp_type", "none_such"),
-        }.items():
+        }
+        for message, words in mistakes.items():
             with self.subTest(message):
                 self.assert_refused(message, *SQUARE, *words)
         self.assert_refused("did you mean poisson?", "poison")
