@@ -13,3 +13,7 @@ foreach(source ${programs})
   add_executable(bench_${name} ${source})
   target_link_libraries(bench_${name} PRIVATE bench_support)
 endforeach()
+
+# The hard cases are those of the tests, at a larger size.
+target_sources(bench_matrix PRIVATE ${PROJECT_SOURCE_DIR}/tests/support/grid_system.cpp)
+target_include_directories(bench_matrix PRIVATE ${PROJECT_SOURCE_DIR}/tests)

@@ -90,7 +90,7 @@ std::vector<Peer> standard_peers(bool thorough) {
     add("hypre", tuned, "-pc_hypre_boomeramg_agg_nl 0");
   }
   add("GAMG", "-pc_type gamg -pc_gamg_esteig_ksp_type cg -mg_levels_pc_type jacobi",
-      "-pc_gamg_threshold 0.01 -mg_levels_ksp_type richardson -mg_levels_ksp_max_it 1 "
+      "-mg_levels_ksp_type richardson -mg_levels_ksp_max_it 1 "
       "-mg_levels_pc_type sor");
   if (has_package("ml")) {
     add("ML", "-pc_type ml -mg_levels_ksp_max_it 1", "-pc_ml_Threshold 0.02");

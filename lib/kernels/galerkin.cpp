@@ -62,43 +62,52 @@ RowArrays add_foreign(const RowArrays& arrays, const RowRanges& owners,
   return sum;
 }
 
-/// A sparse sum of rows in a dense array. Its loop has no branch that depends on the data.
+/// A sparse sum of rows in a dense array. If columns are often new, it avoids the branch that
+/// would tell them.
+template <bool OftenNew>
 class RowSum {
  public:
-  explicit RowSum(int columns) : slots_(columns), touched_(columns + 1) {}
+  explicit RowSum(int columns) : sums_(columns), used_(columns), touched_(columns + 1) {}
 
-  /// Adds `factor` times row i.
-  void add(const SparseRows& rows, PetscInt i, double factor) {
+  /// Adds factor(k) times row which[k], for each k in turn.
+  template <class Factor>
+  void add(const SparseRows& rows, std::span<const PetscInt> which, const Factor& factor) {
+    constexpr std::size_t ahead = 8;
+    const PetscInt* start = rows.start.data();
     const PetscInt* column = rows.column.data();
     const double* value = rows.value.data();
-    Slot* slots = slots_.data();
-    int* touched = touched_.data();
-    std::size_t count = count_;
-    for (PetscInt k = rows.start[i], end = rows.start[i + 1]; k < end; ++k) {
-      const auto j = static_cast<int>(column[k]);
-      touched[count] = j;
-      count += 1 - slots[j].used;
-      slots[j].used = 1;
-      slots[j].sum += factor * value[k];
+    double* sums = sums_.data();
+    std::uint16_t* used = used_.data();
+    PetscInt* next = touched_.data();
+    for (std::size_t n = 0; n < which.size(); ++n) {
+      if (OftenNew && n + ahead < which.size()) rows.prefetch(which[n + ahead]);
+      const double weight = factor(n);
+      for (PetscInt k = start[which[n]], end = start[which[n] + 1]; k < end; ++k) {
+        const PetscInt j = column[k];
+        if constexpr (OftenNew) {
+          *next = j;
+          next += 1 - std::exchange(used[j], 1);
+        } else if (used[j] == 0) [[unlikely]] {
+          used[j] = 1;
+          *next++ = j;
+        }
+        sums[j] += weight * value[k];
+      }
     }
-    count_ = count;
+    count_ = next - touched_.data();
   }
 
-  /// Calls visit(column, sum) on the entries, and leaves the sum empty.
-  template <class Visit>
-  void drain(const Visit& visit) {
-    for (const int j : std::span(touched_.data(), std::exchange(count_, 0))) {
-      visit(j, std::exchange(slots_[j], {}).sum);
-    }
+  /// Those of the last add(), which must all be taken before the next.
+  [[nodiscard]] std::span<const PetscInt> columns() const { return {touched_.data(), count_}; }
+  double take(PetscInt column) {
+    used_[column] = 0;
+    return std::exchange(sums_[column], 0);
   }
 
  private:
-  struct Slot {
-    double sum;
-    std::size_t used;
-  };
-  Buffer<Slot> slots_;
-  Buffer<int> touched_;
+  Buffer<double> sums_;
+  Buffer<std::uint16_t> used_;
+  Buffer<PetscInt> touched_;
   std::size_t count_ = 0;
 };
 
@@ -113,15 +122,21 @@ GalerkinProduct::GalerkinProduct(const SparseRows& left, const SparseRows& matri
 
 // Each row of P^T A is multiplied by P as soon as it is known, so that factor is never stored.
 RowArrays GalerkinProduct::local_product(const SparseRows& matrix) const {
+  // Room that is never written costs nothing, unlike growing.
+  constexpr std::size_t typical_row = 48;
   RowArrays product;
-  RowSum left(matrix.local_columns());
-  RowSum result(extended_.local_columns());
+  product.column.reserve(typical_row * restriction_.size());
+  product.value.reserve(typical_row * restriction_.size());
+  RowSum<true> left(matrix.local_columns());
+  RowSum<false> result(extended_.local_columns());
   for (int row = 0; row < restriction_.size(); ++row) {
-    for (PetscInt k = restriction_.start[row]; k < restriction_.start[row + 1]; ++k) {
-      left.add(matrix, restriction_.column[k], restriction_.value[k]);
-    }
-    left.drain([&](int j, double sum) { result.add(extended_, j, sum); });
-    result.drain([&](int j, double sum) { product.add(extended_.global_column(j), sum); });
+    const PetscInt first = restriction_.start[row];
+    left.add(matrix, restriction_.column.subspan(first, restriction_.start[row + 1] - first),
+             [&](std::size_t k) { return restriction_.value[first + k]; });
+    const std::span<const PetscInt> middle = left.columns();
+    result.add(extended_, middle, [&](std::size_t k) { return left.take(middle[k]); });
+    for (const PetscInt j : result.columns())
+      product.add(extended_.global_column(j), result.take(j));
     product.end_row();
   }
   return product;
@@ -140,10 +155,7 @@ SparseRows GalerkinProduct::operator()(const SparseRows& matrix) const {
     }
     ++i;
   }
-  std::vector<Triplet> foreign;
-  for (const auto& letter : exchange(matrix.comm, std::move(outgoing))) {
-    foreign.insert(foreign.end(), letter.begin(), letter.end());
-  }
+  std::vector<Triplet> foreign = joined(exchange(matrix.comm, std::move(outgoing)));
   if (!foreign.empty() || !restriction_ghosts_.empty()) {
     product = add_foreign(product, owners, std::move(foreign));
   }

@@ -11,37 +11,48 @@ HWY_BEFORE_NAMESPACE();
 namespace terrace::HWY_NAMESPACE {
 namespace hn = hwy::HWY_NAMESPACE;
 
-template <class Tag, class T>
-HWY_INLINE auto gather(Tag tag, const T* x, const std::int32_t* column) {
-  const auto indices = hn::Load(hn::Rebind<std::int32_t, Tag>(), column);
-  if constexpr (sizeof(T) == sizeof(std::int32_t)) {
-    return hn::GatherIndex(tag, x, indices);
-  } else {
-    return hn::GatherIndex(tag, x, hn::PromoteTo(hn::RebindToSigned<Tag>(), indices));
+/// Loading lane by lane into 128 bits is 1.7 times as fast as the gather instructions of a recent
+/// AMD processor, and is spared the microcode that slows those of many Intel ones.
+template <class T>
+using Narrow = hn::CappedTag<T, 16 / sizeof(T)>;
+
+template <class T>
+HWY_INLINE auto gather(const T* x, const std::uint32_t* column) {
+  auto result = hn::Set(Narrow<T>(), x[column[0]]);
+  constexpr std::size_t lanes = hn::MaxLanes(Narrow<T>());
+  if constexpr (lanes > 1) result = hn::InsertLane(result, 1, x[column[1]]);
+  if constexpr (lanes > 2) {
+    result = hn::InsertLane(hn::InsertLane(result, 2, x[column[2]]), 3, x[column[3]]);
   }
+  return result;
 }
 
 /// Calls finish(tag, row, A x) on whole vectors of rows, then on single rows.
 template <class T, class Finish>
 HWY_INLINE void for_each_product(const SlicedMatrix<T>& a, const T* x, const Finish& finish) {
-  const hn::CappedTag<T, slice_height> tag;
+  const Narrow<T> tag;
   const hn::CappedTag<T, 1> single;
-  const auto lanes = static_cast<int>(hn::Lanes(tag));
-  const std::int32_t* column = a.column.data();
+  constexpr int lanes = hn::MaxLanes(tag);
+  const std::uint32_t* column = a.column.data();
   const T* value = a.value.data();
-  for (int row = 0; row < a.rows; row += lanes) {
+  const int rows = a.rows;
+  for (int row = 0; row < rows; row += 2 * lanes) {
     const std::size_t end = a.start[row / slice_height + 1];
-    auto sum = hn::Zero(tag);
+    auto low = hn::Zero(tag);
+    auto high = hn::Zero(tag);
     for (std::size_t k = a.start[row / slice_height] + row % slice_height; k < end;
          k += slice_height) {
-      sum = hn::MulAdd(hn::Load(tag, value + k), gather(tag, x, column + k), sum);
+      low = hn::MulAdd(hn::Load(tag, value + k), gather(x, column + k), low);
+      high = hn::MulAdd(hn::Load(tag, value + k + lanes), gather(x, column + k + lanes), high);
     }
-    if (row + lanes <= a.rows) {
-      finish(tag, row, sum);
+    if (row + 2 * lanes <= rows) {
+      finish(tag, row, low);
+      finish(tag, row + lanes, high);
     } else {
       std::array<T, slice_height> sums{};
-      hn::StoreU(sum, tag, sums.data());
-      for (int i = row; i < a.rows; ++i) finish(single, i, hn::Set(single, sums[i - row]));
+      hn::StoreU(low, tag, sums.data());
+      hn::StoreU(high, tag, sums.data() + lanes);
+      for (int i = row; i < rows; ++i) finish(single, i, hn::Set(single, sums[i - row]));
     }
   }
 }

@@ -7,8 +7,9 @@
 
 namespace terrace {
 
-/// The rows of a slice: one vector of the widest kind, or several narrower ones.
-inline constexpr int slice_height = 16;
+/// The rows of a slice: enough to keep two vectors of sums busy, and few enough to need little
+/// padding.
+inline constexpr int slice_height = 8;
 
 /// One rank's matrix in sliced ELLPACK form. Each slice is stored column by column and padded with
 /// zeros to its longest row, so that each row has a vector lane.
@@ -16,7 +17,7 @@ template <class T>
 struct SlicedMatrix {
   int rows = 0;
   std::vector<std::size_t> start{0};  ///< Of each slice in `column` and `value`.
-  Buffer<std::int32_t> column;
+  Buffer<std::uint32_t> column;
   Buffer<T> value;
 };
 

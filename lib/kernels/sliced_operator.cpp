@@ -23,12 +23,12 @@ SlicedMatrix<T> slice(const SparseRows& a, const Frame& rows, const double* row_
   // Dropped entries leave the end untouched, where it takes no memory.
   std::size_t capacity = 0;
   for (int first = 0; first < rows.size(); first += slice_height) capacity += widest(first);
-  sliced.column = Buffer<std::int32_t>((capacity + 1) * slice_height);
+  sliced.column = Buffer<std::uint32_t>(capacity * slice_height);
   sliced.value = Buffer<T>(sliced.column.size());
 
   const int owned = a.owned_columns();
   for (int first = 0; first < rows.size(); first += slice_height) {
-    std::int32_t* column = sliced.column.data() + sliced.start.back();
+    std::uint32_t* column = sliced.column.data() + sliced.start.back();
     T* value = sliced.value.data() + sliced.start.back();
     std::size_t end = 0;
     for (const int i : slice_rows(first)) {
@@ -37,12 +37,11 @@ SlicedMatrix<T> slice(const SparseRows& a, const Frame& rows, const double* row_
         const PetscInt j = a.column[k];
         if (j >= owned) continue;
         const double entry = row_scale[i] * a.value[k] * column_scale[j];
+        if (std::abs(entry) < 1e-15) continue;
         column[next] = columns.place[j];
         value[next] = static_cast<T>(entry);
-        next += std::abs(entry) > 1e-15 ? slice_height : 0;
+        next += slice_height;
       }
-      column[next] = 0;
-      value[next] = 0;
       end = std::max(end, next);
       ++column;
       ++value;

@@ -44,6 +44,13 @@ struct SparseRows {
     return local < owned_columns() ? columns.first() + local : ghosts[local - owned_columns()];
   }
 
+  /// Starts to load a row that will soon be read out of turn.
+  void prefetch(PetscInt row) const {
+    __builtin_prefetch(column.data() + start[row]);
+    __builtin_prefetch(value.data() + start[row]);
+    __builtin_prefetch(value.data() + start[row + 1]);
+  }
+
   /// Takes over three contiguous containers.
   template <class Starts, class Columns, class Values>
   void adopt(Starts starts, Columns local_columns, Values values) {
@@ -76,6 +83,14 @@ struct SparseRows {
 /// The transpose of this rank's block: one row for each local column, and no ghosts.
 [[nodiscard]] SparseRows local_transpose(const SparseRows& rows);
 
+/// The items of all ranks in turn.
+template <class Item>
+[[nodiscard]] std::vector<Item> joined(const Mail<Item>& mail) {
+  std::vector<Item> items;
+  for (const auto& part : mail) items.insert(items.end(), part.begin(), part.end());
+  return items;
+}
+
 /// Asks the owners of global rows for their items, which `answer(local row, items)` appends.
 /// They come back in the order of `wanted`, which must be ascending. Collective.
 template <class Item, class Answer>
@@ -88,19 +103,15 @@ template <class Item, class Answer>
   for (std::size_t rank = 0; rank < questions.size(); ++rank) {
     for (const PetscInt row : questions[rank]) answer(row - owners.first(), answers[rank]);
   }
-  std::vector<Item> items;
-  for (const auto& part : exchange(comm, std::move(answers))) {
-    items.insert(items.end(), part.begin(), part.end());
-  }
-  return items;
+  return joined(exchange(comm, std::move(answers)));
 }
 
 /// From one item for each owned column of `rows`, one for each ghost. Collective.
-template <class Item>
-[[nodiscard]] std::vector<Item> ghost_items(const SparseRows& rows,
-                                            const std::vector<Item>& owned) {
-  return fetch<Item>(rows.comm, rows.columns, rows.ghosts,
-                     [&](PetscInt row, std::vector<Item>& out) { out.push_back(owned[row]); });
+template <class Items>
+[[nodiscard]] auto ghost_items(const SparseRows& rows, const Items& owned) {
+  return fetch<std::ranges::range_value_t<Items>>(
+      rows.comm, rows.columns, rows.ghosts,
+      [&](PetscInt row, auto& out) { out.push_back(owned[row]); });
 }
 
 /// From one item for each owned column of `rows`, one for each local column. Collective.

@@ -5,14 +5,18 @@
 
 #include "core/error.hpp"
 #include "core/log.hpp"
-#include "multigrid/inner_solvers.hpp"
+#include "core/machine.hpp"
+#include "core/vec.hpp"
+#include "multigrid/covering.hpp"
 
 namespace terrace {
 namespace {
 
 /// A level that cannot be coarsened is still factorised up to this size.
 constexpr PetscInt largest_direct_size = 2000;
-constexpr int default_smooth_steps = 3;
+/// A covering with more than this share of its level's unknowns is not worth having.
+constexpr double slowest_coarsening = 0.7;
+constexpr int default_smooth_steps = 4;
 
 /// P without the rows that the frame leaves out.
 SparseRows within(const Frame& frame, const SparseRows& p) {
@@ -42,10 +46,74 @@ std::vector<double> coarse_scales(const AssembledLevel& fine, const SparseRows& 
   return unit_diagonal_scales(std::move(diagonal));
 }
 
+void require_rows(const SparseRows& matrix, std::size_t rows) {
+  if (!global_any(matrix.comm, rows != matrix.size())) return;
+  throw InputError("the unknowns of the mesh or DM do not match the matrix's rows on every rank");
+}
+
+bool has_one_sign(const TopLevel& top) {
+  std::array<int, 2> signs{};
+  for (const double entry : top.found.diagonal) ++signs[entry < 0 ? 0 : 1];
+  for (const int i : top.found.fixed) --signs[top.found.diagonal[i] < 0 ? 0 : 1];
+  return !global_any(top.rows.comm, signs[0] > 0) || !global_any(top.rows.comm, signs[1] > 0);
+}
+
+std::vector<int> block_components(const AssembledLevel& level) {
+  std::vector<int> components(level.block_size == 1 ? 0 : level.matrix.size());
+  for (int i = 0; i < components.size(); ++i) components[i] = i % level.block_size;
+  return components;
+}
+
+/// The rigid motions, if the matrix has one row for each axis at each node; else null.
+Handle<MatNullSpace> rigid_motions(Mat matrix, const std::vector<Point>& positions, int dimension) {
+  PetscInt size = 1;
+  check(MatGetBlockSize(matrix, &size));
+  if (size != dimension) return {};
+  Handle<Vec> coordinates;
+  check(MatCreateVecs(matrix, coordinates.out(), nullptr));
+  {
+    const WriteEntries entries(coordinates);
+    for (std::size_t i = 0; i < entries.size(); ++i) entries[i] = positions[i][i % size];
+  }
+  Handle<MatNullSpace> motions;
+  check(MatNullSpaceCreateRigidBody(coordinates, motions.out()));
+  return motions;
+}
+
+/// Whether a run of rows reads a new cache line of a vector for every few entries, and the vector
+/// is too long to stay in cache.
+bool is_scattered(const SparseRows& a) {
+  constexpr int run = 256;
+  constexpr int floats_in_line = 16;
+  std::vector<PetscInt> lines;
+  if (a.size() * sizeof(float) > machine().l2_bytes && a.size() > 2 * run) {
+    for (PetscInt k = a.start[a.size() / 2]; k < a.start[a.size() / 2 + run]; ++k) {
+      lines.push_back(a.column[k] / floats_in_line);
+    }
+  }
+  std::ranges::sort(lines);
+  const std::size_t repeated = std::ranges::unique(lines).size();
+  return global_any(a.comm, 3 * repeated < 2 * lines.size());
+}
+
+/// The rows in the order of the first coarse function that each takes from.
+std::vector<int> by_first_column(const SparseRows& p) {
+  const auto first = [&](int i) { return p.start[i] < p.start[i + 1] ? p.column[p.start[i]] : 0; };
+  std::vector<int> next(p.local_columns() + 2);
+  for (int i = 0; i < p.size(); ++i) ++next[first(i) + 1];
+  std::partial_sum(next.begin(), next.end(), next.begin());
+  std::vector<int> rows(p.size());
+  for (int i = 0; i < p.size(); ++i) rows[next[first(i)]++] = i;
+  return rows;
+}
+
 class Coarsener {
  public:
   Coarsener(const TopLevel& top, const Settings& settings)
-      : settings_(settings), discretisation_(top.discretisation) {
+      : settings_(settings),
+        discretisation_(top.discretisation),
+        definite_diagonal_(has_one_sign(top)),
+        result_{.near_null_space = top.near_null_space} {
     std::vector<double> scale = unit_diagonal_scales(top.found.diagonal);
     for (const int i : top.found.fixed) scale[i] = 0;
     result_.symmetric = is_symmetric(top.matrix, scale);
@@ -56,10 +124,11 @@ class Coarsener {
     const PetscInt coarse_size = settings_.coarse_size.value_or(default_coarse_size);
     while (result_.levels.size() < most_levels && unknowns() > coarse_size) {
       if (follow_discretisation()) continue;
-      if (unknowns() > largest_direct_size) {
-        result_.algebraic_reason =
-            "nothing is known of where the unknowns lie; call PCSetCoordinates or give the solver "
-            "a DM to get geometric levels";
+      std::optional<Obstacle> obstacle = nodes_ ? std::nullopt : locate_nodes();
+      if (!obstacle) obstacle = add_covering();
+      if (!obstacle) continue;
+      if (unknowns() > std::max(coarse_size, largest_direct_size)) {
+        hand_over(*obstacle);
       }
       break;
     }
@@ -72,6 +141,9 @@ class Coarsener {
   void add_level(AssembledLevel level, std::vector<double> scale) {
     level.frame = std::make_shared<Frame>(level.matrix, std::move(scale));
     const auto steps = discretisation_ ? discretisation_->smooth_steps() : std::nullopt;
+    PetscInt block_size = result_.levels.empty() ? 1 : result_.levels.back().block_size;
+    if (level.original) check(MatGetBlockSize(level.original, &block_size));
+    level.block_size = static_cast<int>(block_size);
     level.smooth_steps = steps.value_or(default_smooth_steps);
     result_.levels.push_back(std::move(level));
   }
@@ -79,7 +151,7 @@ class Coarsener {
   /// Adds the level under `prolongation`, with the Galerkin matrix unless one is given.
   void descend(const SparseRows& prolongation, Handle<Mat> matrix, const std::string& origin) {
     AssembledLevel& fine = result_.levels.back();
-    fine.prolongation = within(*fine.frame, prolongation);
+    fine.prolongation = prolongation;
     fine.galerkin.emplace(fine.matrix, fine.prolongation);
     AssembledLevel coarse{.matrix = matrix ? sparse_rows(matrix) : (*fine.galerkin)(fine.matrix),
                           .original = matrix,
@@ -96,33 +168,74 @@ class Coarsener {
       coarse = discretisation_->coarsen(settings_);
     }
     if (!coarse) return false;
-    SparseRows prolongation = sparse_rows(coarse->prolongation);
-    const SparseRows& fine = result_.levels.back().matrix;
-    if (global_any(fine.comm, prolongation.size() != fine.size())) {
-      throw InputError(
-          "the mesh and its unknowns do not match the rows of the matrix on each rank");
-    }
+    const SparseRows prolongation = sparse_rows(coarse->prolongation);
+    require_rows(result_.levels.back().matrix, prolongation.size());
     if (prolongation.columns.size() == 0) return false;
     discretisation_ = coarse->discretisation;
     result_.levels.back().generations = coarse->generations;
-    descend(prolongation, settings_.galerkin == true ? Handle<Mat>() : coarse->matrix,
-            coarse->origin);
+    descend(within(*result_.levels.back().frame, prolongation),
+            settings_.galerkin == true ? Handle<Mat>() : coarse->matrix, coarse->origin);
     return true;
+  }
+
+  /// Algebraic multigrid does poorly on a covering's matrix. So unless the coverings have already
+  /// made the problem small, it gets the level on which they began.
+  void hand_over(const Obstacle& obstacle) {
+    result_.algebraic_reason = obstacle.reason;
+    if (!nodes_ || unknowns() < result_.levels[covered_level_].frame->places.size() / 50) return;
+    result_.levels.resize(covered_level_ + 1);
+    result_.levels.back().prolongation = {};
+    result_.levels.back().galerkin.reset();
+  }
+
+  std::optional<Obstacle> locate_nodes() {
+    covered_level_ = result_.levels.size() - 1;
+    const auto known = std::exchange(discretisation_, nullptr);
+    auto positions = known ? known->positions() : std::nullopt;
+    if (!positions) {
+      return Obstacle{
+          "nothing is known of where the unknowns lie; call PCSetCoordinates or give the solver a "
+          "DM to get geometric levels"};
+    }
+    const AssembledLevel& level = result_.levels.back();
+    require_rows(level.matrix, positions->size());
+    const std::vector<int> components = known->components().value_or(block_components(level));
+    const bool solid = std::ranges::any_of(*positions, [](const Point& x) { return x[2] != 0; });
+    result_.planar = !global_any(level.matrix.comm, solid);
+    if (result_.levels.size() == 1 && !result_.near_null_space) {
+      result_.near_null_space = rigid_motions(level.original, *positions, result_.planar ? 2 : 3);
+    }
+    if (!result_.symmetric) return Obstacle{"the matrix is not symmetric"};
+    if (!definite_diagonal_) return Obstacle{"the diagonal has entries of both signs"};
+    auto placed = place_nodes(level.matrix, level.frame->scale, std::move(*positions), components);
+    if (const auto* obstacle = std::get_if<Obstacle>(&placed)) return *obstacle;
+    nodes_ = std::get<Nodes>(std::move(placed));
+    return std::nullopt;
+  }
+
+  std::optional<Obstacle> add_covering() {
+    AssembledLevel& fine = result_.levels.back();
+    Covering covering =
+        cover(fine.matrix, fine.frame->scale, nodes_.value(), settings_.filter.value_or(0));
+    const auto coarse_unknowns = static_cast<double>(covering.prolongation.columns.size());
+    if (coarse_unknowns > slowest_coarsening * unknowns()) {
+      return Obstacle{"a covering would be nearly as large: the nodes form many separate parts"};
+    }
+    if (is_scattered(fine.matrix)) {
+      fine.frame = std::make_shared<Frame>(fine.matrix, fine.frame->scale,
+                                           by_first_column(covering.prolongation));
+    }
+    nodes_ = std::move(covering.nodes);
+    descend(covering.prolongation, {}, "a covering");
+    return std::nullopt;
   }
 
   const Settings& settings_;
   std::shared_ptr<const Discretisation> discretisation_;
+  std::optional<Nodes> nodes_;  // once coverings have begun
+  std::size_t covered_level_ = 0;
+  bool definite_diagonal_;
   AssembledLevels result_;
-};
-
-/// The solver of a level with no unknowns, on which PETSc's factorisations fail.
-template <class T>
-class EmptySolver final : public CoarseSolver<T> {
- public:
-  int local_size() const override { return 0; }
-  void solve(const T* /*b*/, T* /*x*/) override {}
-  bool symmetric() const override { return true; }
-  void view(PetscViewer /*viewer*/) const override {}
 };
 
 }  // namespace
@@ -135,31 +248,6 @@ std::vector<double> unit_diagonal_scales(std::vector<double> diagonal) {
 bool is_solved_directly(PetscInt size, const Settings& settings) {
   return settings.levels == 1 || size <= settings.coarse_size.value_or(default_coarse_size);
 }
-
-template <class T>
-std::unique_ptr<CoarseSolver<T>> coarse_solver(const AssembledLevels& hierarchy,
-                                               const Settings& settings) {
-  const LogEvent event("TerraceFactor");
-  const AssembledLevel& level = hierarchy.levels.back();
-  if (level.frame->places.size() == 0) return std::make_unique<EmptySolver<T>>();
-  const std::string prefix = settings.prefix + "pc_terrace_coarse_";
-  // Scaling hides the constants from algebraic multigrid, so only our own factorisation gets it.
-  const bool chosen = has_option(prefix, "pc_type");
-  const bool direct = !chosen && hierarchy.algebraic_reason.empty();
-  const Handle<Mat> matrix = petsc_matrix(level, direct);
-  OptionList options;
-  if (direct) {
-    options = direct_options(level.matrix.comm, hierarchy.symmetric);
-  } else if (!chosen) {
-    options = algebraic_options(matrix);
-  }
-  return petsc_coarse_solver<T>(inner_solver(matrix, prefix, options), level.frame, direct);
-}
-
-template std::unique_ptr<CoarseSolver<float>> coarse_solver(const AssembledLevels&,
-                                                            const Settings&);
-template std::unique_ptr<CoarseSolver<double>> coarse_solver(const AssembledLevels&,
-                                                             const Settings&);
 
 AssembledLevels coarsen(const TopLevel& top, const Settings& settings, int most_levels) {
   return Coarsener(top, settings).run(most_levels);
@@ -193,23 +281,6 @@ bool update(AssembledLevels& hierarchy, const TopLevel& top) {
     hierarchy.levels[depth].matrix = (*fine.galerkin)(fine.matrix);
   }
   return true;
-}
-
-Handle<Mat> petsc_matrix(const AssembledLevel& level, bool scaled) {
-  if (level.original && !scaled) return level.original;
-  const SparseRows& a = level.matrix;
-  const std::vector<double> scale = with_ghosts(a, level.frame->scale);
-  RowArrays arrays;
-  for (int i = 0; i < a.size(); ++i) {
-    if (scale[i] == 0) arrays.add(a.global_column(i), 1);
-    for (PetscInt k = a.start[i]; scale[i] != 0 && k < a.start[i + 1]; ++k) {
-      const PetscInt j = a.column[k];
-      if (scale[j] == 0) continue;
-      arrays.add(a.global_column(j), scaled ? scale[i] * a.value[k] * scale[j] : a.value[k]);
-    }
-    arrays.end_row();
-  }
-  return to_petsc(sparse_rows(a.comm, a.columns, std::move(arrays)));
 }
 
 }  // namespace terrace

@@ -17,6 +17,7 @@ struct AssembledLevel {
   Handle<Mat> original;
   std::shared_ptr<const Frame> frame;
   std::string origin;
+  int block_size = 1;
   int smooth_steps = 0;
   /// From the next level; its rows are empty where the frame leaves rows out.
   SparseRows prolongation;
@@ -30,8 +31,12 @@ struct AssembledLevels {
   std::vector<AssembledLevel> levels;
   /// Whether the matrix is symmetric, its fixed rows and columns aside.
   bool symmetric = true;
+  /// Whether the nodes are known to lie in the plane z = 0.
+  bool planar = false;
   /// Why the last level goes to algebraic multigrid; empty if it is factorised.
   std::string algebraic_reason;
+  /// Of the first level, for algebraic multigrid; may be null.
+  Handle<MatNullSpace> near_null_space;
 };
 
 /// The top of a chain of assembled levels.
@@ -43,6 +48,8 @@ struct TopLevel {
   /// May be null.
   std::shared_ptr<const Discretisation> discretisation;
   std::string origin;
+  /// May be null.
+  Handle<MatNullSpace> near_null_space;
 };
 
 /// Follows the discretisation, then coverings, until a level is small enough or `most_levels` is
@@ -60,14 +67,5 @@ struct TopLevel {
 
 /// Whether the settings leave a matrix of this size to the coarse solver alone.
 [[nodiscard]] bool is_solved_directly(PetscInt size, const Settings& settings);
-
-/// The solver of the last level. Collective.
-template <class T>
-[[nodiscard]] std::unique_ptr<CoarseSolver<T>> coarse_solver(const AssembledLevels& hierarchy,
-                                                             const Settings& settings);
-
-/// The level's matrix for PETSc, as S A S if `scaled`, with unit rows where the frame has none.
-/// Collective.
-[[nodiscard]] Handle<Mat> petsc_matrix(const AssembledLevel& level, bool scaled);
 
 }  // namespace terrace

@@ -198,7 +198,7 @@ OptionList tuned_hypre_options() {
   return options;
 }
 
-OptionList algebraic_options(Mat matrix) {
+OptionList algebraic_options(Mat matrix, bool planar) {
   PetscBool has_hypre = PETSC_FALSE;
   check(PetscHasExternalPackage("hypre", &has_hypre));
   MatNullSpace near_null_space = nullptr;
@@ -213,6 +213,14 @@ OptionList algebraic_options(Mat matrix) {
             {"mg_coarse_pc_type", "svd"}};
   }
   OptionList options = tuned_hypre_options();
+  // In two dimensions, aggressive coarsening doubles the iterations and saves no time.
+  MatInfo info;
+  PetscInt rows = 0;
+  check(MatGetInfo(matrix, MAT_GLOBAL_SUM, &info));
+  check(MatGetSize(matrix, &rows, nullptr));
+  if (planar || info.nz_used <= 5.0 * static_cast<double>(rows)) {
+    options.emplace(options.begin(), "pc_hypre_boomeramg_agg_nl", "0");
+  }
   // Elimination, the default, breaks down on a singular matrix.
   options.emplace_back("pc_hypre_boomeramg_relax_type_coarse", "symmetric-SOR/Jacobi");
   options.emplace_back("pc_hypre_boomeramg_grid_sweeps_coarse", "4");

@@ -11,7 +11,7 @@
 // The parts of a hierarchy that PETSc runs. Every function is collective.
 namespace terrace {
 
-/// Pairs of an option's name, without dash or prefix, and its value.
+/// Pairs of an option's name, without dash or prefix, and its value. The first of a name holds.
 using OptionList = std::vector<std::pair<std::string, std::string>>;
 
 [[nodiscard]] bool has_option(const std::string& prefix, const std::string& name);
@@ -24,8 +24,9 @@ using OptionList = std::vector<std::pair<std::string, std::string>>;
 /// pivot vanishes is pinned, so a singular matrix gets a generalised inverse.
 [[nodiscard]] OptionList direct_options(MPI_Comm comm, bool symmetric);
 
-/// One cycle of the best algebraic multigrid that this PETSc has for the matrix.
-[[nodiscard]] OptionList algebraic_options(Mat matrix);
+/// One cycle of the best algebraic multigrid that this PETSc has for the matrix. `planar` says that
+/// the problem is known to be two-dimensional.
+[[nodiscard]] OptionList algebraic_options(Mat matrix, bool planar);
 
 /// BoomerAMG's settings for large three-dimensional problems.
 [[nodiscard]] OptionList tuned_hypre_options();

@@ -9,7 +9,7 @@
 #include "core/vec.hpp"
 #include "kernels/sliced_operator.hpp"
 #include "kernels/vector_kernels.hpp"
-#include "multigrid/assembled_levels.hpp"
+#include "multigrid/coarse_solver.hpp"
 #include "multigrid/cycle.hpp"
 #include "multigrid/fixed_rows.hpp"
 #include "multigrid/framed_transfer.hpp"
@@ -30,6 +30,9 @@ TopLevel top_level(Mat matrix, std::shared_ptr<const Discretisation> discretisat
     throw InputError("the matrix must be square, with its rows and columns split alike over ranks");
   }
   top.found = survey(top.rows);
+  MatNullSpace near_null_space = nullptr;
+  check(MatGetNearNullSpace(matrix, &near_null_space));
+  top.near_null_space = Handle<MatNullSpace>(near_null_space);
   return top;
 }
 

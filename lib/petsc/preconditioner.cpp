@@ -67,7 +67,18 @@ Mat Preconditioner::matrix() const {
 
 std::shared_ptr<const Discretisation> Preconditioner::best_discretisation() const {
   if (discretisation_) return discretisation_;
-  return attached_discretisation(matrix());
+  if (auto attached = attached_discretisation(matrix())) return attached;
+  // Inside a field split only the PC has the DM.
+  DM dm = nullptr;
+  DM coarser = nullptr;
+  check(PCGetDM(pc_, &dm));
+  auto mesh = from_dm(dm, matrix());
+  if (!mesh) {
+    check(MatGetDM(matrix(), &dm));
+    mesh = from_dm(dm, matrix());
+  }
+  if (mesh) check(DMGetCoarseDM(dm, &coarser));
+  return coordinates_ && coarser == nullptr ? from_coordinates(*coordinates_, matrix()) : mesh;
 }
 
 Multigrid& Preconditioner::set_up() {

@@ -5,16 +5,9 @@
 
 #include "core/petsc_versions.hpp"
 #include "multigrid/multigrid.hpp"
+#include "petsc/adaptors.hpp"
 
 namespace terrace {
-
-/// Coordinates as PCSetCoordinates received them.
-struct Coordinates {
-  PetscInt dimension = 0;
-  std::vector<double> values;
-
-  bool operator==(const Coordinates&) const = default;
-};
 
 /// The state of a PC that runs Terrace, as a shell or as the registered type.
 class Preconditioner {

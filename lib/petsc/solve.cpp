@@ -26,7 +26,8 @@ void prefer_true_norm(KSP ksp, const std::string& prefix) {
   if (able == PETSC_TRUE) check(KSPSetNormType(ksp, KSP_NORM_UNPRECONDITIONED));
 }
 
-Handle<KSP> set_up_solver(Mat matrix, const std::string& prefix, HierarchySummary& hierarchy) {
+Handle<KSP> set_up_solver(Mat matrix, const std::string& prefix,
+                          const std::function<void(PC)>& prepare, HierarchySummary& hierarchy) {
   // Inside PETSc's callbacks an InputError would turn into a traceback, so they are forestalled.
   static_cast<void>(read_settings(prefix));
   Handle<KSP> ksp;
@@ -39,6 +40,7 @@ Handle<KSP> set_up_solver(Mat matrix, const std::string& prefix, HierarchySummar
   check(KSPGetPC(ksp, &pc));
   use_terrace(pc);
   check(KSPSetFromOptions(ksp));
+  if (prepare) prepare(pc);
   if (is_terrace(pc)) {
     hierarchy = hierarchy_summary(pc);
   } else {
@@ -104,14 +106,15 @@ void iterate(KSP ksp, Mat matrix, Vec rhs, Vec solution, SolveReport& report) {
   report.residual = rhs_norm > 0 ? norm / rhs_norm : norm;
 }
 
-SolveReport run(Mat matrix, Vec rhs, Vec solution, const std::string& prefix, bool from_guess) {
+SolveReport run(Mat matrix, Vec rhs, Vec solution, const std::string& prefix, bool from_guess,
+                const std::function<void(PC)>& prepare = {}) {
   if (!std::isfinite(norm_of(rhs))) {
     throw InputError(
         "the right-hand side has entries that are NaN, infinite or too large to square");
   }
   SolveReport report;
   const double start = MPI_Wtime();
-  const Handle<KSP> ksp = set_up_solver(matrix, prefix, report.hierarchy);
+  const Handle<KSP> ksp = set_up_solver(matrix, prefix, prepare, report.hierarchy);
   PetscBool direct = PETSC_FALSE;
   check(PetscObjectTypeCompare(ksp.object(), KSPPREONLY, &direct));
   if (from_guess && direct == PETSC_FALSE) check(KSPSetInitialGuessNonzero(ksp, PETSC_TRUE));
@@ -127,8 +130,9 @@ SolveReport run(Mat matrix, Vec rhs, Vec solution, const std::string& prefix, bo
 
 }  // namespace
 
-SolveReport solve(Mat matrix, Vec rhs, Vec solution, const std::string& prefix) {
-  return run(matrix, rhs, solution, prefix, false);
+SolveReport solve(Mat matrix, Vec rhs, Vec solution, const std::string& prefix,
+                  const std::function<void(PC)>& prepare) {
+  return run(matrix, rhs, solution, prefix, false, prepare);
 }
 
 SolveReport solve_from_guess(Mat matrix, Vec rhs, Vec solution, const std::string& prefix) {

@@ -159,7 +159,82 @@ GridSystem grid_system(const GridProblem& problem, MPI_Comm comm) {
     }
   }
   impose(problem.dirichlet, held, system);
+  if (problem.rough) {
+    check(VecSetRandom(system.solution, nullptr));
+    check(MatMult(system.matrix, system.solution, system.rhs));
+  }
   return system;
+}
+
+void set_coordinates(PC pc, const GridSystem& system) {
+  std::vector<double> values = system.coordinates;
+  check(PCSetCoordinates(pc, system.dimension,
+                         static_cast<PetscInt>(values.size() / system.dimension), values.data()));
+}
+
+SolveReport solve(const GridSystem& system) {
+  return terrace::solve(system.matrix, system.rhs, system.solution, {},
+                        [&](PC pc) { set_coordinates(pc, system); });
+}
+
+std::vector<HardProblem> hard_problems(int dimension, int cells) {
+  std::vector<HardProblem> problems;
+  const auto add = [&](const char* name, GridProblem problem, int iterations = 25,
+                       bool geometric = true) {
+    problem.dimension = dimension;
+    problem.cells = cells;
+    problems.push_back({name, std::move(problem), iterations, geometric});
+  };
+  add("removed_rows", {});
+  add("unit_rows", {.dirichlet = Dirichlet::unit_rows});
+  add("rows_only", {.dirichlet = Dirichlet::rows_only});
+  add("penalty", {.dirichlet = Dirichlet::penalty});
+  add("one_point", {.dirichlet = Dirichlet::one_point});
+  add("neumann", {.dirichlet = Dirichlet::none});
+  add("elasticity", {.elasticity = true});
+
+  // Cells grow some 200 times from the origin outwards, and keep their shape.
+  const auto graded = [=](Point x) {
+    const double radius = std::hypot(x[0], x[1], x[2]);
+    for (double& coordinate : x) coordinate *= radius * radius + 0.015;
+    return x;
+  };
+  add("graded", {.map = graded});
+
+  // Every eighth row of cells is left out and squeezed flat, so nodes coincide across the slits.
+  const auto in_slit = [=](double y) { return static_cast<int>(y * cells) % 8 == 7; };
+  const auto closed = [=](Point x) {
+    x[1] -= std::floor(x[1] * cells / 8 + 1e-9) / cells * std::min(2.5 * x[0], 1.0);
+    return x;
+  };
+  add("slits", {.map = closed,
+                .coefficient = [=](Point x) { return in_slit(x[1]) && x[0] > 0.2 ? 0.0 : 1.0; }});
+
+  const auto in_inclusion = [=](Point x) {
+    double square = 0;
+    for (int a = 0; a < dimension; ++a) square += std::pow(std::fmod(3 * x[a], 1.0) - 0.5, 2);
+    return square < 0.09;
+  };
+  add("stiff_inclusions",
+      {.coefficient = [=](Point x) { return in_inclusion(x) ? 1e6 : 1.0; }, .rough = true}, 40);
+  add("soft_inclusions", {.coefficient = [=](Point x) { return in_inclusion(x) ? 1e-6 : 1.0; }},
+      40);
+  const auto chequered = [](Point x) {
+    return static_cast<int>(std::floor(4 * x[0]) + std::floor(4 * x[1]) + std::floor(4 * x[2])) % 2;
+  };
+  add("chequerboard", {.coefficient = [=](Point x) { return chequered(x) == 0 ? 1e6 : 1.0; }}, 40);
+  const auto random = [](Point x) {
+    return std::pow(1e3, std::sin(1e4 * x[0] * x[0] + 7e3 * x[1] * x[1] + 3e3 * x[2] * x[2]));
+  };
+  add("random_coefficient", {.coefficient = random}, 40, false);
+  add("stretched",
+      {.map =
+           [](Point x) {
+             return Point{x[0], x[1] / 30, x[2]};
+           },
+       .rough = true},
+      40, false);
+  return problems;
 }
 
 }  // namespace terrace::test

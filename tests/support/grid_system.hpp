@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "terrace/base.hpp"
+#include "terrace/solve.hpp"
 
 namespace terrace::test {
 
@@ -28,6 +28,9 @@ struct GridProblem {
   /// Cells where it is zero are left out.
   std::function<double(Point)> coefficient = [](Point) { return 1.0; };
   bool elasticity = false;
+  /// A random solution in place of a smooth load, for matrices so ill-conditioned that the residual
+  /// of a smooth solution cannot be evaluated to 1e-8.
+  bool rough = false;
   /// The last rank owns nothing, unless it is the only one.
   bool idle_rank = false;
 };
@@ -42,5 +45,21 @@ struct GridSystem {
 };
 
 [[nodiscard]] GridSystem grid_system(const GridProblem& problem, MPI_Comm comm = PETSC_COMM_WORLD);
+
+void set_coordinates(PC pc, const GridSystem& system);
+
+/// Solves from the matrix and the coordinates alone.
+SolveReport solve(const GridSystem& system);
+
+struct HardProblem {
+  std::string name;
+  GridProblem problem;
+  int most_iterations = 25;
+  /// Whether coverings must serve it, with no help from algebraic multigrid.
+  bool geometric = true;
+};
+
+/// Boundary conditions, meshes and coefficients that have broken multigrid codes.
+[[nodiscard]] std::vector<HardProblem> hard_problems(int dimension, int cells);
 
 }  // namespace terrace::test

@@ -1,0 +1,128 @@
+// Terrace on a caller's matrix, knowing nothing but its entries and the nodes' coordinates.
+//   bench_matrix [-unstructured bracket.msh] [-case NAME] [-no_peers] [-repeats N]
+#include <algorithm>
+#include <cmath>
+#include <iostream>
+
+#include "core/error.hpp"
+#include "core/parallel.hpp"
+#include "multigrid/discretisation.hpp"
+#include "peers.hpp"
+#include "support/grid_system.hpp"
+#include "terrace/io.hpp"
+#include "terrace/poisson.hpp"
+
+namespace terrace::bench {
+namespace {
+
+using test::GridSystem;
+
+struct Case {
+  std::string name;
+  std::function<GridSystem()> make;
+  /// Whether to try the peers' other settings too.
+  bool thorough = true;
+};
+
+std::optional<std::string> option(const char* name) {
+  std::array<char, PETSC_MAX_PATH_LEN> value{};
+  PetscBool set = PETSC_FALSE;
+  check(PetscOptionsGetString(nullptr, nullptr, name, value.data(), value.size(), &set));
+  return set == PETSC_TRUE ? std::optional<std::string>(value.data()) : std::nullopt;
+}
+
+/// Poisson's equation on a mesh, stripped of all that Terrace knows about it.
+GridSystem mesh_system(const std::string& path, int refinements, const char* element) {
+  check(PetscOptionsSetValue(nullptr, "-source_pc_terrace_kernel", "assembled"));
+  const PoissonSystem source({read_mesh(PETSC_COMM_WORLD, path), refinements},
+                             {.element = Element(element)}, "source_");
+  GridSystem system{.rhs = Handle<Vec>(source.rhs()), .dimension = 3};
+  check(MatDuplicate(source.matrix(), MAT_COPY_VALUES, system.matrix.out()));
+  check(VecDuplicate(system.rhs, system.solution.out()));
+  const auto positions = attached_discretisation(source.matrix())->positions();
+  for (const Point& x : positions.value()) {
+    system.coordinates.insert(system.coordinates.end(), x.begin(), x.end());
+  }
+  return system;
+}
+
+std::vector<Case> all_cases() {
+  const std::string bracket = TERRACE_SOURCE_DIR "/solvers/data/bracket.msh";
+  std::vector<Case> cases;
+  if (const auto path = option("-unstructured")) {
+    cases.push_back({"p1_unstructured", [=] { return mesh_system(*path, 0, "p1"); }});
+  }
+  cases.push_back({"p2_refined", [=] { return mesh_system(bracket, 3, "p2"); }, false});
+  cases.push_back({"cr_refined", [=] { return mesh_system(bracket, 3, "cr"); }, false});
+  for (const auto& [dimension, cells] : {std::pair(2, 300), std::pair(3, 44)}) {
+    for (const auto& hard : test::hard_problems(dimension, cells)) {
+      cases.push_back({text(hard.name, "_", dimension, "d"),
+                       [problem = hard.problem] { return grid_system(problem); }});
+    }
+  }
+  return cases;
+}
+
+/// The time of a set-up after new values, over that of the first.
+double update_ratio(GridSystem& system, int repeats) {
+  std::array<double, 2> least{HUGE_VAL, HUGE_VAL};
+  for (int k = 0; k < repeats; ++k) {
+    Handle<PC> pc;
+    check(PCCreate(PETSC_COMM_WORLD, pc.out()));
+    check(PCSetOperators(pc, system.matrix, system.matrix));
+    use_terrace(pc);
+    test::set_coordinates(pc, system);
+    for (int round = 0; round < 2; ++round) {
+      check(MatScale(system.matrix, round == 0 ? 2 : 0.5));
+      const double start = MPI_Wtime();
+      check(PCSetUp(pc));
+      least[round] = std::min(least[round], MPI_Wtime() - start);
+    }
+  }
+  return least[1] / least[0];
+}
+
+bool run(const Case& problem) {
+  GridSystem system = problem.make();
+  PetscInt size = 0;
+  PetscInt repeats = problem.thorough ? 2 : 1;
+  check(MatGetSize(system.matrix, &size, nullptr));
+  check(PetscOptionsGetInt(nullptr, nullptr, "-repeats", &repeats, nullptr));
+  std::vector<Timing> timings;
+  for (int k = 0; k < repeats; ++k) timings.push_back(timing_of(test::solve(system)));
+  timings = {std::ranges::min(timings, {}, &Timing::seconds)};
+  if (!option("-no_peers")) {
+    for (Peer& peer : standard_peers(problem.thorough)) {
+      if (!peer.algebraic_multigrid && problem.thorough && problem.name != "p1_unstructured")
+        continue;
+      if (peer.name == "GAMG") peer.prepare = [&](PC pc) { test::set_coordinates(pc, system); };
+      timings.push_back(time_peer(peer, system.matrix, system.rhs, static_cast<int>(repeats),
+                                  10 * timings.front().seconds()));
+    }
+  }
+  const bool agree =
+      compare(PETSC_COMM_WORLD, text(problem.name, ", ", size, " unknowns"), timings).agree;
+  check(PetscPrintf(PETSC_COMM_WORLD, "  A set-up after new values takes %.2f of the first.\n",
+                    update_ratio(system, static_cast<int>(repeats))));
+  return agree;
+}
+
+}  // namespace
+}  // namespace terrace::bench
+
+int main(int argc, char** argv) {
+  PetscCall(PetscInitialize(&argc, &argv, nullptr, nullptr));
+  bool agree = true;
+  try {
+    const std::string wanted = terrace::bench::option("-case").value_or("");
+    for (const auto& problem : terrace::bench::all_cases()) {
+      if (problem.name.find(wanted) == std::string::npos) continue;
+      agree = terrace::bench::run(problem) && agree;
+    }
+  } catch (const std::exception& error) {
+    std::cerr << error.what() << '\n';
+    agree = false;
+  }
+  PetscCall(PetscFinalize());
+  return agree ? 0 : 1;
+}

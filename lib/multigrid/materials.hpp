@@ -1,0 +1,20 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <span>
+#include <vector>
+
+#include "kernels/sparse_rows.hpp"
+
+namespace terrace {
+
+inline constexpr int most_materials = 4;
+
+/// Sorts the rows into materials by their diagonal, so that every large jump of the coefficient
+/// lies between two materials. A node on an interface belongs to the stiffer side. Empty if a few
+/// materials with few interfaces cannot do that. `scale` is that of a Frame. Collective.
+[[nodiscard]] std::optional<std::vector<std::uint8_t>> find_materials(
+    const SparseRows& matrix, std::span<const double> scale);
+
+}  // namespace terrace

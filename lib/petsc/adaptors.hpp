@@ -1,0 +1,26 @@
+#pragma once
+
+#include <petscdm.h>
+
+#include "multigrid/discretisation.hpp"
+
+// What a PETSc application may know of its unknowns, as a Discretisation. All are collective.
+namespace terrace {
+
+/// Coordinates as PCSetCoordinates received them.
+struct Coordinates {
+  PetscInt dimension = 0;
+  std::vector<double> values;
+
+  bool operator==(const Coordinates&) const = default;
+};
+
+/// A node stands for one row, or for a block of consecutive rows. Throws InputError if the numbers
+/// allow neither. The result refers to `coordinates`.
+[[nodiscard]] std::shared_ptr<const Discretisation> from_coordinates(const Coordinates& coordinates,
+                                                                     Mat matrix);
+
+/// Null unless `dm` is a DMDA or a DMPlex whose unknowns are the matrix's rows.
+[[nodiscard]] std::shared_ptr<const Discretisation> from_dm(DM dm, Mat matrix);
+
+}  // namespace terrace

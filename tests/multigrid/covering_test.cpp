@@ -1,0 +1,147 @@
+#include "multigrid/covering.hpp"
+
+#include <gtest/gtest.h>
+
+#include <cmath>
+
+#include "core/vec.hpp"
+#include "mesh/point.hpp"
+#include "multigrid/survey.hpp"
+#include "support/grid_system.hpp"
+#include "support/options.hpp"
+
+namespace terrace {
+namespace {
+
+using test::grid_system;
+using test::GridProblem;
+using test::GridSystem;
+
+class ParallelHardProblems : public testing::TestWithParam<int> {};
+
+TEST_P(ParallelHardProblems, ConvergeFromCoordinatesAlone) {
+  const int dimension = GetParam();
+  const test::ScopedOptions options("-pc_terrace_coarse_size 300");
+  for (auto [name, problem, most_iterations, geometric] :
+       test::hard_problems(dimension, dimension == 2 ? 72 : 16)) {
+    problem.idle_rank = rank_count(PETSC_COMM_WORLD) > 2;
+    const SolveReport report = test::solve(grid_system(problem));
+    EXPECT_TRUE(report.converged) << name << ": " << report.reason;
+    EXPECT_LE(report.iterations, most_iterations) << name;
+    // At this size, interfaces in three dimensions hold too many of the nodes.
+    if (geometric && (dimension == 2 || most_iterations <= 25)) {
+      EXPECT_GT(report.hierarchy.unknowns.size(), 1) << name;
+    }
+  }
+}
+
+INSTANTIATE_TEST_SUITE_P(Dimensions, ParallelHardProblems, testing::Values(2, 3));
+
+struct Covered {
+  explicit Covered(const GridProblem& problem)
+      : system(grid_system(problem)), matrix(sparse_rows(system.matrix)) {
+    std::vector<double> scale = survey(matrix).diagonal;
+    for (double& entry : scale) entry = 1 / std::sqrt(entry);
+    std::vector<Point> positions(matrix.size());
+    for (int k = 0; k < system.coordinates.size(); ++k) {
+      positions[k / system.dimension][k % system.dimension] = system.coordinates[k];
+    }
+    nodes = std::get<Nodes>(place_nodes(matrix, scale, positions, {}));
+    covering = cover(matrix, scale, nodes, 0);
+  }
+
+  GridSystem system;
+  SparseRows matrix;
+  Nodes nodes;
+  Covering covering;
+};
+
+TEST(ParallelCovering, ReproducesLinearFunctionsOnGradedAndSlitMeshes) {
+  for (const int dimension : {2, 3}) {
+    for (const auto& hard : test::hard_problems(dimension, dimension == 2 ? 40 : 16)) {
+      if (hard.name != "graded" && hard.name != "slits") continue;
+      const Covered covered(hard.problem);
+      const SparseRows& p = covered.covering.prolongation;
+      const Buffer<Node>& owned = covered.covering.nodes.rows;
+      const auto coarse = with_ghosts(p, std::vector(owned.begin(), owned.end()));
+      double worst = 0;
+      for (int i = 0; i < p.size(); ++i) {
+        Point error = covered.nodes.rows[i].position;
+        for (PetscInt k = p.start[i]; k < p.start[i + 1]; ++k) {
+          error = error - p.value[k] * coarse[p.column[k]].position;
+        }
+        worst = std::max(worst, std::ldexp(norm(error), -covered.nodes.rows[i].level));
+      }
+      EXPECT_LT(worst, 1e-5) << hard.name;
+      EXPECT_LT(p.columns.size(), covered.matrix.columns.size() / 3) << hard.name;
+    }
+  }
+}
+
+TEST(ParallelCovering, IsTheSameOnAnyNumberOfRanks) {
+  const GridProblem problem{.cells = 90};
+  const SolveReport alone = test::solve(grid_system(problem, PETSC_COMM_SELF));
+  const SolveReport together = test::solve(grid_system(problem));
+  EXPECT_EQ(together.hierarchy.unknowns, alone.hierarchy.unknowns);
+  EXPECT_EQ(together.iterations, alone.iterations);
+  EXPECT_NEAR(together.energy, alone.energy, 1e-9 * alone.energy);
+}
+
+TEST(ParallelCovering, GathersSmallLevels) {
+  const Covered covered({.cells = 40});
+  const RowRanges& coarse = covered.covering.prolongation.columns;
+  EXPECT_EQ(coarse.local_size(), rank_of(PETSC_COMM_WORLD) == 0 ? coarse.size() : 0);
+}
+
+TEST(Covering, IterationsDoNotGrowWithTheMesh) {
+  const int small = test::solve(grid_system({.cells = 40})).iterations;
+  EXPECT_LE(test::solve(grid_system({.cells = 160})).iterations, small + 2);
+}
+
+TEST(ParallelCovering, IgnoresUnitsOriginAndEmbedding) {
+  GridSystem system = grid_system({});
+  const SolveReport expected = test::solve(system);
+  const std::vector<double> plain = system.coordinates;
+  const std::vector<std::function<Point(double, double)>> embeddings{
+      [](double x, double y) {
+        return 1e-15 * Point{x, y, 0};
+      },
+      [](double x, double y) {
+        return 1e9 * Point{x, y, 0};
+      },
+      [](double x, double y) {
+        return Point{x + 5e6, y - 5e6, 5e6};
+      },
+      [](double x, double y) {
+        return Point{3, x, y};
+      },
+      [](double x, double y) {
+        return Point{0.6 * x, y, 0.8 * x};
+      }};
+  system.dimension = 3;
+  for (const auto& embed : embeddings) {
+    system.coordinates.clear();
+    for (std::size_t k = 0; k < plain.size(); k += 2) {
+      for (const double x : embed(plain[k], plain[k + 1])) system.coordinates.push_back(x);
+    }
+    const SolveReport report = test::solve(system);
+    EXPECT_TRUE(report.converged);
+    EXPECT_LE(report.iterations, expected.iterations + 2);
+    EXPECT_EQ(report.hierarchy.unknowns.size(), expected.hierarchy.unknowns.size());
+  }
+}
+
+TEST(ParallelCovering, UselessCoordinatesLeadToAlgebraicMultigrid) {
+  GridSystem system = grid_system({});
+  for (const double amplitude : {0.0, 1.0}) {
+    for (std::size_t k = 0; k < system.coordinates.size(); ++k) {
+      system.coordinates[k] = amplitude * std::sin(static_cast<double>(k * k));
+    }
+    const SolveReport report = test::solve(system);
+    EXPECT_TRUE(report.converged);
+    EXPECT_LE(report.iterations, 25) << amplitude;
+  }
+}
+
+}  // namespace
+}  // namespace terrace
