@@ -16,6 +16,8 @@ namespace {
 constexpr PetscInt largest_direct_size = 2000;
 /// A covering with more than this share of its level's unknowns is not worth having.
 constexpr double slowest_coarsening = 0.7;
+/// Nor is one whose cells hold more than this many nodes along each axis.
+constexpr double fastest_coarsening = 6;
 constexpr int default_smooth_steps = 4;
 
 /// P without the rows that the frame leaves out.
@@ -220,6 +222,9 @@ class Coarsener {
     const auto coarse_unknowns = static_cast<double>(covering.prolongation.columns.size());
     if (coarse_unknowns > slowest_coarsening * unknowns()) {
       return Obstacle{"a covering would be nearly as large: the nodes form many separate parts"};
+    }
+    if (coarse_unknowns * std::pow(fastest_coarsening, nodes_->dimension) < unknowns()) {
+      return Obstacle{"rows that the matrix couples lie far apart; check the coordinates' order"};
     }
     if (is_scattered(fine.matrix)) {
       fine.frame = std::make_shared<Frame>(fine.matrix, fine.frame->scale,

@@ -81,6 +81,8 @@ std::optional<std::vector<std::uint8_t>> find_materials(const SparseRows& matrix
   for (int cuts = 0; count(jumps) > std::min<GlobalIndex>(size / 1000, 20); ++cuts) {
     if (cuts + 1 == most_materials) return std::nullopt;
     const int cut = best_cut(comm, jumps, population);
+    // A cut through a crowd would part a coefficient that varies everywhere, not two materials.
+    if (population[cut] + population[cut + 1] > size / 30) return std::nullopt;
     for (std::size_t i = 0; i < rows.size(); ++i) materials[i] += rows[i] > cut ? 1 : 0;
     std::erase_if(jumps, [&](Jump row) { return row.own <= cut && cut < row.nearby; });
   }
