@@ -115,8 +115,6 @@ Status fail(MPI_Comm comm, std::string_view message) {
 
 int main(int argc, char** argv) {
   using namespace terrace::program;
-  // Alone, Open MPI would spend a quarter of a second on starting a daemon.
-  setenv("OMPI_MCA_ess_singleton_isolated", "1", 0);
   int threads = 0;
   MPI_Init_thread(&argc, &argv, MPI_THREAD_FUNNELED, &threads);
   MPI_Comm failures = MPI_COMM_NULL;
