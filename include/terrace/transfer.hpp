@@ -45,4 +45,7 @@ struct TransferOptions {
 [[nodiscard]] TERRACE_API Field project(const Function& function, const Space& space,
                                         const TransferOptions& options = {});
 
+/// The measure of the part of `to` that lies outside `from`. Collective.
+[[nodiscard]] TERRACE_API double uncovered_measure(const Mesh& from, const Mesh& to);
+
 }  // namespace terrace

@@ -35,6 +35,8 @@ const std::vector<NamedFamily>& named_families() {
       {"dg", 0, {}, discontinuous_family},
       {"cr", no_degree, {interval, triangle, tetrahedron}, nonconforming},
       {"rannacher_turek", no_degree, {quadrilateral, hexahedron}, nonconforming},
+      {"hermite", no_degree, {}, [](int) { return hermite_family(); }},
+      {"argyris", no_degree, {}, [](int) { return argyris_family(); }},
       {"nedelec", 1, {}, vector_elements<Continuity::tangential, true>},
       {"raviart_thomas", 1, {}, vector_elements<Continuity::normal, true>},
       {"nedelec_second", 1, {}, vector_elements<Continuity::tangential, false>},

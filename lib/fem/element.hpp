@@ -79,6 +79,9 @@ struct ElementFamily {
   /// Empty for a cell type that the family does not cover.
   std::function<std::optional<FiniteElement>(CellType)> make;
 
+  /// Whether gradients are continuous too.
+  bool smooth = false;
+
   /// Throws InputError if the family does not cover the cell type.
   [[nodiscard]] const FiniteElement& on(CellType cell) const;
   [[nodiscard]] bool is_lagrange() const {

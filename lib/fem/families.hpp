@@ -21,6 +21,10 @@ namespace terrace {
 /// those of Raviart and Thomas if trimmed, else those of Brezzi, Douglas and Marini.
 [[nodiscard]] ElementFamily vector_family(Continuity continuity, bool trimmed, int degree);
 
+/// The cubic Hermite and the quintic Argyris triangle, whose unknowns include derivatives.
+[[nodiscard]] ElementFamily hermite_family();
+[[nodiscard]] ElementFamily argyris_family();
+
 /// The equispaced nodes of degree k with their entities, entity by entity in the reference cell's
 /// order.
 [[nodiscard]] std::vector<std::pair<ReferenceCell::Site, Point>> lagrange_nodes(CellType cell,

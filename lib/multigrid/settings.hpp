@@ -23,6 +23,7 @@ struct Settings {
   std::optional<PetscInt> coarse_size;
   std::string transfer = "local";
   std::optional<std::string> weights;
+  std::optional<std::string> cubature;
   /// Entries of a prolongation below this fraction of their row's largest are dropped.
   std::optional<double> filter;
   std::optional<bool> galerkin;

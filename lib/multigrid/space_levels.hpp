@@ -20,10 +20,14 @@ struct Rediscretisation {
 
 /// The levels below a matrix whose rows are the unknowns of `fine`. They step down to the linear
 /// Lagrange element on the same mesh, which is the cheapest way for high degrees and nonconforming
-/// elements alike; then through the mesh's parents; then through `coarse_meshes`, given coarsest
-/// first, and their parents.
+/// elements alike; then through the mesh's parents; then through `coarse_meshes`, by size, and
+/// their parents. A mesh that is no coarser than the level above it is passed over. Collective.
 [[nodiscard]] std::shared_ptr<const Discretisation> space_levels(
     Space fine, std::vector<Mesh> coarse_meshes = {}, Rediscretisation problem = {});
+
+/// The sparse transfer that the settings ask for, with the defaults that suit a cycle. Collective.
+[[nodiscard]] Handle<Mat> prolongation(const Space& coarse, const Space& fine,
+                                       const Settings& settings);
 
 /// The degree of Chebyshev smoothing that solves Poisson's equation fastest with this element.
 [[nodiscard]] int default_smooth_steps(const Element& element, int dimension);

@@ -75,6 +75,12 @@ constexpr std::array options{
              static_cast<void>(value.choice<int>({"arithmetic", "volume"}));
              settings.weights = value.given;
            }},
+    Option{"-pc_terrace_cubature", "automatic",
+           "The transfer's cubature: exact, composite or lumped",
+           [](const Value& value, Settings& settings) {
+             static_cast<void>(value.choice<int>({"exact", "composite", "lumped"}));
+             settings.cubature = value.given;
+           }},
     Option{
         "-pc_terrace_filter", "automatic",
         "Drop transfer entries below this fraction of their row's largest",

@@ -1,6 +1,9 @@
+#include <algorithm>
+
 #include "core/error.hpp"
 #include "core/log.hpp"
 #include "core/vec.hpp"
+#include "mesh/coverage.hpp"
 #include "transfer/averaging.hpp"
 #include "transfer/commuting.hpp"
 #include "transfer/operators.hpp"
@@ -18,6 +21,15 @@ struct NamedOperator {
 
 constexpr std::array operators{
     NamedOperator{"local", local_projection},
+    NamedOperator{"interpolation", interpolation},
+    NamedOperator{"restricted_interpolation", restricted_interpolation},
+    NamedOperator{"clement", clement, 6},
+    NamedOperator{"scott_zhang", scott_zhang},
+    NamedOperator{"l2", l2_projection},
+    NamedOperator{"weighted_l2", weighted_l2_projection},
+    NamedOperator{"lumped", lumped_projection},
+    NamedOperator{"pseudo_l2", pseudo_l2_projection},
+    NamedOperator{"elliptic", elliptic_projection},
     NamedOperator{"patch", patch_projection},
     NamedOperator{"modified_clement", modified_clement},
     NamedOperator{"canonical", canonical_projection},
@@ -72,6 +84,12 @@ Handle<Mat> build(const Choice& choice, Source& source, const Space& target,
 
 }  // namespace
 
+bool is_nodal(const Space& space) {
+  return std::ranges::all_of(space.mesh().data().types, [&](CellType type) {
+    return space.element().family().on(type).nodal;
+  });
+}
+
 void Request::require(bool condition, std::string_view reason) const {
   if (condition) return;
   const std::optional<Space>& from = source.traits().space;
@@ -118,6 +136,12 @@ Field project(const Function& function, const Space& space, const TransferOption
     check(MatMult(matrix, unit, field.components.emplace_back(space.create_vector())));
   }
   return field;
+}
+
+double uncovered_measure(const Mesh& from, const Mesh& to) {
+  require_comparable(from, to);
+  NearbyCells cells(from.data(), to.data());
+  return uncovered_measure(cells, to.data());
 }
 
 }  // namespace terrace

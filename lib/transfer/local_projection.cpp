@@ -36,10 +36,7 @@ class CellProjection {
     moments_.copy_to(result_);
     squared_norms_.resize(mass_.rows());
     for (int i = 0; i < mass_.rows(); ++i) squared_norms_[i] = mass_(i, i);
-    if (!solve_positive_definite(mass_, result_)) {
-      throw InputError(text("the basis functions are linearly dependent on the cell near ",
-                            to_string(geometry.centre()), ", or its quadrature rule is too weak"));
-    }
+    solve_mass(mass_, result_, geometry);
     if (drop_) clear_round_off();
     return result_;
   }
@@ -68,8 +65,19 @@ class CellProjection {
 
 }  // namespace
 
+void solve_mass(DenseMatrix& mass, DenseMatrix& moments, const CellGeometry& cell) {
+  if (solve_positive_definite(mass, moments)) return;
+  throw InputError(text("the basis functions are linearly dependent on the cell near ",
+                        to_string(cell.centre()), ", or its quadrature rule is too weak"));
+}
+
 Handle<Mat> local_projection(const Request& request) {
   const Space& target = request.target;
+  // A lumped rule makes each cell take the source's values at its nodes.
+  if (request.options.cubature == "lumped" &&
+      request.source.traits().continuity == Continuity::continuous) {
+    return interpolation(request);
+  }
   const bool filtered = request.source.traits().space && request.options.drop_tolerance > 0;
   CellShares shares(target, request.options);
   MatrixBuilder builder = request.builder();

@@ -87,6 +87,10 @@ void Moments::add_gradients(const Sample& sample, std::span<const Point> tests) 
   }
 }
 
+void Moments::scale(double factor) {
+  for (double& entry : std::span(entries_).first(columns_.size() * rows_)) entry *= factor;
+}
+
 void Moments::copy_to(DenseMatrix& matrix) const {
   matrix.reset(rows_, static_cast<int>(columns_.size()));
   for (int i = 0; i < rows_; ++i) {

@@ -43,6 +43,8 @@ class Moments {
   /// The entries of a column, which are zero when it is first met. They last until the next call.
   [[nodiscard]] std::span<double> column(PetscInt index);
 
+  void scale(double factor);
+
   [[nodiscard]] int rows() const { return rows_; }
   /// In the order in which they were met. Removed unknowns are listed, and never merged.
   [[nodiscard]] std::span<const PetscInt> columns() const { return columns_; }

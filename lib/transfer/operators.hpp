@@ -30,9 +30,48 @@ struct Request {
   [[nodiscard]] Handle<Mat> finish(MatrixBuilder& builder) const;
 };
 
+/// Whether all unknowns are values at nodes.
+[[nodiscard]] bool is_nodal(const Space& space);
+
+/// Overwrites `moments` with mass^-1 moments. Throws InputError if a cell's mass matrix is
+/// singular.
+void solve_mass(DenseMatrix& mass, DenseMatrix& moments, const CellGeometry& cell);
+
+/// The target's mass matrix and the mixed one, from the same rule. `forms` may turn each cell's
+/// blocks into those of another inner product. A removed unknown has a zero on the diagonal.
+struct NormalEquations {
+  Handle<Mat> gram;
+  Handle<Mat> moments;
+};
+using CellForms = std::function<void(int cell, const CellGeometry&, DenseMatrix& gram, Moments&)>;
+[[nodiscard]] NormalEquations normal_equations(const Request& request, const CellForms& forms = {});
+
 /// Zajac's Algorithms 1 and 2 ("Restricted Element-Wise Projection for the Finite Element Method").
 /// Each target cell projects onto its own basis functions in L2, and the cells that share an
 /// unknown average their results. It sees basis values and quadrature only, so serves any element.
 [[nodiscard]] Handle<Mat> local_projection(const Request& request);
+
+/// The target's functionals, applied to a source that is smooth enough for them.
+[[nodiscard]] Handle<Mat> interpolation(const Request& request);
+/// The same on each cell, to the source as that cell sees it, and then averaged (Schieweck, "A
+/// General Transfer Operator for Arbitrary Finite Element Spaces").
+[[nodiscard]] Handle<Mat> restricted_interpolation(const Request& request);
+
+/// The value at each node of the polynomial that fits the source best on the node's cells.
+[[nodiscard]] Handle<Mat> clement(const Request& request);
+/// The value at each node of the L2 projection on one facet or cell that contains it.
+[[nodiscard]] Handle<Mat> scott_zhang(const Request& request);
+
+/// The orthogonal projections in L2, in L2 with a weight on each cell (Bramble and Xu, "Some
+/// estimates for a weighted L2 projection"), and in H1.
+[[nodiscard]] Handle<Mat> l2_projection(const Request& request);
+[[nodiscard]] Handle<Mat> weighted_l2_projection(const Request& request);
+[[nodiscard]] Handle<Mat> elliptic_projection(const Request& request);
+
+/// The L2 projection with a lumped mass matrix, and the oblique projection whose test functions are
+/// biorthogonal to the basis (Dickopf and Krause, "Evaluating local approximations of the
+/// L2-orthogonal projection between non-nested finite element spaces").
+[[nodiscard]] Handle<Mat> lumped_projection(const Request& request);
+[[nodiscard]] Handle<Mat> pseudo_l2_projection(const Request& request);
 
 }  // namespace terrace

@@ -63,7 +63,7 @@ class Overlap {
                                                 Moments& /*moments*/) {
     return false;
   }
-  /// A short cut for a continuous source: adds its value at a vertex of the target mesh as the one
+  /// A short cut for a Lagrange source: adds its value at a vertex of the target mesh as the one
   /// row of `moments`, or returns false.
   [[nodiscard]] virtual bool add_vertex_value(int /*vertex*/, Moments& /*moments*/) {
     return false;

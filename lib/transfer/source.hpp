@@ -72,6 +72,9 @@ class Source {
 [[nodiscard]] std::unique_ptr<Source> space_source(const Space& source, const Space& target,
                                                    const TransferOptions& options);
 
+/// Throws InputError unless the meshes share their dimension and their communicator.
+void require_comparable(const Mesh& source, const Mesh& target);
+
 /// The rule whose points are the element's nodes, and whose weights are the integrals of its basis
 /// functions. Empty unless the element is nodal and all weights are positive.
 [[nodiscard]] Quadrature lumped_quadrature(const FiniteElement& element);

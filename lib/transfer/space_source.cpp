@@ -89,7 +89,8 @@ class SpaceSource : public Source {
   }
 
   bool add_vertex_value(int vertex, Moments& moments) override {
-    return overlap_->add_vertex_value(vertex, moments);
+    return traits().space->element().family().is_lagrange() &&
+           overlap_->add_vertex_value(vertex, moments);
   }
 
  private:
@@ -138,17 +139,21 @@ class SpaceSource : public Source {
 
 }  // namespace
 
-std::unique_ptr<Source> space_source(const Space& source, const Space& target,
-                                     const TransferOptions& options) {
+void require_comparable(const Mesh& source, const Mesh& target) {
   int relation = MPI_UNEQUAL;
-  MPI_Comm_compare(source.mesh().comm(), target.mesh().comm(), &relation);
+  MPI_Comm_compare(source.comm(), target.comm(), &relation);
   if (relation != MPI_IDENT && relation != MPI_CONGRUENT) {
     throw InputError("the two meshes must be distributed over the same communicator");
   }
-  if (source.mesh().dimension() != target.mesh().dimension()) {
-    throw InputError(text("the source mesh has dimension ", source.mesh().dimension(),
-                          ", but the target has ", target.mesh().dimension()));
+  if (source.dimension() != target.dimension()) {
+    throw InputError(text("one mesh has dimension ", source.dimension(), ", but the other has ",
+                          target.dimension()));
   }
+}
+
+std::unique_ptr<Source> space_source(const Space& source, const Space& target,
+                                     const TransferOptions& options) {
+  require_comparable(source.mesh(), target.mesh());
   if (source.data().components() != target.data().components()) {
     throw InputError(text("the element ", source.element().name(), " has ",
                           source.data().components(), " components, but ", target.element().name(),

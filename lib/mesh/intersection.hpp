@@ -1,0 +1,46 @@
+#pragma once
+
+#include <vector>
+
+#include "mesh/clipping.hpp"
+#include "mesh/entity_rule.hpp"
+#include "mesh/nearby_cells.hpp"
+
+namespace terrace {
+
+/// The parts into which the cells of another mesh cut one cell, or one of its facets or edges.
+/// A facet or edge that lies between two of those cells goes to the one on the cell's own side.
+class Intersection {
+ public:
+  struct Part {
+    int source;
+    std::size_t first, count;  // of its simplices
+  };
+
+  explicit Intersection(const NearbyCells& cells) : cells_(cells) {}
+
+  /// Returns false, with no parts, if a cell is curved or has a warped face.
+  [[nodiscard]] bool compute(const CellGeometry& cell, Site site);
+  [[nodiscard]] std::span<const Part> parts() const { return parts_; }
+  /// Their vertices count from the cell's first, so as to keep their digits.
+  [[nodiscard]] std::span<const Simplex> simplices(const Part& part) const {
+    return std::span(simplices_).subspan(part.first, part.count);
+  }
+  /// The fraction of the entity that lies in no part; zero if that is only rounding.
+  [[nodiscard]] double uncovered() const { return uncovered_; }
+
+  /// The parts along an edge for a composite rule, after compute() has returned false.
+  [[nodiscard]] int suitable_subdivisions(const CellGeometry& cell) const;
+
+ private:
+  const NearbyCells& cells_;
+  std::vector<int> candidates_;
+  std::vector<Part> parts_;
+  std::vector<Simplex> simplices_;
+  double uncovered_ = 0;
+};
+
+/// Whether two cells, taken as straight, share more than their boundaries.
+[[nodiscard]] bool interiors_meet(const CellGeometry& a, const CellGeometry& b);
+
+}  // namespace terrace

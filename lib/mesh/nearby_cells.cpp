@@ -1,0 +1,155 @@
+#include "mesh/nearby_cells.hpp"
+
+#include "mesh/cell_shape.hpp"
+
+namespace terrace {
+namespace {
+
+/// Boxes that together cover a rank's cells: one for those that begin in each bin of a grid.
+std::vector<Box> outline(const MeshData& mesh, int bins_a_side) {
+  Box bounds;
+  for (const Point& vertex : mesh.vertices) bounds.add(vertex);
+  std::vector<Box> boxes(static_cast<std::size_t>(std::pow(bins_a_side, mesh.dimension)));
+  for (int cell = 0; cell < mesh.cell_count(); ++cell) {
+    const Point& first = mesh.vertices[mesh.vertices_of(cell)[0]];
+    int bin = 0;
+    for (int d = 0; d < mesh.dimension; ++d) {
+      const double share = (first[d] - bounds.low[d]) / (bounds.high[d] - bounds.low[d]);
+      bin = bin * bins_a_side + std::min(static_cast<int>(share * bins_a_side), bins_a_side - 1);
+    }
+    boxes[bin].add(bounding_box(mesh, cell));
+  }
+  std::erase_if(boxes, [](const Box& box) { return box.empty(); });
+  return boxes;
+}
+
+/// For each other rank, this rank's source cells that touch the outline of its target cells.
+Mail<int> cells_for_others(const MeshData& source, const MeshData& target) {
+  const int ranks = rank_count(source.comm);
+  Mail<int> cells(ranks);
+  if (ranks == 1) return cells;
+  Mail<Box> outlines(ranks, outline(target, ranks <= 64 ? 8 : 4));
+  outlines[rank_of(source.comm)].clear();
+  outlines = exchange(source.comm, std::move(outlines));
+  std::vector<Box> boxes;
+  std::vector<int> owners;
+  for (int rank = 0; rank < ranks; ++rank) {
+    boxes.insert(boxes.end(), outlines[rank].begin(), outlines[rank].end());
+    owners.resize(boxes.size(), rank);
+  }
+  const BoxTree tree(boxes);
+  std::vector<int> found;
+  for (int cell = 0; cell < source.cell_count(); ++cell) {
+    tree.find(bounding_box(source, cell), found);
+    for (const int box : found) {
+      std::vector<int>& list = cells[owners[box]];
+      if (list.empty() || list.back() != cell) list.push_back(cell);
+    }
+  }
+  return cells;
+}
+
+MeshData cells_alone(const MeshData& mesh) {
+  MeshData cells;
+  cells.comm = mesh.comm;
+  cells.curved = mesh.curved;
+  cells.set_types(mesh.types);
+  cells.vertices = mesh.vertices;
+  cells.vertex_numbers = mesh.vertex_numbers;
+  cells.cell_types = mesh.cell_types;
+  cells.cell_vertices = mesh.cell_vertices;
+  cells.second_order_nodes = mesh.second_order_nodes;
+  return cells;
+}
+
+}  // namespace
+
+bool is_simplicial(const MeshData& mesh) {
+  return !mesh.curved && mesh.types.size() == 1 && reference_cell(mesh.types[0]).is_simplex();
+}
+
+Box bounding_box(const MeshData& mesh, int cell) {
+  if (mesh.curved) return bounding_box(mesh.geometry(cell));
+  Box box;
+  for (const int vertex : mesh.vertices_of(cell)) box.add(mesh.vertices[vertex]);
+  return box;
+}
+
+NearbyCells::NearbyCells(const MeshData& source, const MeshData& target,
+                         std::span<const PetscInt> labels, int stride)
+    : cells_(cells_alone(source)),
+      simplicial_(is_simplicial(source)),
+      stride_(stride),
+      labels_(labels.begin(), labels.end()),
+      at_boundary_(source.cell_count(), 0) {
+  for (const CellFacet& facet : source.boundary) at_boundary_[facet.cell] = 1;
+  send(cells_for_others(source, target));
+  std::vector<Box> boxes;
+  boxes.reserve(cells_.cell_count());
+  for (int cell = 0; cell < cells_.cell_count(); ++cell)
+    boxes.push_back(bounding_box(cells_, cell));
+  tree_ = BoxTree(boxes);
+}
+
+Mail<int> NearbyCells::send(const Mail<int>& cells) {
+  Mail<GlobalIndex> numbers(cells.size());  // type, boundary flag, labels, vertex numbers
+  Mail<Point> nodes(cells.size());
+  for (int rank = 0; rank < cells.size(); ++rank) {
+    for (const int cell : cells[rank]) {
+      const CellGeometry geometry = cells_.geometry(cell);
+      numbers[rank].push_back(static_cast<GlobalIndex>(geometry.type()));
+      numbers[rank].push_back(at_boundary(cell) ? 1 : 0);
+      numbers[rank].insert(numbers[rank].end(), labels(cell).begin(), labels(cell).end());
+      for (const int vertex : cells_.vertices_of(cell)) {
+        numbers[rank].push_back(cells_.vertex_numbers[vertex]);
+      }
+      nodes[rank].insert(nodes[rank].end(), geometry.nodes().begin(), geometry.nodes().end());
+    }
+  }
+  numbers = exchange(cells_.comm, std::move(numbers));
+  nodes = exchange(cells_.comm, std::move(nodes));
+
+  Mail<int> received(cells.size());
+  for (int rank = 0; rank < cells.size(); ++rank) {
+    auto node = nodes[rank].begin();
+    for (auto number = numbers[rank].begin(); number != numbers[rank].end();) {
+      const ReferenceCell& cell = reference_cell(static_cast<CellType>(*number++));
+      at_boundary_.push_back(static_cast<char>(*number++));
+      for (int i = 0; i < stride_; ++i) labels_.push_back(static_cast<PetscInt>(*number++));
+      std::array<int, max_cell_vertices> corners{};
+      for (int i = 0; i < cell.vertex_count(); ++i) {
+        corners[i] = static_cast<int>(cells_.vertices.size());
+        cells_.vertices.push_back(*node++);
+        cells_.vertex_numbers.push_back(*number++);
+      }
+      const auto further =
+          cells_.curved ? std::ssize(cell.second_order_sites) - cell.vertex_count() : 0;
+      received[rank].push_back(cells_.cell_count());
+      cells_.add_cell(cell.type, std::span(corners).first(cell.vertex_count()),
+                      {node, node + further});
+      node += further;
+    }
+  }
+  return received;
+}
+
+Mail<int> NearbyCells::fetch(Mail<int> wanted) {
+  return send(exchange(cells_.comm, std::move(wanted)));
+}
+
+double NearbyCells::gauge(int cell, const Point& point) const {
+  const CellType type = cells_.cell_types[cell];
+  if (!simplicial_) return terrace::gauge(type, pull_back(cells_.geometry(cell), point));
+  const auto [origin, edges] = simplex_map(cells_, cell);
+  return terrace::gauge(type, edges.inverse_transpose().transposed_times(point - origin));
+}
+
+int NearbyCells::locate(const Point& point) {
+  const auto contains = [&](int cell) { return gauge(cell, point) <= 1; };
+  if (last_found_ >= 0 && contains(last_found_)) return last_found_;
+  tree_.find({point, point}, candidates_);
+  const auto found = std::ranges::find_if(candidates_, contains);
+  return found == candidates_.end() ? -1 : last_found_ = *found;
+}
+
+}  // namespace terrace
