@@ -72,8 +72,9 @@ AdaptiveStep solve_on(const MeshHierarchy& meshes, const PoissonProblem& problem
   } else {
     check(VecDuplicate(system.rhs(), solution.out()));
   }
-  SolveReport report =
-      (last != nullptr ? solve_from_guess : solve)(system.matrix(), system.rhs(), solution, prefix);
+  SolveReport report = last != nullptr
+                           ? solve_from_guess(system.matrix(), system.rhs(), solution, prefix)
+                           : solve(system.matrix(), system.rhs(), solution, prefix);
   Field field = system.field(solution);
   report.setup_seconds = MPI_Wtime() - start - report.solve_seconds;
   return {last != nullptr ? last->number + 1 : 0, std::move(field), std::move(report)};
