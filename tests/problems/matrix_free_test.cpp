@@ -1,0 +1,139 @@
+#include <gtest/gtest.h>
+#include <hwy/targets.h>
+
+#include "core/error.hpp"
+#include "core/vec.hpp"
+#include "multigrid/discretisation.hpp"
+#include "support/meshes.hpp"
+#include "support/options.hpp"
+#include "support/poisson.hpp"
+#include "support/spaces.hpp"
+
+namespace terrace {
+namespace {
+
+using enum CellType;
+using test::SolvedPoisson;
+
+PoissonProblem uneven_problem(const Element& element, bool varying) {
+  PoissonProblem problem{
+      .source = varying ? Function::parse("exp(x - y) + z") : 3.0,
+      .coefficient = {2.0, {{"west", varying ? Function::parse("2 + sin(5*x*y + z)") : 7.0}}},
+      .element = element};
+  problem.boundary = {.dirichlet = {{"left", Function::parse("cos(y + 2*z)")}},
+                      .neumann = {{"right", Function::parse("y - z^2")}},
+                      .rest = 0.5};
+  return problem;
+}
+
+/// The two paths number their unknowns differently, so they are compared through the field.
+void expect_equal_to_assembled(const MeshHierarchy& meshes, const PoissonProblem& problem) {
+  const SolvedPoisson fast(meshes, problem, "-ksp_rtol 1e-12 -pc_terrace_kernel matrix_free");
+  const SolvedPoisson plain(meshes, problem, "-ksp_rtol 1e-12 -pc_terrace_kernel assembled");
+  EXPECT_TRUE(fast.report.hierarchy.matrix_free);
+  EXPECT_FALSE(plain.report.hierarchy.matrix_free);
+  EXPECT_EQ(fast.report.unknowns, plain.report.unknowns);
+  EXPECT_LE(fast.report.iterations, 30);
+  EXPECT_NEAR(fast.report.energy, plain.report.energy, 1e-10 * plain.report.energy);
+  EXPECT_LT(test::distance(fast.system.field(fast.solution).components[0],
+                           plain.system.field(plain.solution).components[0]),
+            1e-9);
+  const Function any = Function::parse("x*y");
+  EXPECT_NEAR(fast.errors(any).l2, plain.errors(any).l2, 1e-9);
+}
+
+class ParallelMatrixFree : public testing::TestWithParam<test::ElementCase> {};
+INSTANTIATE_TEST_SUITE_P(All, ParallelMatrixFree,
+                         testing::ValuesIn(std::vector<test::ElementCase>{
+                             {interval, "p2"},
+                             {triangle, "p1"},
+                             {triangle, "p3"},
+                             {triangle, "cr"},
+                             {quadrilateral, "q1"},
+                             {quadrilateral, "q2"},
+                             {quadrilateral, "rannacher_turek"},
+                             {tetrahedron, "p1"},
+                             {tetrahedron, "p2"},
+                             {tetrahedron, "cr"},
+                             {hexahedron, "q1"},
+                             {hexahedron, "q2"},
+                             {hexahedron, "rannacher_turek"}}),
+                         [](const auto& info) { return info.param.name(); });
+
+TEST_P(ParallelMatrixFree, EqualsTheAssembledPath) {
+  const CellType cell = GetParam().cell;
+  const Element element(GetParam().element);
+  const int cells = cell < tetrahedron ? 12 : cell == tetrahedron ? 3 : 5;
+  const int refinements = GetParam().element == "q2" && cell == hexahedron ? 1 : 2;
+  expect_equal_to_assembled({test::distorted_box(cell, cells, 0), refinements},
+                            uneven_problem(element, false));
+  expect_equal_to_assembled({test::distorted_box(cell, cells), refinements},
+                            uneven_problem(element, true));
+}
+
+TEST(ParallelMatrixFreeMesh, MayHaveFewerCellsThanRanks) {
+  expect_equal_to_assembled({test::distorted_box(quadrilateral, 1), 1},
+                            uneven_problem(Element("q1"), true));
+  expect_equal_to_assembled({test::distorted_box(triangle, 1), 6},
+                            uneven_problem(Element("p1"), false));
+}
+
+TEST(MatrixFreeKernel, AgreesOnEveryInstructionSet) {
+  const MeshHierarchy meshes{test::distorted_box(tetrahedron, 3), 3};
+  for (const bool varying : {false, true}) {
+    const PoissonProblem problem = uneven_problem(Element("p1"), varying);
+    const SolveReport best = SolvedPoisson(meshes, problem).report;
+    for (const auto target : hwy::SupportedAndGeneratedTargets()) {
+      hwy::SetSupportedTargetsForTest(target);
+      const SolveReport report = SolvedPoisson(meshes, problem).report;
+      EXPECT_NEAR(report.energy, best.energy, 1e-9 * best.energy) << hwy::TargetName(target);
+      EXPECT_NEAR(report.iterations, best.iterations, 1) << hwy::TargetName(target);
+    }
+    hwy::SetSupportedTargetsForTest(0);
+  }
+}
+
+/// Both kinds of stencil are nested here, so each coarse operator must be P^T A P.
+TEST(ParallelMatrixFreeLevels, AreGalerkinProducts) {
+  for (const bool varying : {false, true}) {
+    const PoissonSystem system({test::distorted_box(tetrahedron, 3), 2},
+                               uneven_problem(Element("p2"), varying));
+    std::vector<Level<double>> levels;
+    attached_matrix_free_levels(system.matrix())->build({}, 1, levels);
+    ASSERT_GE(levels.size(), 2);
+    for (std::size_t k = 0; k + 1 < levels.size(); ++k) {
+      const int size = levels[k + 1].matrix->local_size();
+      const Handle<Vec> x = test::random_vector(PETSC_COMM_WORLD, size);
+      const Handle<Vec> direct = create_vector(PETSC_COMM_WORLD, size);
+      const Handle<Vec> galerkin = create_vector(PETSC_COMM_WORLD, size);
+      std::vector<double> fine(levels[k].matrix->local_size());
+      std::vector<double> image(fine.size());
+      levels[k + 1].matrix->apply(ReadEntries(x).data(), WriteEntries(direct).data());
+      levels[k].transfer->prolong_add(ReadEntries(x).data(), fine.data());
+      levels[k].matrix->apply(fine.data(), image.data());
+      levels[k].transfer->restrict_to(image.data(), WriteEntries(galerkin).data());
+      EXPECT_LT(test::distance(direct, galerkin), 1e-11);
+    }
+  }
+}
+
+TEST(ParallelMatrixFreeChoice, FollowsTheOptions) {
+  const MeshHierarchy meshes{test::distorted_box(triangle, 12), 3};
+  const auto hierarchy = [&](const char* options) {
+    const SolveReport report = SolvedPoisson(meshes, {}, options).report;
+    EXPECT_TRUE(report.converged) << options;
+    return report.hierarchy;
+  };
+  EXPECT_TRUE(hierarchy("").matrix_free);
+  EXPECT_TRUE(hierarchy("-pc_terrace_smoother jacobi -pc_terrace_precision double").matrix_free);
+  EXPECT_FALSE(hierarchy("-pc_terrace_smoother gauss_seidel").matrix_free);
+  EXPECT_FALSE(hierarchy("-pc_type jacobi").matrix_free);
+  EXPECT_EQ(hierarchy("-pc_terrace_levels 2").unknowns.size(), 2);
+  EXPECT_EQ(hierarchy("-pc_terrace_levels 1").unknowns.size(), 1);
+  EXPECT_EQ(hierarchy("-pc_terrace_coarse_size 3000").unknowns.front(), 47 * 47);
+  const test::ScopedOptions insisting("-pc_terrace_kernel matrix_free");
+  EXPECT_THROW(PoissonSystem({test::mixed_square(2), 2}, {}), InputError);
+}
+
+}  // namespace
+}  // namespace terrace
