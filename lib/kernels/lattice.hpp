@@ -40,6 +40,10 @@ class Lattice {
 
   [[nodiscard]] int slot(int unknown) const { return slots_[unknown]; }
   [[nodiscard]] int slot_count() const { return slot_count_; }
+  /// The kernels visit the unknowns by ascending position: plane by plane, line by line.
+  [[nodiscard]] Point sweep_position(int unknown) const {
+    return {nodes_[unknown][2], nodes_[unknown][1], nodes_[unknown][0]};
+  }
   /// The unknown whose node is this point.
   [[nodiscard]] int unknown_at(const Point& point) const;
 

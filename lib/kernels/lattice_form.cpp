@@ -1,5 +1,8 @@
 #include "kernels/lattice_form.hpp"
 
+#include <algorithm>
+#include <numeric>
+
 namespace terrace {
 namespace {
 
@@ -24,6 +27,24 @@ LatticeForm::Part start_part(const Lattice& lattice, const Lattice::Shape& shape
 void metric_integrands(const Point& a, const Point& b, int dimension, double* integrands) {
   for (int i = 0; i < dimension; ++i) {
     for (int j = i; j < dimension; ++j) *integrands++ = a[i] * b[j] + (i != j ? a[j] * b[i] : 0);
+  }
+}
+
+/// Numbers the weights as the kernel meets them, so that stored ones stream through memory.
+void sort_weights(const Lattice& lattice, LatticeForm& form) {
+  std::vector<int> rows(lattice.size());
+  std::iota(rows.begin(), rows.end(), 0);
+  std::ranges::sort(rows, {}, [&](int row) { return lattice.sweep_position(row); });
+  std::vector<int> numbers(form.pattern.weight_count, -1);
+  int next = 0;
+  for (const int row : rows) {
+    for (LatticePattern::Entry& entry : form.pattern.rows[row]) {
+      if (numbers[entry.weight] < 0) numbers[entry.weight] = next++;
+      entry.weight = numbers[entry.weight];
+    }
+  }
+  for (LatticeForm::Part& part : form.parts) {
+    for (int& weight : part.weights) weight = numbers[weight];
   }
 }
 
@@ -75,6 +96,7 @@ LatticeForm stiffness_form(const Lattice& lattice, const Quadrature& rule) {
       }
     }
   }
+  sort_weights(lattice, form);
   return form;
 }
 

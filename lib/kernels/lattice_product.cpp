@@ -1,5 +1,7 @@
 #include "kernels/lattice_product.hpp"
 
+#include "core/machine.hpp"
+
 namespace terrace {
 
 template <class T>
@@ -29,8 +31,11 @@ LatticeProduct<T>::LatticeProduct(LatticeSide rows, LatticeSide columns,
 
 template <class T>
 void LatticeProduct<T>::run(const Update<T>& update) {
-  const Sweep<T> plan{columns_.plan(), rows_.plan(),         stencil_.get(),
-                      data_.get(),     combinations_.data(), weights_.data()};
+  // The last-level cache is shared, so a core's part of it is guessed from its own cache.
+  const std::size_t rows = std::max(rows_.layout->local_size(), columns_.layout->local_size());
+  const bool prefetch = stencil_->stored || rows * sizeof(T) > 8 * machine().l2_bytes;
+  const Sweep<T> plan{columns_.plan(),      rows_.plan(),    stencil_.get(), data_.get(),
+                      combinations_.data(), weights_.data(), prefetch};
   const MacroMesh& mesh = rows_.layout->mesh();
   const auto [first, last] = mesh.exchanging_batches();
   const bool reads_ghosts = columns_.halo && !update.row_sums;

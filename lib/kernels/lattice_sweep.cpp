@@ -11,6 +11,39 @@ HWY_BEFORE_NAMESPACE();
 namespace terrace::HWY_NAMESPACE {
 namespace hn = hwy::HWY_NAMESPACE;
 
+/// Fetches some ranges of memory into the second-level cache, a little at each step.
+class Prefetcher {
+ public:
+  explicit Prefetcher(std::size_t steps) : steps_(steps) {}
+
+  void add(const void* first, std::size_t bytes) {
+    if (first == nullptr) return;
+    streams_[count_++] = {static_cast<const char*>(first), bytes / line, bytes / line / steps_ + 1};
+  }
+
+  HWY_INLINE void step() {
+    for (int s = 0; s < count_; ++s) {
+      Stream& stream = streams_[s];
+      const std::size_t lines = std::min(stream.lines_left, stream.lines_a_step);
+      for (std::size_t i = 0; i < lines; ++i) __builtin_prefetch(stream.next + i * line, 0, 2);
+      stream.next += lines * line;
+      stream.lines_left -= lines;
+    }
+  }
+
+ private:
+  static constexpr std::size_t line = 64;
+  struct Stream {
+    const char* next;
+    std::size_t lines_left;
+    std::size_t lines_a_step;
+  };
+
+  std::size_t steps_;
+  int count_ = 0;
+  std::array<Stream, 5> streams_;
+};
+
 template <class T>
 class Sweeper {
  public:
@@ -27,7 +60,8 @@ class Sweeper {
     for (int lane = 0; lane < output.mesh().batches()[batch].size; lane += n) {
       update_.row_sums ? fill_with_ones(batch) : gather(batch, lane);
       const T* weights = weights_of(batch, lane);
-      plan_.stencil->stored ? multiply<true>(weights) : multiply<false>(weights);
+      const Prefetcher ahead = upcoming(batch, lane, weights);
+      plan_.stencil->stored ? multiply<true>(weights, ahead) : multiply<false>(weights, ahead);
       update_.scale != nullptr ? scatter<true>(batch, lane) : scatter<false>(batch, lane);
     }
   }
@@ -203,9 +237,32 @@ class Sweeper {
     return plan_.weights;
   }
 
+  /// The stencil runs in scratch space and leaves the memory idle, so the next batch's rows are
+  /// fetched meanwhile: each pass over this batch fetches its share.
+  [[nodiscard]] Prefetcher upcoming(int batch, int first_lane, const T* weights) const {
+    Prefetcher ahead(plan_.stencil->blocks.size());
+    if (!plan_.prefetch || batch + 1 == plan_.output.layout->mesh().batch_count()) return ahead;
+    const auto add = [&](const T* values, const LatticeLayout& layout) {
+      const std::size_t first = layout.first_row(batch + 1);
+      const std::size_t share = (layout.first_row(batch + 2) - first) * n / batch_width;
+      if (values != nullptr)
+        ahead.add(values + first + share * (first_lane / n), share * sizeof(T));
+    };
+    add(update_.x, *plan_.input.layout);
+    for (const T* values : {static_cast<const T*>(update_.y), update_.b, update_.scale}) {
+      add(values, *plan_.output.layout);
+    }
+    if (plan_.stencil->stored && !update_.row_sums) {
+      const std::size_t count = plan_.data->count();
+      ahead.add(weights + count / 8 * n, count * n * sizeof(T));
+    }
+    return ahead;
+  }
+
   template <bool stored>
-  HWY_NOINLINE void multiply(const T* weights) const {
+  HWY_NOINLINE void multiply(const T* weights, Prefetcher ahead) const {
     for (const Stencil::Block& block : plan_.stencil->blocks) {
+      ahead.step();
       switch (block.rows) {
         case 8:
           multiply<stored, 8>(block, weights);

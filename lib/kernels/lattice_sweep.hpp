@@ -52,6 +52,8 @@ struct Sweep {
   const T* combinations;
   /// Room for a vector for each weight.
   T* weights;
+  /// Whether the data come from main memory. In a cache, fetching them ahead only costs.
+  bool prefetch;
 };
 
 /// The kernel of the matrix-free path. It carries out an update on some batches, with one macro

@@ -38,10 +38,7 @@ std::map<std::vector<int>, std::vector<int>> classify(const SlotRows& rows, bool
 
 Stencil form_blocks(const SlotRows& rows, const Lattice& lattice, bool stored) {
   Stencil stencil{.stored = stored};
-  const auto height = [&](int row) {
-    const Point& node = lattice.nodes()[row];
-    return std::array{node[2], node[1], node[0]};
-  };
+  const auto height = [&](int row) { return lattice.sweep_position(row); };
   std::vector<std::pair<Stencil::Block, std::vector<int>>> blocks;
   for (auto& [key, members] : classify(rows, stored)) {
     std::ranges::sort(members, {}, height);

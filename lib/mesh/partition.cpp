@@ -197,6 +197,23 @@ MeshData migrate(const MeshData& mesh, std::span<const int> destinations) {
   return moved;
 }
 
+Mesh balanced_for_refinement(Mesh mesh, int& refinements) {
+  MPI_Comm comm = mesh.comm();
+  const int ranks = rank_count(comm);
+  const auto cells = [&] { return global_sum<GlobalIndex>(comm, mesh.local_cells()); };
+  const auto enough = [&] { return cells() >= 32L * ranks; };
+  const bool even = 10L * ranks * global_max(comm, mesh.local_cells()) <= 11 * cells();
+  if (even || enough() || refinements < 2) return mesh;
+  for (; refinements > 1 && !enough(); --refinements) mesh = mesh.refined();
+  const GlobalIndex first = sum_before(comm, mesh.local_cells());
+  const GlobalIndex total = cells();
+  std::vector<int> destinations(mesh.local_cells());
+  for (int cell = 0; cell < destinations.size(); ++cell) {
+    destinations[cell] = static_cast<int>((first + cell) * ranks / total);
+  }
+  return Mesh(std::make_shared<MeshData>(migrate(mesh.data(), destinations)));
+}
+
 Mesh scatter_mesh(MPI_Comm comm, MeshData whole) {
   if (rank_count(comm) == 1) {
     whole.comm = comm;

@@ -13,4 +13,9 @@ namespace terrace {
 /// The same mesh, with each cell moved to the given rank. It forgets its parent. Collective.
 [[nodiscard]] MeshData migrate(const MeshData& mesh, std::span<const int> destinations);
 
+/// Children stay with their parents, so a few coarse cells may not divide evenly among the ranks.
+/// If so, this refines the mesh until they do and deals them out anew, forgetting the coarser
+/// meshes; it takes what it used from `refinements`, and leaves at least one. Collective.
+[[nodiscard]] Mesh balanced_for_refinement(Mesh mesh, int& refinements);
+
 }  // namespace terrace

@@ -2,6 +2,7 @@
 
 #include "core/machine.hpp"
 #include "fem/entity_unknowns.hpp"
+#include "multigrid/space_levels.hpp"
 
 namespace terrace {
 
@@ -62,17 +63,10 @@ Space LatticeSpaces::coarsest_space() const {
   return {mesh_->mesh(), lattice.space().element(), unknowns, layout.local_size()};
 }
 
-std::optional<Element> lower_element(const Mesh& mesh, const Element& element) {
-  const ElementFamily& family = element.family();
-  if (!family.is_lagrange()) return lagrange_element(mesh, std::max(family.degree, 1));
-  if (family.degree == 1) return std::nullopt;
-  return lagrange_element(mesh, (family.degree + 1) / 2);
-}
-
 int lattice_depth(const Mesh& mesh, int refinements, const Element& element, bool stored) {
-  // Two vectors of a cache line for each unknown, in half of the cache.
-  double room = static_cast<double>(global_min<GlobalIndex>(mesh.comm(), machine().l2_bytes)) / 256;
-  if (stored) room /= 2;
+  // Two vectors of a cache line for each unknown. Stored stencils stream through the cache too.
+  double room = static_cast<double>(global_min<GlobalIndex>(mesh.comm(), machine().l2_bytes)) / 128;
+  if (stored) room /= 4;
   const double children = 1 << mesh.dimension();
   const double fewest_cells = 3.0 * batch_width * rank_count(mesh.comm());
   const auto cells = static_cast<double>(global_sum<GlobalIndex>(mesh.comm(), mesh.local_cells()));

@@ -48,9 +48,6 @@ class LatticeSpaces {
   std::vector<Level> levels_;
 };
 
-/// The element of the level below, if that is on the same mesh.
-[[nodiscard]] std::optional<Element> lower_element(const Mesh& mesh, const Element& element);
-
 /// How many of a mesh's refinements to leave to the lattice: as many as keep its scratch space in
 /// the second-level cache and enough macro cells to fill the lanes. With `stored` stencils the
 /// lattice is smaller. Collective.

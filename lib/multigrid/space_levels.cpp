@@ -45,11 +45,8 @@ class SpaceLevels : public Discretisation {
 
   [[nodiscard]] std::optional<CoarseSpace> coarsen(const Settings& settings) const override {
     const Mesh& mesh = space_.mesh();
-    const ElementFamily& family = space_.element().family();
-    if (!family.is_lagrange() || family.degree > 1) {
-      const int degree =
-          family.is_lagrange() ? (family.degree + 1) / 2 : std::max(family.degree, 1);
-      return step(settings, mesh, degree, "the same mesh");
+    if (const std::optional<Element> lower = lower_element(mesh, space_.element())) {
+      return step(settings, mesh, lower->family().degree, "the same mesh");
     }
     if (const std::shared_ptr<const Forest>& forest = mesh.data().forest) {
       const Space root = space_on(forest->root, space_.element());
@@ -139,9 +136,17 @@ Handle<Mat> prolongation(const Space& coarse, const Space& fine, const Settings&
   return matrix;
 }
 
+std::optional<Element> lower_element(const Mesh& mesh, const Element& element) {
+  const ElementFamily& family = element.family();
+  if (!family.is_lagrange()) return lagrange_element(mesh, std::max(family.degree, 1));
+  if (family.degree == 1) return std::nullopt;
+  return lagrange_element(mesh, (family.degree + 1) / 2);
+}
+
 int default_smooth_steps(const Element& element, int dimension) {
   const ElementFamily& family = element.family();
   const int steps = dimension == 3 ? 4 : 3;
+  if (family.continuity == Continuity::facet_means) return 2 * steps;
   return family.is_lagrange() && family.degree <= 2 ? steps : steps + 2;
 }
 

@@ -29,6 +29,9 @@ struct Rediscretisation {
 [[nodiscard]] Handle<Mat> prolongation(const Space& coarse, const Space& fine,
                                        const Settings& settings);
 
+/// The element of the level below, if that is on the same mesh.
+[[nodiscard]] std::optional<Element> lower_element(const Mesh& mesh, const Element& element);
+
 /// The degree of Chebyshev smoothing that solves Poisson's equation fastest with this element.
 [[nodiscard]] int default_smooth_steps(const Element& element, int dimension);
 

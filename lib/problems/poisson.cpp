@@ -3,6 +3,7 @@
 #include "core/error.hpp"
 #include "core/log.hpp"
 #include "core/vec.hpp"
+#include "mesh/partition.hpp"
 #include "petsc/options.hpp"
 #include "problems/mesh_conditions.hpp"
 #include "problems/poisson_implementation.hpp"
@@ -124,7 +125,9 @@ PoissonSystem::PoissonSystem(const MeshHierarchy& meshes, const PoissonProblem& 
   if (!complete.element) complete.element = lagrange_element(meshes.mesh, 1);
   require_suitable(meshes.mesh, *complete.element);
   check_data_early(meshes.mesh, complete);
-  std::unique_ptr<Implementation> system = discretise(meshes, complete, prefix);
+  MeshHierarchy balanced = meshes;
+  balanced.mesh = balanced_for_refinement(meshes.mesh, balanced.refinements);
+  std::unique_ptr<Implementation> system = discretise(balanced, complete, prefix);
   check(MatSetOption(system->matrix, MAT_SYMMETRIC, PETSC_TRUE));
   if (system->constant != nullptr) balance(*system);
   implementation_ = std::move(system);

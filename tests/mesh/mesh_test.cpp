@@ -3,6 +3,7 @@
 #include <set>
 
 #include "mesh/entities.hpp"
+#include "mesh/partition.hpp"
 #include "mesh/quadrature.hpp"
 #include "support/meshes.hpp"
 
@@ -104,6 +105,16 @@ TEST(Mesh, RefinedTetrahedraHaveThreeShapesAtMost) {
 TEST(ParallelMesh, PartitionIsBalanced) {
   const Mesh mesh = Mesh::box(PETSC_COMM_WORLD, tetrahedron, 6);
   EXPECT_LE(mesh.local_cells(), 1.04 * 1296 / rank_count(mesh.comm()));
+}
+
+TEST(ParallelMesh, OneCellIsSharedOutBeforeItIsRefined) {
+  int refinements = 5;
+  const Mesh start =
+      balanced_for_refinement(Mesh::box(PETSC_COMM_WORLD, quadrilateral, 1), refinements);
+  const Mesh fine = start.refined(refinements);
+  EXPECT_LE(fine.local_cells(), 1.04 * 1024 / rank_count(fine.comm()));
+  EXPECT_EQ(fine.summary().vertices, 33 * 33);
+  EXPECT_EQ(fine.summary().groups[0].size, 32);
 }
 
 TEST(ParallelMesh, PartsJoinAtTheirVertexNumbers) {
