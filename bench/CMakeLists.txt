@@ -6,6 +6,7 @@ list(REMOVE_ITEM programs ${shared})
 
 add_library(bench_support STATIC ${shared})
 target_link_libraries(bench_support PUBLIC terrace_internal)
+target_include_directories(bench_support PRIVATE .)
 target_compile_definitions(bench_support PUBLIC TERRACE_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
 
 foreach(source ${programs})

@@ -1,0 +1,136 @@
+// Poisson's equation on refined meshes: Terrace, counted from the coarse mesh on, against peers
+// that are handed the assembled matrix.
+//
+//   bench_poisson [-cases p1,p2,cr,variable,cube] [-repeats 3] [-thorough]
+//   bench_poisson -mesh FILE -refine N [-element NAME]
+#include <sys/resource.h>
+
+#include <algorithm>
+#include <cstdio>
+
+#include "core/error.hpp"
+#include "core/machine.hpp"
+#include "core/parallel.hpp"
+#include "kernels/vector_kernels.hpp"
+#include "multigrid/discretisation.hpp"
+#include "peers.hpp"
+#include "program.hpp"
+#include "terrace/io.hpp"
+#include "terrace/poisson.hpp"
+
+namespace terrace::bench {
+namespace {
+
+struct Case {
+  std::string name;
+  std::string mesh;  // a file, or empty for the cube
+  int refinements;
+  std::string element;
+  std::string coefficient = "1";
+};
+
+std::vector<Case> chosen_cases() {
+  if (const std::string mesh = option("-mesh", ""); !mesh.empty()) {
+    return {{mesh, mesh, std::stoi(option("-refine", "3")), option("-element", "p1")}};
+  }
+  const std::string bracket = TERRACE_SOURCE_DIR "/solvers/data/bracket.msh";
+  std::vector<Case> cases{{"p1", bracket, 4, "p1"},
+                          {"p2", bracket, 3, "p2"},
+                          {"cr", bracket, 3, "cr"},
+                          {"variable", bracket, 4, "p1", "1 + x^2 + sin(3*y)^2"},
+                          {"cube", "", 4, "p1"}};
+  if (const std::string names = option("-cases", ""); !names.empty()) {
+    std::erase_if(cases, [&](const Case& c) {
+      return text(",", names, ",").find(text(",", c.name, ",")) == std::string::npos;
+    });
+  }
+  return cases;
+}
+
+double peak_bytes() {
+  rusage usage{};
+  getrusage(RUSAGE_SELF, &usage);
+  return global_sum(PETSC_COMM_WORLD, 1024.0 * static_cast<double>(usage.ru_maxrss));
+}
+
+Timing time_terrace(const MeshHierarchy& meshes, const PoissonProblem& problem, int repeats) {
+  std::vector<Timing> runs;
+  for (int k = 0; k < repeats; ++k) {
+    const double start = MPI_Wtime();
+    const PoissonSystem system(meshes, problem);
+    Handle<Vec> solution;
+    check(VecDuplicate(system.rhs(), solution.out()));
+    const double seconds = MPI_Wtime() - start;
+    runs.push_back(timing_of(solve(system.matrix(), system.rhs(), solution), seconds));
+  }
+  return std::ranges::min(runs, {}, &Timing::seconds);
+}
+
+/// PETSc's own geometric multigrid, given Terrace's prolongations for nothing.
+Peer pcmg(Mat matrix) {
+  std::vector<Handle<Mat>> prolongations;
+  for (auto level = attached_discretisation(matrix); const auto coarse = level->coarsen({});) {
+    prolongations.insert(prolongations.begin(), coarse->prolongation);
+    level = coarse->discretisation;
+  }
+  const std::string common =
+      text("-pc_type mg -pc_mg_galerkin -pc_mg_levels ", prolongations.size() + 1);
+  return {.name = "PCMG",
+          .settings = {common + " -mg_levels_pc_type jacobi",
+                       common + " -mg_levels_ksp_type richardson -mg_levels_ksp_max_it 1"},
+          .prepare = [prolongations](PC pc) {
+            for (int k = 0; k < prolongations.size(); ++k) {
+              check(PCMGSetInterpolation(pc, k + 1, prolongations[k]));
+            }
+          }};
+}
+
+bool run(const Case& chosen, bool measure_memory) {
+  MPI_Comm comm = PETSC_COMM_WORLD;
+  const int repeats = std::stoi(option("-repeats", "3"));
+  const MeshHierarchy meshes{chosen.mesh.empty() ? Mesh::box(comm, CellType::tetrahedron, 6)
+                                                 : read_mesh(comm, chosen.mesh),
+                             chosen.refinements};
+  const PoissonProblem problem{.coefficient = {Function::parse(chosen.coefficient)},
+                               .element = Element(chosen.element)};
+  const double idle = peak_bytes();
+  std::vector<Timing> timings{time_terrace(meshes, problem, repeats)};
+  const double bytes = peak_bytes() - idle;
+
+  check(PetscOptionsSetValue(nullptr, "-peer_pc_terrace_kernel", "assembled"));
+  const PoissonSystem assembled(meshes, problem, "peer_");
+  std::vector<Peer> peers = standard_peers(flag("-thorough"));
+  peers.push_back(pcmg(assembled.matrix()));
+  for (const Peer& peer : peers) {
+    timings.push_back(time_peer(peer, assembled.matrix(), assembled.rhs(), repeats));
+  }
+  PetscInt size = 0;
+  check(VecGetSize(assembled.rhs(), &size));
+  const bool agree = compare(comm,
+                             text(chosen.name, ": ", chosen.element, " refined ",
+                                  chosen.refinements, " times, ", size, " unknowns"),
+                             timings)
+                         .agree;
+  if (measure_memory) {
+    check(PetscPrintf(comm, "Terrace's memory: %.0f bytes an unknown\n", bytes / size));
+  }
+  return agree;
+}
+
+bool run_all() {
+  check(PetscPrintf(PETSC_COMM_WORLD, "%s; %s\n", describe_machine(PETSC_COMM_WORLD).c_str(),
+                    describe_vector_unit().c_str()));
+  bool agree = true;
+  // The peak of a process tells of its first case only.
+  bool first = true;
+  for (const Case& chosen : chosen_cases())
+    agree = run(chosen, std::exchange(first, false)) && agree;
+  return agree;
+}
+
+}  // namespace
+}  // namespace terrace::bench
+
+int main(int argc, char** argv) {
+  return terrace::bench::run_program(argc, argv, terrace::bench::run_all);
+}
