@@ -22,6 +22,22 @@ LatticeLayout::LatticeLayout(std::shared_ptr<const MacroMesh> mesh,
   place_ghost_runs(first_rows);
 }
 
+LatticeLayout::LatticeLayout(const LatticeLayout& whole, std::shared_ptr<const MacroMesh> part)
+    : LatticeLayout(whole) {
+  mesh_ = std::move(part);
+  const std::vector<MacroMesh::Lane> lanes = whole.mesh().lanes();
+  starts_.clear();
+  for (const MacroMesh::Batch& batch : mesh_->batches()) {
+    for (std::size_t r = 0; r < runs_.size(); ++r) {
+      for (const int cell : batch.cells) {
+        starts_.push_back(whole.starts(lanes[cell].batch)[r * batch_width + lanes[cell].lane]);
+      }
+    }
+  }
+  exclusive_starts_ = {};
+  first_rows_.assign(mesh_->batch_count() + 1, 0);
+}
+
 void LatticeLayout::list_runs() {
   const ReferenceCell& cell = mesh_->reference();
   EntityUnknowns by_entity(cell.type, lattice_->sites(), lattice_->nodes());

@@ -29,6 +29,15 @@ class LatticeLayout {
   LatticeLayout(std::shared_ptr<const MacroMesh> mesh, std::shared_ptr<const Lattice> lattice,
                 const Selection& selected);
 
+  /// The rows of `whole`, as some of its cells see them. It serves for reading only.
+  LatticeLayout(const LatticeLayout& whole, std::shared_ptr<const MacroMesh> part);
+
+  /// Some of the rows, numbered anew for the cells that touch them. Collective.
+  [[nodiscard]] LatticeLayout subset(std::shared_ptr<const MacroMesh> part,
+                                     const Selection& selected) const {
+    return {std::move(part), lattice_, selected};
+  }
+
   [[nodiscard]] const MacroMesh& mesh() const { return *mesh_; }
   [[nodiscard]] const Lattice& lattice() const { return *lattice_; }
   [[nodiscard]] MPI_Comm comm() const { return mesh_->mesh().comm(); }

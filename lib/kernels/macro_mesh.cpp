@@ -93,6 +93,25 @@ MacroMesh::MacroMesh(Mesh mesh, std::span<const int> kinds)
   centre_exchanging_batches();
 }
 
+MacroMesh::MacroMesh(const MacroMesh& whole, std::span<const char> keep) : MacroMesh(whole) {
+  std::vector<int> classes(keep.size(), -1);
+  for (const Batch& batch : std::exchange(batches_, {})) {
+    for (const int cell : batch.cells) classes[cell] = keep[cell] != 0 ? batch.orientation : -1;
+  }
+  form_batches(classes, {});
+  centre_exchanging_batches();
+}
+
+std::vector<MacroMesh::Lane> MacroMesh::lanes() const {
+  std::vector<Lane> result(mesh_.local_cells());
+  for (int batch = 0; batch < batch_count(); ++batch) {
+    for (int lane = 0; lane < batches_[batch].size; ++lane) {
+      result[batches_[batch].cells[lane]] = {batch, lane};
+    }
+  }
+  return result;
+}
+
 void MacroMesh::list_turns() {
   const ReferenceCell& cell = reference();
   for (const VertexOrder& order : symmetries(cell)) {
@@ -148,6 +167,7 @@ std::vector<int> MacroMesh::turn_cells() {
 void MacroMesh::form_batches(std::span<const int> classes, std::span<const int> kinds) {
   std::map<std::pair<int, int>, std::size_t> open;
   for (int cell = 0; cell < classes.size(); ++cell) {
+    if (classes[cell] < 0) continue;
     const std::pair key{classes[cell], kinds.empty() ? 0 : kinds[cell]};
     const auto [entry, is_new] = open.emplace(key, batches_.size());
     if (is_new) batches_.push_back({0, classes[cell], {}});

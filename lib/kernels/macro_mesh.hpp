@@ -31,10 +31,19 @@ class MacroMesh {
   /// Cells of different `kinds`, if given, never share a batch. Collective.
   explicit MacroMesh(Mesh mesh, std::span<const int> kinds = {});
 
+  /// Only the cells for which `keep` is nonzero, in batches of their own.
+  MacroMesh(const MacroMesh& whole, std::span<const char> keep);
+
   [[nodiscard]] const Mesh& mesh() const { return mesh_; }
   [[nodiscard]] const ReferenceCell& reference() const { return *reference_; }
   [[nodiscard]] std::span<const Batch> batches() const { return batches_; }
   [[nodiscard]] int batch_count() const { return static_cast<int>(batches_.size()); }
+  struct Lane {
+    int batch = -1;
+    int lane = 0;
+  };
+  /// Where each cell of the mesh is.
+  [[nodiscard]] std::vector<Lane> lanes() const;
   /// The batches that touch other ranks' unknowns lie in the middle, between these two indices, so
   /// that the messages before and after them overlap with the work on the rest.
   [[nodiscard]] std::array<int, 2> exchanging_batches() const { return exchanging_; }

@@ -3,6 +3,7 @@
 #include "core/error.hpp"
 #include "core/matrix_builder.hpp"
 #include "kernels/lattice_integrals.hpp"
+#include "multigrid/lattice_local_smoothing.hpp"
 #include "multigrid/polynomial_smoother.hpp"
 
 namespace terrace {
@@ -133,13 +134,17 @@ template <class T>
 void LatticeLevels::append(const Settings& settings, double scale,
                            std::vector<Level<T>>& levels) const {
   const std::span<const LatticeSpaces::Level> spaces = spaces_->levels();
+  // Those who choose the smoother get what they chose.
+  const bool chosen = settings.smoother || settings.smooth_steps;
+  const auto regions = chosen ? std::vector<StretchedRegion>() : stretched_regions(spaces_->mesh());
   for (std::size_t k = 0; k < matrices_.size(); ++k) {
     const Lattice& lattice = spaces[k].layout->lattice();
     const Element& element = lattice.space().element();
     Level<T>& level = levels.emplace_back();
     level.matrix = lattice_operator<T>(matrices_[k], scale);
     const int steps = default_smooth_steps(element, spaces_->mesh().reference().dimension);
-    level.smoother = polynomial_smoother(level.matrix, settings, steps, 1.0);
+    level.smoother = with_local_smoothing(polynomial_smoother(level.matrix, settings, steps, 1.0),
+                                          matrices_[k], scale, regions);
     level.transfer =
         lattice_transfer<T>(*spaces[k].prolongation, spaces[k + 1].layout, spaces[k].layout);
     level.origin = text(element.name(), " on the macro mesh refined ", lattice.depth(), " times");

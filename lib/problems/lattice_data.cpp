@@ -11,22 +11,6 @@
 namespace terrace {
 namespace {
 
-struct Lane {
-  int batch;
-  int lane;
-};
-
-/// Where each macro cell is.
-std::vector<Lane> lanes_of_cells(const MacroMesh& mesh) {
-  std::vector<Lane> lanes(mesh.mesh().local_cells());
-  for (int batch = 0; batch < mesh.batch_count(); ++batch) {
-    for (int lane = 0; lane < mesh.batches()[batch].size; ++lane) {
-      lanes[mesh.batches()[batch].cells[lane]] = {batch, lane};
-    }
-  }
-  return lanes;
-}
-
 void add_source(const LatticeLayout& layout, const Function& source, LatticeVector& load) {
   const MacroMesh& mesh = layout.mesh();
   const FiniteElement& element = layout.lattice().element();
@@ -78,7 +62,7 @@ void add_fluxes(const LatticeLayout& layout, std::span<const FacetData> fluxes,
                 LatticeVector& load) {
   const MacroMesh& mesh = layout.mesh();
   const Lattice& lattice = layout.lattice();
-  const std::vector<Lane> lanes = lanes_of_cells(mesh);
+  const auto lanes = mesh.lanes();
   const auto pieces = micro_facets(lattice);
   CellIntegrals integrals(lattice.space().element());
   std::vector<double> sums;
@@ -147,7 +131,7 @@ void for_each_macro_cell(const LatticeFunction& function,
   for (const auto& part : function.parts)
     vectors.emplace_back(*part.layout, part.values).fetch_ghosts();
   collectively(layout.comm(), [&] {
-    const std::vector<Lane> lanes = lanes_of_cells(layout.mesh());
+    const auto lanes = layout.mesh().lanes();
     std::vector<double> values;
     for (int cell = 0; cell < lanes.size(); ++cell) {
       values.assign(layout.lattice().size(), 0.0);

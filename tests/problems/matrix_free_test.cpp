@@ -117,6 +117,21 @@ TEST(ParallelMatrixFreeLevels, AreGalerkinProducts) {
   }
 }
 
+TEST(ParallelMatrixFreeSmoother, IsStrongerInABoundaryLayer) {
+  for (const CellType cell : {quadrilateral, tetrahedron}) {
+    MeshArrays arrays = test::box_arrays(cell, 8);
+    for (Point& vertex : arrays.vertices) vertex[0] = std::pow(vertex[0], 3.2);  // 100 to 1
+    const MeshHierarchy meshes{Mesh::distribute(PETSC_COMM_WORLD, arrays), 2};
+    const PoissonProblem problem{.boundary = {.neumann = {{"left", 1.0}}}};
+    const SolveReport local = SolvedPoisson(meshes, problem).report;
+    const SolveReport plain = SolvedPoisson(meshes, problem, "-pc_terrace_smooth_steps 4").report;
+    EXPECT_TRUE(local.converged);
+    EXPECT_LE(local.iterations, 12);
+    EXPECT_GT(plain.iterations, 2 * local.iterations);
+    EXPECT_NEAR(local.energy, plain.energy, 1e-9 * plain.energy);
+  }
+}
+
 TEST(ParallelMatrixFreeChoice, FollowsTheOptions) {
   const MeshHierarchy meshes{test::distorted_box(triangle, 12), 3};
   const auto hierarchy = [&](const char* options) {
