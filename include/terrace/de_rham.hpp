@@ -1,5 +1,7 @@
 #pragma once
 
+#include <optional>
+
 #include "terrace/space.hpp"
 
 // The derivatives of the de Rham complex, as matrices of to.size() by from.size() that give the
@@ -17,5 +19,9 @@ namespace terrace {
 
 /// From a Raviart-Thomas or BDM to a discontinuous space.
 [[nodiscard]] TERRACE_API Handle<Mat> discrete_divergence(const Space& from, const Space& to);
+
+/// The L2 norm of a field's divergence. Empty unless it is in a Raviart-Thomas or BDM space on
+/// straight cells.
+[[nodiscard]] TERRACE_API std::optional<double> divergence_norm(const Field& field);
 
 }  // namespace terrace

@@ -125,4 +125,14 @@ Handle<Mat> discrete_divergence(const Space& from, const Space& to) {
                            {Continuity::normal, Continuity::none, "Raviart-Thomas or BDM to dg"});
 }
 
+std::optional<double> divergence_norm(const Field& field) {
+  const Mesh& mesh = field.space.mesh();
+  const ElementFamily& family = field.space.element().family();
+  if (family.continuity != Continuity::normal || mesh.data().curved) return std::nullopt;
+  const Space scalars(mesh, Element(text("dg", family.on(mesh.data().types.front()).degree - 1)));
+  const Handle<Vec> divergence = scalars.create_vector();
+  check(MatMult(discrete_divergence(field.space, scalars), field.components.at(0), divergence));
+  return error_norms({scalars, {divergence}}, 0.0).l2;
+}
+
 }  // namespace terrace

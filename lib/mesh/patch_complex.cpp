@@ -10,26 +10,74 @@ namespace {
 
 int euler_sign(CornerSet corners) { return std::popcount(corners) % 2 == 1 ? 1 : -1; }
 
-/// Whether each connected part of a union of simplices has the Euler characteristic of a point.
-bool has_simple_parts(const std::set<std::vector<int>>& simplices) {
-  std::map<int, int> parents;
-  const auto root = [&](int vertex) {
-    while (parents.contains(vertex)) vertex = parents[vertex];
-    return vertex;
-  };
-  int euler = 0;
-  int parts = 0;
-  for (const std::vector<int>& simplex : simplices) {
-    euler += simplex.size() % 2 == 1 ? 1 : -1;
-    parts += simplex.size() == 1 ? 1 : 0;
-    const int first = root(simplex.front());
-    const int last = root(simplex.back());
-    if (first == last) continue;
-    parents[first] = last;
-    --parts;
+/// Some facets on the boundary of the domain.
+class Surface {
+ public:
+  void add_facet(const MeshData& mesh, int cell, int apex) {
+    const std::span<const int> vertices = mesh.vertices_of(cell);
+    const CornerSet corners = ((2U << mesh.dimension) - 1) ^ 1U << apex;
+    for (CornerSet subset = corners; subset != 0; subset = (subset - 1) & corners) {
+      std::vector<int> simplex;
+      for (int i = 0; i <= mesh.dimension; ++i) {
+        if ((subset >> i & 1) != 0) simplex.push_back(vertices[i]);
+      }
+      const int first = part_of(simplex.front());
+      if (first != part_of(simplex.back())) parents_[first] = part_of(simplex.back());
+      simplices_.insert(simplex);
+    }
+    // The gradient of the apex's barycentric coordinate points inward, and is area over volume.
+    const CellGeometry geometry = mesh.geometry(cell);
+    Point gradient{};
+    for (int d = 0; d < mesh.dimension; ++d) gradient[d] = apex == 0 ? -1 : apex == d + 1 ? 1 : 0;
+    const int vertex = vertices[apex == 0 ? 1 : 0];
+    facets_.push_back(
+        {vertex, mesh.vertices[vertex],
+         -geometry.measure() * (geometry.jacobian({}).inverse_transpose() * gradient)});
   }
-  return euler == parts;
-}
+
+  /// Whether a connected part of it closes up, with its outward normals facing each other. If they
+  /// face away, it runs around a thin part of the domain.
+  [[nodiscard]] bool surrounds_hole() const {
+    struct Part {
+      int euler = 0;
+      int facets = 0;
+      Point points{};
+      Point normals{};
+      double products = 0;
+    };
+    std::map<int, Part> parts;
+    for (const std::vector<int>& simplex : simplices_) {
+      parts[part_of(simplex.front())].euler += simplex.size() % 2 == 1 ? 1 : -1;
+    }
+    for (const auto& [vertex, point, normal] : facets_) {
+      Part& part = parts[part_of(vertex)];
+      ++part.facets;
+      part.points += point;
+      part.normals += normal;
+      part.products += dot(point, normal);
+    }
+    return std::ranges::any_of(parts, [](const auto& entry) {
+      const Part& part = entry.second;
+      return part.euler != 1 && part.products < dot(part.points, part.normals) / part.facets;
+    });
+  }
+
+ private:
+  struct Facet {
+    int vertex;
+    Point point;
+    Point normal;  // outward, and in proportion to the area
+  };
+
+  [[nodiscard]] int part_of(int vertex) const {
+    while (parents_.contains(vertex)) vertex = parents_.at(vertex);
+    return vertex;
+  }
+
+  std::set<std::vector<int>> simplices_;
+  std::map<int, int> parents_;
+  std::vector<Facet> facets_;
+};
 
 }  // namespace
 
@@ -113,21 +161,14 @@ bool PatchComplex::encloses_hole(const Patch& patch) const {
   }
   if (euler == 1) return false;
   // It may just touch itself around other cells. Around a hole, its part of the boundary closes.
-  std::set<std::vector<int>> boundary;
+  Surface boundary;
   for (const Patch::Member& member : patch.members) {
     for (int apex = 0; apex <= mesh_.dimension; ++apex) {
-      const CornerSet facet = whole ^ 1U << apex;
-      if (!on_boundary(entity(member.cell, facet))) continue;
-      for (CornerSet corners = facet; corners != 0; corners = (corners - 1) & facet) {
-        std::vector<int> simplex;
-        for (int i = 0; i <= mesh_.dimension; ++i) {
-          if ((corners >> i & 1) != 0) simplex.push_back(mesh_.vertices_of(member.cell)[i]);
-        }
-        boundary.insert(simplex);
-      }
+      if (on_boundary(entity(member.cell, whole ^ 1U << apex)))
+        boundary.add_facet(mesh_, member.cell, apex);
     }
   }
-  return !has_simple_parts(boundary);
+  return boundary.surrounds_hole();
 }
 
 }  // namespace terrace

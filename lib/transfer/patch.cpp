@@ -6,6 +6,15 @@
 
 namespace terrace {
 
+bool patch_iteration_is_faster(const Request& request) {
+  constexpr int least_degree = 5;
+  const MeshData& mesh = request.target.mesh().data();
+  const ElementFamily& family = request.target.element().family();
+  // Another cubature changes the mass matrix, and with it the iteration's constants.
+  return mesh.types == std::vector{CellType::triangle} && !mesh.curved && family.is_lagrange() &&
+         family.degree >= least_degree && request.options.cubature == "exact";
+}
+
 Handle<Mat> patch_projection(const Request& request) {
   const Space& target = request.target;
   require_simplices(target.mesh().data(), text("the transfer ", request.options.method));

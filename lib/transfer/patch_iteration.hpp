@@ -35,6 +35,10 @@ class PatchIteration {
 
 struct Request;
 
+/// Whether set-up and one solve take less time than with conjugate gradients, as measured by
+/// bench/adaptivity.cpp. Jacobi's method degrades with the degree, and the patches' cost less so.
+[[nodiscard]] bool patch_iteration_is_faster(const Request& request);
+
 /// The L2 projection by that iteration.
 [[nodiscard]] Handle<Mat> patch_projection(const Request& request);
 

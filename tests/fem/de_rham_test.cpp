@@ -104,6 +104,13 @@ TEST_P(ParallelDeRham, AlgorithmTwoEmbedsNestedSpacesAndCommutes) {
   EXPECT_LT(distance(product(transfer_matrix(from, spaces[1]), prolonged), u), 1e-9);
 }
 
+TEST(ParallelDerivatives, GiveTheNormOfTheDivergence) {
+  const Mesh mesh = test::distorted_box(CellType::triangle, 2);
+  const Function u = Function::parse("x + y, 2*y");
+  EXPECT_NEAR(divergence_norm(project(u, Space(mesh, Element("bdm1")))).value_or(0), 3, 1e-12);
+  EXPECT_FALSE(divergence_norm(project(u, Space(mesh, Element("nedelec1")))).has_value());
+}
+
 TEST(ParallelDerivatives, AreRefusedIfTheTargetCannotHoldThem) {
   const Mesh mesh = test::distorted_box(CellType::triangle, 2);
   const auto space = [&](const char* name) { return Space(mesh, Element(name)); };

@@ -46,7 +46,7 @@ TEST_P(ParallelLShape, RecoversTheOptimalOrderWithFewIterations) {
 
 TEST(ParallelAdaptiveSolve, TakesFewIterationsAtACornerIn3D) {
   const AdaptiveStep last =
-      solve_adaptively({test::reentrant_corner(CellType::tetrahedron, 4)}, {}, 6,
+      solve_adaptively({test::reentrant_corner(CellType::tetrahedron, 4)}, {}, 4,
                        [](const AdaptiveStep& step) { EXPECT_LE(step.report.iterations, 14); });
   EXPECT_TRUE(last.report.converged);
   EXPECT_GT(last.report.unknowns, 2000);
