@@ -3,12 +3,22 @@
 #include <string>
 #include <vector>
 
-#include "terrace/base.hpp"
+#include "terrace/space.hpp"
 
 namespace terrace {
 
 /// Turns pc into a PCSHELL that runs Terrace, tuned by the -pc_terrace_ options. Collective.
 TERRACE_API void use_terrace(PC pc);
+
+/// Tells a PC that runs Terrace which space its matrix's rows belong to, and of further meshes of
+/// the same domain, coarsest first; they need not be nested. Like PCSetCoordinates, it does nothing
+/// to a PC of another type. Collective.
+TERRACE_API void set_space(PC pc, const Space& space, std::vector<Mesh> coarse_meshes = {});
+
+/// The space whose rows on this rank lie at `nodes`, in that order. The element's other nodes are
+/// removed. Throws InputError unless exactly one of its nodes lies at each. Collective.
+[[nodiscard]] TERRACE_API Space space_from_nodes(const Mesh& mesh, const Element& element,
+                                                 std::span<const Point> nodes);
 
 /// What a PC that runs Terrace has built.
 struct HierarchySummary {

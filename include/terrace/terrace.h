@@ -16,6 +16,41 @@ TERRACE_API PetscErrorCode TerraceRegister(void);
    KSPSetFromOptions, which then reads the -pc_terrace_ options under the PC's prefix. */
 TERRACE_API PetscErrorCode PCShellSetTerrace(PC pc);
 
+/* The functions below describe the caller's own meshes. They copy their arrays and, like
+   PCSetCoordinates, do nothing to a PC that does not run Terrace. */
+
+/* Adds this rank's part of a mesh. Give the meshes coarsest first and end with that of the matrix;
+   they need not be nested. `cell` is "interval", "triangle", "quadrilateral", "tetrahedron" or
+   "hexahedron", and sets the number of coordinates of a vertex. A vertex has the same number on
+   every rank that has it; `vertex_numbers` may be NULL if ranks share none. `cell_vertices` index
+   this rank's vertices from zero, in the order of Gmsh. */
+TERRACE_API PetscErrorCode PCTerraceAddMesh(PC pc, const char* cell, PetscInt vertices,
+                                            const PetscReal* coordinates,
+                                            const PetscInt* vertex_numbers, PetscInt cells,
+                                            const PetscInt* cell_vertices);
+
+/* After the meshes, one of the next three calls says where the unknowns lie on the last of them.
+   This rank owns `rows` rows of the matrix. */
+
+/* `element` is "p1", "q2", "cr" or the like. `cell_unknowns` holds, cell after cell, the global row
+   of each basis function, or a negative number where the unknown was removed. */
+TERRACE_API PetscErrorCode PCTerraceSetUnknowns(PC pc, const char* element, PetscInt rows,
+                                                const PetscInt* cell_unknowns);
+
+/* `coordinates` holds the node of each of this rank's rows. */
+TERRACE_API PetscErrorCode PCTerraceSetNodes(PC pc, const char* element, PetscInt rows,
+                                             const PetscReal* coordinates);
+
+/* Writes the values of all basis functions at a point of the unit simplex, square or cube. */
+/* NOLINTNEXTLINE(modernize-use-using) */
+typedef PetscErrorCode (*TerraceBasis)(const PetscReal* point, PetscReal* values, void* context);
+
+/* For an element of `size` basis functions of polynomial degree `degree` that Terrace does not
+   know. `context` must live as long as the PC. */
+TERRACE_API PetscErrorCode PCTerraceSetBasis(PC pc, PetscInt size, PetscInt degree,
+                                             TerraceBasis basis, void* context, PetscInt rows,
+                                             const PetscInt* cell_unknowns);
+
 #ifdef __cplusplus
 }
 #endif

@@ -24,6 +24,7 @@ struct Command {
 /// Each of these is defined in the file of its name, and listed in commands.cpp.
 Command poisson_command();
 Command stability_command();
+Command solve_command();
 Command mesh_command();
 
 /// The list of commands.

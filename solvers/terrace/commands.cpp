@@ -11,6 +11,7 @@ const std::vector<Command>& commands() {
   static const std::vector<Command> all{
       poisson_command(),
       stability_command(),
+      solve_command(),
       mesh_command(),
   };
   return all;

@@ -1,0 +1,125 @@
+// The caller's own meshes, element and numbering, from C++ and from C.
+#include "core/error.hpp"
+#include "core/vec.hpp"
+#include "fem/space_data.hpp"
+#include "multigrid/space_levels.hpp"
+#include "petsc/preconditioner.hpp"
+#include "terrace/terrace.h"
+
+namespace terrace {
+
+void set_space(PC pc, const Space& space, std::vector<Mesh> coarse_meshes) {
+  if (!is_terrace(pc)) return;
+  Preconditioner::of(pc).set_discretisation(space_levels(space, std::move(coarse_meshes)));
+}
+
+namespace {
+
+/// What PCTerraceAddMesh has collected, until the unknowns are given.
+struct AddedMeshes {
+  std::vector<Mesh> meshes;
+  int dimension = 0;
+};
+constexpr const char* meshes_key = "TerraceAddedMeshes";
+
+PetscObject object(PC pc) { return reinterpret_cast<PetscObject>(pc); }
+
+template <class T>
+std::span<const T> checked_array(MPI_Comm comm, const T* values, PetscInt count, PetscInt each,
+                                 const char* name) {
+  if (global_any(comm, count < 0 || (count > 0 && values == nullptr))) {
+    throw InputError(text("the array of ", name, " is null, or its count negative"));
+  }
+  return {values, static_cast<std::size_t>(count) * each};
+}
+
+std::vector<Point> to_points(MPI_Comm comm, int dimension, PetscInt count, const double* values) {
+  const auto array = checked_array(comm, values, count, dimension, "coordinates");
+  std::vector<Point> points(count);
+  for (std::size_t k = 0; k < array.size(); ++k) points[k / dimension][k % dimension] = array[k];
+  return points;
+}
+
+/// Hands over the added meshes, with the space that `make_space` builds on the last of them.
+template <class MakeSpace>
+PetscErrorCode finish(PC pc, const MakeSpace& make_space) {
+  return guarded(comm_of(pc), [&] {
+    if (!is_terrace(pc)) return;
+    const auto added = composed<AddedMeshes>(object(pc), meshes_key);
+    if (!added) throw InputError("no mesh is known; call PCTerraceAddMesh first");
+    const Space space = make_space(added->meshes.back(), added->dimension);
+    set_space(pc, space, {added->meshes.begin(), added->meshes.end() - 1});
+    compose(object(pc), meshes_key, nullptr);
+  });
+}
+
+Space numbered_space(const Mesh& mesh, const Element& element, PetscInt rows,
+                     const PetscInt* cell_unknowns) {
+  require_element_on(mesh, element);
+  const auto size = element.family().on(mesh.data().types.front()).sites.size();
+  const auto array = checked_array(mesh.comm(), cell_unknowns, mesh.local_cells(),
+                                   static_cast<PetscInt>(size), "cell unknowns");
+  return {mesh, element, array, rows};
+}
+
+std::string_view name_of(const char* name) { return name == nullptr ? "" : name; }
+
+}  // namespace
+}  // namespace terrace
+
+using namespace terrace;  // NOLINT(google-build-using-namespace)
+
+PetscErrorCode PCTerraceAddMesh(PC pc, const char* cell, PetscInt vertices,
+                                const PetscReal* coordinates, const PetscInt* vertex_numbers,
+                                PetscInt cells, const PetscInt* cell_vertices) {
+  MPI_Comm comm = comm_of(pc);
+  return guarded(comm, [&] {
+    if (!is_terrace(pc)) return;
+    const CellType type = cell_type(name_of(cell));
+    const ReferenceCell& reference = reference_cell(type);
+    const auto corners = checked_array(comm, cell_vertices, cells,
+                                       static_cast<PetscInt>(reference.vertices.size()), "cells");
+    MeshArrays arrays;
+    arrays.vertices = to_points(comm, reference.dimension, vertices, coordinates);
+    arrays.cell_types.assign(cells, type);
+    arrays.cell_vertices.assign(corners.begin(), corners.end());
+    if (vertex_numbers != nullptr) {
+      arrays.vertex_numbers.assign(vertex_numbers, vertex_numbers + vertices);
+    }
+    auto added = composed<AddedMeshes>(object(pc), meshes_key);
+    if (!added) added = std::make_shared<AddedMeshes>();
+    added->meshes.push_back(Mesh::from_parts(comm, std::move(arrays)));
+    added->dimension = reference.dimension;
+    compose(object(pc), meshes_key, added);
+  });
+}
+
+PetscErrorCode PCTerraceSetUnknowns(PC pc, const char* element, PetscInt rows,
+                                    const PetscInt* cell_unknowns) {
+  return finish(pc, [&](const Mesh& mesh, int /*dimension*/) {
+    return numbered_space(mesh, Element(name_of(element)), rows, cell_unknowns);
+  });
+}
+
+PetscErrorCode PCTerraceSetNodes(PC pc, const char* element, PetscInt rows,
+                                 const PetscReal* coordinates) {
+  return finish(pc, [&](const Mesh& mesh, int dimension) {
+    return space_from_nodes(mesh, Element(name_of(element)),
+                            to_points(mesh.comm(), dimension, rows, coordinates));
+  });
+}
+
+PetscErrorCode PCTerraceSetBasis(PC pc, PetscInt size, PetscInt degree, TerraceBasis basis,
+                                 void* context, PetscInt rows, const PetscInt* cell_unknowns) {
+  return finish(pc, [&](const Mesh& mesh, int /*dimension*/) {
+    if (basis == nullptr) throw InputError("the basis callback is null");
+    const auto evaluate = [=](std::span<const Point> points, std::span<double> values) {
+      for (std::size_t k = 0; k < points.size(); ++k) {
+        check(basis(points[k].data(), &values[k * size], context));
+      }
+    };
+    const Element element(mesh.data().types.front(), static_cast<int>(size),
+                          static_cast<int>(degree), evaluate);
+    return numbered_space(mesh, element, rows, cell_unknowns);
+  });
+}

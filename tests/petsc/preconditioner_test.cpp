@@ -1,0 +1,274 @@
+#include <gmock/gmock.h>
+
+#include <algorithm>
+#include <cmath>
+
+#include "core/parallel.hpp"
+#include "core/vec.hpp"
+#include "support/grid_system.hpp"
+#include "support/options.hpp"
+#include "support/spaces.hpp"
+#include "terrace/terrace.h"
+
+namespace terrace {
+namespace {
+
+using test::Dirichlet;
+using test::grid_system;
+using test::GridSystem;
+using test::ScopedOptions;
+using testing::HasSubstr;
+
+/// A KSP as an application sets it up, with the options that are in force.
+struct Application {
+  explicit Application(const GridSystem& system, const char* prefix = nullptr) {
+    check(TerraceRegister());
+    check(KSPCreate(PETSC_COMM_WORLD, ksp.out()));
+    check(KSPSetOptionsPrefix(ksp, prefix));
+    check(KSPSetOperators(ksp, system.matrix, system.matrix));
+    check(KSPSetTolerances(ksp, 1e-10, 0, PETSC_DEFAULT, 25));
+    check(KSPGetPC(ksp, &pc));
+    check(PCShellSetTerrace(pc));
+    check(KSPSetFromOptions(ksp));
+    test::set_coordinates(pc, system);
+  }
+
+  /// Returns the iterations.
+  int expect_solution(const GridSystem& system, bool transposed = false) const {
+    check((transposed ? KSPSolveTranspose : KSPSolve)(ksp, system.rhs, system.solution));
+    Handle<Vec> image;
+    double size = 0;
+    PetscInt iterations = 0;
+    check(VecDuplicate(system.rhs, image.out()));
+    check((transposed ? MatMultTranspose : MatMult)(system.matrix, system.solution, image));
+    check(VecNorm(system.rhs, NORM_INFINITY, &size));
+    check(KSPGetIterationNumber(ksp, &iterations));
+    EXPECT_LT(test::distance(image, system.rhs), 1e-5 * size);
+    EXPECT_LT(iterations, 25);
+    return static_cast<int>(iterations);
+  }
+
+  [[nodiscard]] std::size_t levels() const { return hierarchy_summary(pc).unknowns.size(); }
+
+  /// The message of the PETSc error with which a solve ends.
+  [[nodiscard]] std::string failure(const GridSystem& system) const {
+    std::string message;
+    const auto record = [](MPI_Comm, int, const char*, const char*, PetscErrorCode code,
+                           PetscErrorType type, const char* text, void* context) {
+      if (type == PETSC_ERROR_INITIAL) *static_cast<std::string*>(context) = text;
+      return code;
+    };
+    check(PetscPushErrorHandler(record, &message));
+    EXPECT_NE(KSPSolve(ksp, system.rhs, system.solution), 0);
+    check(PetscPopErrorHandler());
+    return message;
+  }
+
+  Handle<KSP> ksp;
+  PC pc = nullptr;
+};
+
+GridSystem small_system(Dirichlet dirichlet = Dirichlet::removed) {
+  return grid_system({.cells = 40, .dirichlet = dirichlet, .idle_rank = true});
+}
+
+void set_entry(Mat matrix, PetscInt row, double value) {
+  if (rank_of(PETSC_COMM_WORLD) == 0) check(MatSetValue(matrix, row, row, value, INSERT_VALUES));
+  check(MatAssemblyBegin(matrix, MAT_FINAL_ASSEMBLY));
+  check(MatAssemblyEnd(matrix, MAT_FINAL_ASSEMBLY));
+}
+
+TEST(ParallelPreconditioner, ShellAndRegisteredTypeAgreeAndHonourTheirPrefixes) {
+  const GridSystem system = small_system();
+  const ScopedOptions options(
+      "-a_pc_type terrace -a_pc_terrace_coarse_size 30 -b_pc_terrace_coarse_size 30");
+  const Application registered(system, "a_");
+  const Application shell(system, "b_");
+  EXPECT_EQ(registered.expect_solution(system), shell.expect_solution(system));
+  EXPECT_EQ(registered.levels(), shell.levels());
+  EXPECT_LT(Application(system).levels(), shell.levels());
+  check(PCSetType(shell.pc, PCJACOBI));
+  check(PCSetFromOptions(shell.pc));
+  EXPECT_FALSE(is_terrace(shell.pc));
+}
+
+TEST(ParallelPreconditioner, TakesBlockSymmetricAndNestedMatrices) {
+  GridSystem system = grid_system({.cells = 24, .elasticity = true});
+  const Handle<Mat> aij = system.matrix;
+  const int expected = Application(system).expect_solution(system);
+  check(MatSetOption(aij, MAT_SYMMETRIC, PETSC_TRUE));
+  for (MatType type : {MATBAIJ, MATSBAIJ}) {
+    check(MatConvert(aij, type, MAT_INITIAL_MATRIX, system.matrix.out()));
+    EXPECT_EQ(Application(system).expect_solution(system), expected) << type;
+  }
+  Mat block = aij;
+  check(MatCreateNest(PETSC_COMM_WORLD, 1, nullptr, 1, nullptr, &block, system.matrix.out()));
+  EXPECT_EQ(Application(system).expect_solution(system), expected);
+}
+
+TEST(ParallelPreconditioner, TakesAShellOperatorBesideAnAssembledMatrix) {
+  const GridSystem system = small_system();
+  PetscInt rows = 0;
+  Handle<Mat> shell;
+  check(VecGetLocalSize(system.rhs, &rows));
+  check(MatCreateShell(PETSC_COMM_WORLD, rows, rows, PETSC_DETERMINE, PETSC_DETERMINE,
+                       system.matrix.object(), shell.out()));
+  PetscErrorCode (*multiply)(Mat, Vec, Vec) = [](Mat self, Vec x, Vec y) {
+    Mat matrix = nullptr;
+    check(MatShellGetContext(self, &matrix));
+    return MatMult(matrix, x, y);
+  };
+  check(MatShellSetOperation(shell, MATOP_MULT, reinterpret_cast<void (*)()>(multiply)));
+  const Application application(system);
+  check(KSPSetOperators(application.ksp, shell, shell));
+  EXPECT_THAT(application.failure(system), HasSubstr("stores no entries"));
+  check(KSPSetOperators(application.ksp, shell, system.matrix));
+  application.expect_solution(system);
+}
+
+TEST(ParallelPreconditioner, RunsUnderRichardsonAndTransposed) {
+  for (const char* method : {"richardson", "gmres", "bicg"}) {
+    SCOPED_TRACE(method);
+    const ScopedOptions options(std::string("-ksp_type ") + method);
+    const GridSystem system = small_system(Dirichlet::rows_only);
+    const Application application(system);
+    application.expect_solution(system);
+    application.expect_solution(system, true);
+  }
+}
+
+TEST(ParallelPreconditioner, RunsInsideAFieldSplit) {
+  const GridSystem system = grid_system({.cells = 48, .elasticity = true});
+  const ScopedOptions options(
+      "-pc_type fieldsplit -pc_fieldsplit_type additive -fieldsplit_0_pc_type terrace "
+      "-fieldsplit_1_pc_type terrace");
+  const SolveReport report = solve(system.matrix, system.rhs, system.solution, {}, [&](PC pc) {
+    PetscInt count = 0;
+    KSP* solvers = nullptr;
+    check(PCSetUp(pc));
+    check(PCFieldSplitGetSubKSP(pc, &count, &solvers));
+    for (KSP solver : std::span(solvers, count)) {
+      PC inner = nullptr;
+      check(KSPGetPC(solver, &inner));
+      test::set_coordinates(inner, system);
+      EXPECT_GT(hierarchy_summary(inner).unknowns.size(), 1);
+    }
+    check(PetscFree(solvers));
+  });
+  EXPECT_TRUE(report.converged);
+  EXPECT_LE(report.iterations, 50);
+}
+
+TEST(ParallelPreconditioner, KeepsTheSolutionClearOfANullSpaceOfSeveralVectors) {
+  GridSystem system =
+      grid_system({.cells = 32, .dirichlet = Dirichlet::none, .elasticity = true, .rough = true});
+  EXPECT_LE(test::solve(system).iterations, 25) << "not attached";
+  Handle<Vec> coordinates;
+  Handle<MatNullSpace> motions;
+  check(VecDuplicate(system.rhs, coordinates.out()));
+  std::ranges::copy(system.coordinates, WriteEntries(coordinates).begin());
+  check(MatNullSpaceCreateRigidBody(coordinates, motions.out()));
+  check(MatSetNullSpace(system.matrix, motions));
+  const SolveReport report = test::solve(system);
+  EXPECT_TRUE(report.converged);
+  EXPECT_LE(report.iterations, 25);
+  check(VecCopy(system.solution, coordinates));
+  check(MatNullSpaceRemove(motions, coordinates));
+  EXPECT_LT(test::distance(coordinates, system.solution), 1e-10);
+}
+
+TEST(ParallelPreconditioner, SingularMatrixWithoutCoordinatesConverges) {
+  const GridSystem system = grid_system({.dirichlet = Dirichlet::none, .idle_rank = true});
+  const SolveReport report = solve(system.matrix, system.rhs, system.solution);
+  EXPECT_TRUE(report.converged);
+  EXPECT_LE(report.iterations, 25);
+}
+
+TEST(ParallelPreconditioner, FollowsNewValuesSizesAndCoordinates) {
+  GridSystem system = small_system(Dirichlet::unit_rows);
+  const Application application(system);
+  const int first = application.expect_solution(system);
+  for (const double factor : {3.0, 1e40}) {
+    check(MatScale(system.matrix, factor));
+    EXPECT_EQ(application.expect_solution(system), first) << factor;
+  }
+  check(MatShift(system.matrix, 1e41));
+  EXPECT_LT(application.expect_solution(system), first);
+
+  system = grid_system({.cells = 50});
+  check(KSPReset(application.ksp));
+  check(KSPSetOperators(application.ksp, system.matrix, system.matrix));
+  test::set_coordinates(application.pc, system);
+  application.expect_solution(system);
+  const std::vector<GlobalIndex> before = hierarchy_summary(application.pc).unknowns;
+  for (std::size_t k = 0; k < system.coordinates.size(); k += 2) system.coordinates[k] *= 1.5;
+  test::set_coordinates(application.pc, system);
+  application.expect_solution(system);
+  EXPECT_NE(hierarchy_summary(application.pc).unknowns, before);
+}
+
+TEST(ParallelPreconditioner, NamesTheCauseOfAFailureOnEveryRankAndRecovers) {
+  GridSystem system = small_system();
+  const Application application(system);
+  set_entry(system.matrix, 45, std::nan(""));
+  EXPECT_THAT(application.failure(system),
+              HasSubstr("row 45 of the matrix has an entry that is NaN"));
+  set_entry(system.matrix, 45, 0);
+  EXPECT_THAT(application.failure(system), HasSubstr("zero diagonal"));
+  set_entry(system.matrix, 45, 4);
+
+  GridSystem wrong = system;
+  if (rank_of(PETSC_COMM_WORLD) == 0) wrong.coordinates[0] = std::nan("");
+  test::set_coordinates(application.pc, wrong);
+  EXPECT_THAT(application.failure(system), HasSubstr("coordinate is NaN"));
+  if (rank_of(PETSC_COMM_WORLD) == 0) wrong.coordinates.resize(10);
+  test::set_coordinates(application.pc, wrong);
+  EXPECT_THAT(application.failure(system), HasSubstr("PCSetCoordinates gave"));
+  test::set_coordinates(application.pc, system);
+  application.expect_solution(system);
+}
+
+/// The mesh of the default GridProblem, or a coarser one, whole on rank 0.
+struct Triangles {
+  explicit Triangles(PetscInt n) {
+    for (PetscInt v = 0; rank_of(PETSC_COMM_WORLD) == 0 && v < (n + 1) * (n + 1); ++v) {
+      const auto [j, i] = std::div(v, n + 1);
+      coordinates.insert(coordinates.end(), {1.0 * i / n, 1.0 * j / n});
+      if (i < n && j < n) cells.insert(cells.end(), {v, v + 1, v + n + 2, v, v + n + 1, v + n + 2});
+    }
+  }
+  void add_to(PC pc) const {
+    check(PCTerraceAddMesh(pc, "triangle", static_cast<PetscInt>(coordinates.size() / 2),
+                           coordinates.data(), nullptr, static_cast<PetscInt>(cells.size() / 3),
+                           cells.data()));
+  }
+  std::vector<double> coordinates;
+  std::vector<PetscInt> cells;
+};
+
+TEST(ParallelPreconditioner, TakesMeshesWithAMapNodesOrABasis) {
+  enum class Way { map, nodes, basis };
+  const TerraceBasis linear = [](const PetscReal* x, PetscReal* values, void* /*context*/) {
+    std::ranges::copy(std::array{1 - x[0] - x[1], x[0], x[1]}, values);
+    return PetscErrorCode{};
+  };
+  const Triangles fine(40);
+  for (const Way way : {Way::map, Way::nodes, Way::basis}) {
+    const GridSystem system =
+        small_system(way == Way::nodes ? Dirichlet::removed : Dirichlet::unit_rows);
+    const Application application(system);
+    PC pc = application.pc;
+    const auto rows = static_cast<PetscInt>(system.coordinates.size() / 2);
+    Triangles(20).add_to(pc);
+    fine.add_to(pc);
+    check(way == Way::map ? PCTerraceSetUnknowns(pc, "p1", rows, fine.cells.data())
+          : way == Way::nodes
+              ? PCTerraceSetNodes(pc, "p1", rows, system.coordinates.data())
+              : PCTerraceSetBasis(pc, 3, 1, linear, nullptr, rows, fine.cells.data()));
+    EXPECT_LE(application.expect_solution(system), 12);
+    EXPECT_EQ(hierarchy_summary(pc).unknowns.front(), 21 * 21);
+  }
+}
+
+}  // namespace
+}  // namespace terrace

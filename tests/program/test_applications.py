@@ -1,0 +1,109 @@
+"""Terrace inside other programs: the examples, and PETSc's tutorials as they are installed."""
+
+import os
+import re
+import subprocess
+import sys
+import unittest
+from pathlib import Path
+
+from harness import ROOT, TERRACE, ProgramTest
+
+BIN = TERRACE.parent
+EXAMPLES = ROOT / "solvers/examples"
+PLUG_IN = f"-dll_append {BIN.parent}/lib/libterrace.so -pc_type terrace"
+PLEX = "-run_type full -dm_plex_simplex 0 -petscspace_degree 2 -ksp_type cg -dm_plex_box_faces 6,6"
+
+# Each run, and what its view must show.
+TUTORIALS = {
+    "ksp/ksp/tutorials/ex2": {"-m 150 -n 150 -ksp_type cg": "call PCSetCoordinates"},
+    "ksp/ksp/tutorials/ex29": {
+        "-da_refine 6": "a covering",
+        "-da_refine 6 -bc_type neumann": "a covering",
+    },
+    "ksp/ksp/tutorials/ex34": {"-da_grid_x 24 -da_grid_y 24 -da_grid_z 24": "a covering"},
+    "ksp/ksp/tutorials/ex45": {"-da_refine 2": "a covering"},
+    "ksp/ksp/tutorials/ex54": {"-ne 127": "a covering"},
+    "ksp/ksp/tutorials/ex56": {"-ne 15": "a covering"},
+    "snes/tutorials/ex12": {
+        f"{PLEX} -dm_refine_hierarchy 2": "the coarser DM",
+        f"{PLEX} -dm_refine 2": "a covering",
+    },
+}
+
+
+def output_of(*command: str) -> str:
+    done = subprocess.run(command, capture_output=True, text=True, timeout=300, check=False)
+    if done.returncode != 0:
+        raise AssertionError(f"{command} failed:\n{done.stdout}{done.stderr}")
+    return done.stdout
+
+
+def petsc_variable(name: str) -> str:
+    return output_of("pkg-config", f"--variable={name}", "PETSc").strip()
+
+
+class Applications(ProgramTest):
+    def expect_convergence(self, program: list[str], options: str, shown: str) -> str:
+        options += " -ksp_rtol 1e-8 -ksp_converged_reason -ksp_view"
+        for launcher in ([], [os.environ.get("MPIEXEC", "mpiexec"), "-n", "2"]):
+            output = output_of(*launcher, *program, *options.split())
+            counts = re.findall(r"converged due to CONVERGED_\w+ iterations (\d+)", output)
+            self.assertNotIn("DIVERGED", output)
+            self.assertLessEqual(max(map(int, counts)), 25, launcher)
+            self.assertIn(shown, output)
+        return output
+
+    def expect_example(self, program: list[str], options: str, shown: str) -> None:
+        output = self.expect_convergence(program, options, shown)
+        # The solution of -laplace u = 1 on the unit square peaks at 0.07367.
+        self.assertAlmostEqual(float(re.findall(r"maximum (0\.\d+)", output)[-1]), 0.07367, 4)
+
+    def test_c_shell(self) -> None:
+        self.expect_example([str(BIN / "example_shell")], "", "a covering")
+
+    def test_cpp_meshes(self) -> None:
+        self.expect_example([str(BIN / "example_meshes")], "", "a given coarser mesh")
+
+    def test_petsc4py(self) -> None:
+        # Debian keeps petsc4py beside each PETSc.
+        packages = Path(petsc_variable("prefix")) / "lib/python3/dist-packages"
+        python = ["env", f"PYTHONPATH={packages}", sys.executable]
+        if subprocess.run([*python, "-c", "import petsc4py"], check=False).returncode != 0:
+            self.skipTest("petsc4py is not installed")
+        self.expect_example([*python, str(EXAMPLES / "grid.py")], PLUG_IN, "a covering")
+
+    def test_tutorials(self) -> None:
+        places = [Path(petsc_variable("prefix")), *Path("/usr/share/petsc").glob("*")]
+        roots = [root for place in places for root in place.glob("share/petsc/examples/src")]
+        if not roots:
+            self.skipTest("PETSc's examples are not installed")
+        flags = output_of("pkg-config", "--cflags", "--libs", "PETSc").split()
+        hdf5 = subprocess.getoutput("pkg-config --silence-errors --cflags --libs hdf5-openmpi")
+        program = str(self.folder / "tutorial")
+        for name, runs in TUTORIALS.items():
+            output_of("mpicc", f"{roots[0]}/{name}.c", "-o", program, *flags, *hdf5.split(), "-lm")
+            for options, shown in runs.items():
+                with self.subTest(f"{name} {options}"):
+                    self.expect_convergence([program], f"{options} {PLUG_IN}", shown)
+
+    def test_system_from_files(self) -> None:
+        n = 3000
+        entries = [f"{i} {i} 2\n{i + 1} {i} -1\n" for i in range(1, n)] + [f"{n} {n} 2\n"]
+        self.write("A.mtx", "%%MatrixMarket matrix coordinate real symmetric\n"
+                   f"{n} {n} {2 * n - 1}\n" + "".join(entries))
+        column = f"%%MatrixMarket matrix array real general\n{n} 1\n"
+        self.write("b.mtx", column + "1\n" * n)
+        self.write("x.mtx", column + "".join(f"{i}\n" for i in range(n)))
+        for ranks in (1, 2):
+            report = self.report("solve", "-matrix", "A.mtx", "-rhs", "b.mtx", "-coordinates",
+                                 "x.mtx", "-output", "u.mtx", ranks=ranks)
+            self.assert_close(report["energy"], n * (n + 1) * (n + 2) / 12)
+            self.assertGreater(len(report["levels"]), 1)
+            self.assert_close(float((self.folder / "u.mtx").read_text().split()[-1]), n / 2, 1e-6)
+        self.assertTrue(self.report("solve", "-matrix", "A.mtx")["converged"])
+        self.assert_refused("missing.mtx", "solve", "-matrix", "missing.mtx")
+
+
+if __name__ == "__main__":
+    unittest.main()
