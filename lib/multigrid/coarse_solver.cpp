@@ -24,6 +24,14 @@ class NearNullSpaceLoan {
   MatNullSpace own_ = nullptr;
 };
 
+void shift_from_zero(Mat matrix) {
+  Handle<Vec> diagonal;
+  check(MatCreateVecs(matrix, diagonal.out(), nullptr));
+  check(MatGetDiagonal(matrix, diagonal));
+  check(VecScale(diagonal, 1 + 1e-10));
+  check(MatDiagonalSet(matrix, diagonal, INSERT_VALUES));
+}
+
 /// The solver of a level with no unknowns, on which PETSc's factorisations fail.
 template <class T>
 class EmptySolver final : public CoarseSolver<T> {
@@ -51,6 +59,9 @@ std::unique_ptr<CoarseSolver<T>> coarse_solver(const AssembledLevels& hierarchy,
       matrix, hierarchy.levels.size() == 1 ? hierarchy.near_null_space : Handle<MatNullSpace>());
   OptionList options;
   if (direct) {
+    // Rounding can hide a null vector from the test of the pivots. Its multiple in the solution
+    // would then drown all else in single precision, so it is bounded.
+    if (sizeof(T) < sizeof(double)) shift_from_zero(matrix);
     options = direct_options(level.matrix.comm, hierarchy.symmetric);
   } else if (!chosen) {
     options = algebraic_options(matrix, hierarchy.planar);

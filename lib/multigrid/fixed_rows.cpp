@@ -42,17 +42,19 @@ void FixedRows::divide(Vec b, Vec x) const {
   for (std::size_t k = 0; k < rows_.size(); ++k) to[rows_[k]] = from[rows_[k]] / diagonal_[k];
 }
 
-Vec FixedRows::eliminate(Vec b, Vec x) {
-  if (!to_others_) return b;
+Vec FixedRows::eliminate(Vec b, Vec x, bool transposed) {
+  Mat block = transposed ? from_others_ : to_others_;
+  if (block == nullptr) return b;
   divide(b, x);
-  check(MatMultAdd(to_others_, x, b, rhs_));
+  check((transposed ? MatMultTransposeAdd : MatMultAdd)(block, x, b, rhs_));
   return rhs_;
 }
 
-void FixedRows::substitute(Vec b, Vec x) {
+void FixedRows::substitute(Vec b, Vec x, bool transposed) {
   if (count_ == 0) return;
-  if (from_others_) check(MatMultAdd(from_others_, x, b, rhs_));
-  divide(from_others_ ? rhs_ : b, x);
+  Mat block = transposed ? to_others_ : from_others_;
+  if (block != nullptr) check((transposed ? MatMultTransposeAdd : MatMultAdd)(block, x, b, rhs_));
+  divide(block != nullptr ? rhs_ : b, x);
 }
 
 }  // namespace terrace

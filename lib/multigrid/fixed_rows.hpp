@@ -13,9 +13,9 @@ class FixedRows {
   FixedRows(const SparseRows& matrix, const Survey& found);
 
   /// The right-hand side for the other rows. x is scratch.
-  [[nodiscard]] Vec eliminate(Vec b, Vec x);
+  [[nodiscard]] Vec eliminate(Vec b, Vec x, bool transposed = false);
   /// Completes x, which is zero in the fixed rows.
-  void substitute(Vec b, Vec x);
+  void substitute(Vec b, Vec x, bool transposed = false);
 
   /// False if the fixed rows were cleared and their columns kept.
   [[nodiscard]] bool symmetric() const { return !to_others_ == !from_others_; }

@@ -53,13 +53,18 @@ double operator_scale(Mat matrix, const TopLevel& coarse) {
   return normaliser(magnitude);
 }
 
+int levels_left(const Settings& settings, int used) {
+  return std::max(1, settings.levels.value_or(std::numeric_limits<int>::max()) - used);
+}
+
 template <class T>
 class Hierarchy final : public Multigrid {
  public:
-  /// `matrix_free` may be null. Otherwise `top` is the level under its levels.
+  /// `matrix_free` may be null. Then `assembled` holds the levels of `top`; otherwise `top` is the
+  /// level under its levels.
   Hierarchy(Mat matrix, const MatrixFreeLevels* matrix_free, const TopLevel& top,
-            const Settings& settings)
-      : comm_(comm_of(matrix)), settings_(settings) {
+            AssembledLevels assembled, const Settings& settings)
+      : comm_(comm_of(matrix)), settings_(settings), assembled_(std::move(assembled)) {
     std::vector<Level<T>> levels;
     if (matrix_free != nullptr) {
       scale_ = operator_scale(matrix, top);
@@ -70,8 +75,8 @@ class Hierarchy final : public Multigrid {
     for (const Level<T>& level : levels) {
       unknowns_.push_back(global_sum<GlobalIndex>(comm_, level.matrix->local_size()));
     }
-    const int most_levels = settings.levels.value_or(std::numeric_limits<int>::max());
-    assembled_ = coarsen(top, settings, std::max(1, most_levels - matrix_free_levels_));
+    if (matrix_free != nullptr)
+      assembled_ = coarsen(top, settings, levels_left(settings, matrix_free_levels_));
     const std::vector<AssembledLevel>& chain = assembled_.levels;
     if (!levels.empty()) {
       levels.back().transfer = std::make_unique<FramedTransfer<T>>(
@@ -90,18 +95,12 @@ class Hierarchy final : public Multigrid {
     cycle_.emplace(settings.cycle, std::move(levels), std::move(coarse));
   }
 
-  void apply(Vec b, Vec x) override {
-    {
-      const ReadEntries rhs(fixed_.eliminate(b, x));
-      // The last factor nearly always serves, which saves a pass to measure the vector.
-      const double magnitude = global_max(comm_, enter(rhs));
-      if (magnitude * factor_ < 0x1p-30 || magnitude * factor_ > 0x1p30) {
-        factor_ = normaliser(magnitude);
-        enter(rhs);
-      }
-    }
-    leave(cycle_->run(), WriteEntries(x));
-    fixed_.substitute(b, x);
+  void apply(Vec b, Vec x) override { run(b, x, false); }
+
+  bool apply_transpose(Vec b, Vec x) override {
+    const bool able = matrix_free_levels_ > 0 || (assembled_.symmetric && cycle_->symmetric());
+    if (able) run(b, x, true);
+    return able;
   }
 
   bool update(Mat matrix) override {
@@ -119,6 +118,8 @@ class Hierarchy final : public Multigrid {
             .matrix_free = matrix_free_levels_ > 0,
             .symmetric = symmetric_ && cycle_->symmetric()};
   }
+
+  bool in_double_precision() const override { return sizeof(T) == sizeof(double); }
 
   void view(PetscViewer viewer) const override {
     const auto print = [&](const auto&... parts) {
@@ -149,6 +150,20 @@ class Hierarchy final : public Multigrid {
 
  private:
   [[nodiscard]] const Frame& top_frame() const { return *assembled_.levels.front().frame; }
+
+  void run(Vec b, Vec x, bool transposed) {
+    {
+      const ReadEntries rhs(fixed_.eliminate(b, x, transposed));
+      // The last factor nearly always serves, which saves a pass to measure the vector.
+      const double magnitude = global_max(comm_, enter(rhs));
+      if (magnitude * factor_ < 0x1p-30 || magnitude * factor_ > 0x1p30) {
+        factor_ = normaliser(magnitude);
+        enter(rhs);
+      }
+    }
+    leave(cycle_->run(), WriteEntries(x));
+    fixed_.substitute(b, x, transposed);
+  }
 
   double enter(std::span<const double> b) {
     return matrix_free_levels_ > 0 ? narrow(b.size(), factor_, b.data(), cycle_->rhs())
@@ -225,6 +240,7 @@ std::unique_ptr<Multigrid> build_multigrid(Mat matrix,
   }
   const auto matrix_free = attached_matrix_free_levels(matrix);
   TopLevel top;
+  AssembledLevels assembled;
   if (matrix_free) {
     const CoarseSpace coarse = matrix_free->coarse_space();
     top = top_level(coarse.matrix, coarse.discretisation, coarse.origin);
@@ -234,14 +250,16 @@ std::unique_ptr<Multigrid> build_multigrid(Mat matrix,
   } else {
     top = top_level(matrix, std::move(discretisation), "the given matrix");
     require_diagonal(top.rows, top.found);
+    assembled = coarsen(top, settings, levels_left(settings, 0));
   }
-  // A matrix that is factorised outright should be solved to full accuracy.
-  const bool direct = !matrix_free && is_solved_directly(top.rows.columns.size(), settings);
-  if (settings.precision.value_or(direct ? Precision::full : Precision::single) ==
-      Precision::single) {
-    return std::make_unique<Hierarchy<float>>(matrix, matrix_free.get(), top, settings);
+  // Around a solver that PETSc runs alone, single precision would only lose digits.
+  const Precision best = assembled.levels.size() == 1 ? Precision::full : Precision::single;
+  if (settings.precision.value_or(best) == Precision::single) {
+    return std::make_unique<Hierarchy<float>>(matrix, matrix_free.get(), top, std::move(assembled),
+                                              settings);
   }
-  return std::make_unique<Hierarchy<double>>(matrix, matrix_free.get(), top, settings);
+  return std::make_unique<Hierarchy<double>>(matrix, matrix_free.get(), top, std::move(assembled),
+                                             settings);
 }
 
 }  // namespace terrace

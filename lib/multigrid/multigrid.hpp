@@ -12,10 +12,13 @@ class Multigrid {
 
   /// x = M^-1 b
   virtual void apply(Vec b, Vec x) = 0;
+  /// x = M^-T b. Returns false, having done nothing, if that needs a hierarchy of its own.
+  [[nodiscard]] virtual bool apply_transpose(Vec /*b*/, Vec /*x*/) { return false; }
   /// Takes new values of the same matrix in the same pattern, and keeps the transfers. Returns
   /// false if they no longer serve; the hierarchy must then be built anew.
   [[nodiscard]] virtual bool update(Mat matrix) = 0;
   [[nodiscard]] virtual HierarchySummary summary() const = 0;
+  [[nodiscard]] virtual bool in_double_precision() const { return false; }
   /// To an ASCII viewer.
   virtual void view(PetscViewer viewer) const = 0;
 };

@@ -17,6 +17,10 @@ PetscErrorCode set_up(PC pc) {
   return guarded(comm_of(pc), [&] { Preconditioner::of(pc).set_up(); });
 }
 
+PetscErrorCode before_solve(PC pc, KSP ksp, Vec /*b*/, Vec /*x*/) {
+  return guarded(comm_of(pc), [&] { Preconditioner::of(pc).adapt_to(ksp); });
+}
+
 PetscErrorCode apply(PC pc, Vec b, Vec x) {
   return guarded(comm_of(pc), [&] { Preconditioner::of(pc).apply(b, x); });
 }
@@ -71,6 +75,7 @@ void install(PC pc) {
 
 PetscErrorCode create(PC pc) {
   pc->ops->setup = set_up;
+  pc->ops->presolve = before_solve;
   pc->ops->apply = apply;
   pc->ops->applytranspose = apply_transpose;
   pc->ops->setfromoptions = set_from_options;
@@ -100,6 +105,7 @@ void use_terrace(PC pc) {
   check(PCSetType(pc, PCSHELL));
   check(PCShellSetName(pc, "Terrace"));
   check(PCShellSetSetUp(pc, set_up));
+  check(PCShellSetPreSolve(pc, before_solve));
   check(PCShellSetApply(pc, apply));
   check(PCShellSetApplyTranspose(pc, apply_transpose));
   check(PCShellSetView(pc, view));

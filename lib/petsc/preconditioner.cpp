@@ -23,6 +23,20 @@ void remove_null_space(PetscErrorCode (*get)(Mat, MatNullSpace*), Mat matrix, Ve
   if (null_space != nullptr) check(MatNullSpaceRemove(null_space, x));
 }
 
+/// A single-precision cycle is linear to seven digits only. CG and the flexible methods correct
+/// for that. Others, such as GMRES, would report a residual far below the true one.
+bool tolerates_single_precision(KSP ksp) {
+  PetscBool correcting = PETSC_FALSE;
+  PCSide side = PC_LEFT;
+  double tolerance = 0;
+  check(PetscObjectTypeCompareAny(reinterpret_cast<PetscObject>(ksp), &correcting, KSPCG, KSPFCG,
+                                  KSPFGMRES, KSPGCR, KSPFBCGS, KSPRICHARDSON, KSPCHEBYSHEV,
+                                  KSPPREONLY, ""));
+  check(KSPGetPCSide(ksp, &side));
+  check(KSPGetTolerances(ksp, &tolerance, nullptr, nullptr, nullptr));
+  return correcting == PETSC_TRUE || (side == PC_LEFT && tolerance >= 1e-6);
+}
+
 }  // namespace
 
 Preconditioner* Preconditioner::find(PC pc) {
@@ -98,12 +112,26 @@ Multigrid& Preconditioner::set_up() {
   } else {
     updates_ = 0;
     multigrid = nullptr;
-    settings_.prefix = prefix_of(pc_);
-    multigrid = build_multigrid(matrix(), best_discretisation(), settings_);
+    multigrid = build_multigrid(matrix(), best_discretisation(), settings());
   }
   version_ = now;
   multigrid_ = std::move(multigrid);
   return *multigrid_;
+}
+
+Settings Preconditioner::settings() const {
+  Settings result = settings_;
+  result.prefix = prefix_of(pc_);
+  if (needs_double_) result.precision = result.precision.value_or(Precision::full);
+  return result;
+}
+
+void Preconditioner::adapt_to(KSP ksp) {
+  if (needs_double_ || settings_.precision || tolerates_single_precision(ksp)) return;
+  needs_double_ = true;
+  if (multigrid_ && multigrid_->in_double_precision()) return;
+  reset();
+  set_up();
 }
 
 void Preconditioner::apply(Vec b, Vec x) {
@@ -115,16 +143,16 @@ void Preconditioner::apply(Vec b, Vec x) {
 
 void Preconditioner::apply_transpose(Vec b, Vec x) {
   if (!multigrid_) set_up();
-  const HierarchySummary summary = multigrid_->summary();
-  if (summary.symmetric || summary.matrix_free) return apply(b, x);
-  if (!transposed_) {
-    check(MatTranspose(as_aij(matrix()), MAT_INITIAL_MATRIX, transposed_matrix_.out()));
-    Settings settings = settings_;
-    settings.galerkin = true;
-    transposed_ = build_multigrid(transposed_matrix_, best_discretisation(), settings);
-  }
   const LogEvent event("TerraceApply");
-  transposed_->apply(b, x);
+  if (!multigrid_->apply_transpose(b, x)) {
+    if (!transposed_) {
+      check(MatTranspose(as_aij(matrix()), MAT_INITIAL_MATRIX, transposed_matrix_.out()));
+      Settings galerkin = settings();
+      galerkin.galerkin = true;
+      transposed_ = build_multigrid(transposed_matrix_, best_discretisation(), galerkin);
+    }
+    transposed_->apply(b, x);
+  }
   remove_null_space(MatGetTransposeNullSpace, matrix(), x);
 }
 

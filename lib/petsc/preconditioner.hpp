@@ -27,6 +27,8 @@ class Preconditioner {
 
   /// Brings the hierarchy up to date with the matrix, with as little work as the change allows.
   Multigrid& set_up();
+  /// Moves to double precision if the method that is about to run needs it.
+  void adapt_to(KSP ksp);
   void apply(Vec b, Vec x);
   void apply_transpose(Vec b, Vec x);
   void view(PetscViewer viewer) const;
@@ -41,12 +43,14 @@ class Preconditioner {
   };
 
   [[nodiscard]] Mat matrix() const;
+  [[nodiscard]] Settings settings() const;
   [[nodiscard]] std::shared_ptr<const Discretisation> best_discretisation() const;
 
   PC pc_;
   Settings settings_;
   std::optional<Coordinates> coordinates_;
   std::shared_ptr<const Discretisation> discretisation_;
+  bool needs_double_ = false;
   MatrixVersion version_;
   int updates_ = 0;  // since the hierarchy was built
   std::unique_ptr<Multigrid> multigrid_;

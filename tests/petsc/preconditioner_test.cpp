@@ -134,7 +134,27 @@ TEST(ParallelPreconditioner, RunsUnderRichardsonAndTransposed) {
     const Application application(system);
     application.expect_solution(system);
     application.expect_solution(system, true);
+
+    Handle<Vec> image;
+    std::array<double, 2> products{};
+    check(VecDuplicate(system.rhs, image.out()));
+    check(PCApply(application.pc, system.rhs, image));
+    check(VecDot(image, system.solution, products.data()));
+    check(PCApplyTranspose(application.pc, system.solution, image));
+    check(VecDot(image, system.rhs, &products[1]));
+    EXPECT_NEAR(products[0], products[1], 1e-4 * std::abs(products[0])) << "the adjoint";
   }
+}
+
+TEST(ParallelPreconditioner, SolvesAnUnsymmetricMatrixBothWays) {
+  const GridSystem system = grid_system({});
+  check(VecSetRandom(system.solution, nullptr));
+  check(VecShift(system.solution, 20));
+  check(MatDiagonalScale(system.matrix, system.solution, nullptr));
+  const Application application(system);
+  application.expect_solution(system);
+  application.expect_solution(system, true);
+  EXPECT_FALSE(hierarchy_summary(application.pc).symmetric);
 }
 
 TEST(ParallelPreconditioner, RunsInsideAFieldSplit) {
