@@ -117,10 +117,10 @@ void solve(Problem& problem, unsigned degree, double setup_seconds) {
   SolverControl control(100, 1e-8 * problem.load.l2_norm());
   SolverCG<Values<double>>(control).solve(problem.matrix, solution, problem.load, preconditioner);
   std::printf(R"({"unknowns": %zu, "degree": %u, "iterations": %u, "energy": %.12g, )"
-              R"("setup_seconds": %g, "solve_seconds": %g, "vector_bits": %u})"
+              R"("setup_seconds": %g, "solve_seconds": %g, "lanes": %u})"
               "\n",
               problem.unknowns, degree, control.last_step(), problem.load * solution, setup_seconds,
-              timer.wall_time(), unsigned{DEAL_II_VECTORIZATION_WIDTH_IN_BITS});
+              timer.wall_time(), static_cast<unsigned>(VectorizedArray<double>::size()));
 }
 
 }  // namespace

@@ -29,7 +29,7 @@ Quadrature shared_facet_rule(const Side& side, int degree) {
   const SubEntity& facet = cell.facets()[side.facet];
   std::vector<int> order = facet.vertices;
   const auto number = [&](int vertex) { return side.cell.vertex_number(vertex); };
-  std::ranges::rotate(order, std::ranges::min_element(order, {}, number));
+  std::rotate(order.begin(), std::ranges::min_element(order, {}, number), order.end());
   if (order.size() > 2 && number(order.back()) < number(order[1])) {
     std::reverse(order.begin() + 1, order.end());
   }

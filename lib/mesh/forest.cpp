@@ -130,7 +130,7 @@ void balance(Forest& forest) {
   Mail<Forest::Leaf> leaves(rank_count(comm));
   Mail<Forest::Vertex> vertices(leaves.size());
   for (int rank = 0; rank < leaves.size(); ++rank) {
-    leaves[rank].reserve(std::ranges::equal_range(destinations, rank).size());
+    leaves[rank].reserve(std::ranges::count(destinations, rank));
   }
   std::vector<Forest::Address> sent(forest.vertices.size(), {-1, 0});
   for (std::size_t i = 0; i < destinations.size(); ++i) {

@@ -28,8 +28,7 @@ class Inheritance {
     }
     const std::vector<Membership> own = memberships_of(root);
     memberships_ = inquire<Membership>(root.comm, wanted_, [&](int cell, auto& out) {
-      std::ranges::copy(std::ranges::equal_range(own, cell, {}, &Membership::cell),
-                        std::back_inserter(out));
+      std::ranges::copy(of_cell(own, cell), std::back_inserter(out));
     });
     if (!root.curved) return;
     shapes_ = inquire<CellGeometry>(
@@ -37,7 +36,7 @@ class Inheritance {
   }
 
   [[nodiscard]] std::span<const Membership> memberships(Forest::Address root) const {
-    return std::ranges::equal_range(memberships_[root.rank], root.index, {}, &Membership::cell);
+    return of_cell(memberships_[root.rank], root.index);
   }
   /// Of a curved mesh.
   [[nodiscard]] const CellGeometry& shape(Forest::Address root) const {
@@ -46,6 +45,11 @@ class Inheritance {
   }
 
  private:
+  static std::span<const Membership> of_cell(std::span<const Membership> sorted, int cell) {
+    return {std::ranges::lower_bound(sorted, cell, {}, &Membership::cell),
+            std::ranges::upper_bound(sorted, cell, {}, &Membership::cell)};
+  }
+
   static std::vector<Membership> memberships_of(const MeshData& mesh) {
     std::vector<Membership> all;
     for (const auto [cell, facet] : mesh.boundary) all.push_back({cell, boundary, facet});

@@ -132,9 +132,9 @@ class ResidualEstimator {
     });
     facets_.combine(conductivities_, std::plus<>());
     std::vector<double> squares(facets_.size());
-    for (int q = 0; q < jumps_.size(); ++q) {
-      facets_.combine(jumps_[q], std::plus<>());
-      for (int f = 0; f < facets_.size(); ++f) squares[f] += jumps_[q][f] * jumps_[q][f];
+    for (std::vector<double>& jumps : jumps_) {
+      facets_.combine(jumps, std::plus<>());
+      for (int f = 0; f < facets_.size(); ++f) squares[f] += jumps[f] * jumps[f];
     }
     for (const CellFacet facet : conditions_.dirichlet_facets()) squares[facets_.of(facet)] = 0;
     for (int cell = 0; cell < mesh_.cell_count(); ++cell) {

@@ -1,0 +1,28 @@
+"""Checks that each folder of lib/ uses only those before it, and solvers/ none of them."""
+
+import re
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+LAYERS = ["core", "mesh", "fem", "io", "transfer", "kernels", "multigrid", "analysis", "petsc",
+          "problems"]
+
+
+def breaches(folder: Path, allowed: list[str]) -> list[str]:
+    return [f"{source.relative_to(ROOT)} may not use {used}/"
+            for source in sorted(folder.rglob("*.[ch]*")) if source.is_file()
+            for used in re.findall(r'(?m)^#include "(\w+)/', source.read_text("utf-8"))
+            if used in LAYERS and used not in allowed]
+
+
+def main() -> int:
+    found = breaches(ROOT / "include", []) + breaches(ROOT / "solvers", [])
+    for index, layer in enumerate(LAYERS):
+        found += breaches(ROOT / "lib" / layer, LAYERS[:index + 1])
+    print("\n".join(found), end="\n" if found else "")
+    return 1 if found else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

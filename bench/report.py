@@ -1,0 +1,195 @@
+#!/usr/bin/python3
+"""Runs the benchmarks, and writes their tables and the plot into docs/performance.md.
+
+    bench/report.py [--build DIR] [--repeats N] [--mesh FILE:REFINEMENTS]... [SECTION...]
+
+Without a section it runs all. `dealii` needs libdeal.ii-dev, and the plot python3-matplotlib.
+"""
+
+import argparse
+import json
+import re
+import subprocess
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Callable
+
+ROOT = Path(__file__).resolve().parent.parent
+PAGE = ROOT / "docs/performance.md"
+BRACKET = ["-mesh", str(ROOT / "solvers/data/bracket.msh")]
+Report = dict[str, Any]
+
+
+@dataclass
+class Comparison:
+    title: str
+    speedup: float
+    cells: dict[str, str]  # by solver
+
+
+def output_of(*command: object) -> str:
+    words = [str(word) for word in command]
+    print(*words, flush=True)
+    return subprocess.run(words, check=True, stdout=subprocess.PIPE, text=True).stdout
+
+
+def table(header: list[str], rows: list[list[str]]) -> str:
+    return "\n".join(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *rows])
+
+
+def seconds(report: Report) -> float:
+    return float(report["setup_seconds"] + report["solve_seconds"])
+
+
+def comparisons(output: str) -> list[Comparison]:
+    """The tables that bench/peers.cpp prints."""
+    found = []
+    for title, body, speedup in re.findall(
+            r"(?m)^(\S.*)\n  solver .*\n((?:  .*\n)+?)  \S+ is ([\d.]+) times", output):
+        cells = {}
+        for line in body.splitlines():
+            words = line[24:].split()
+            done = "not converged" not in line
+            cells[line[:24].strip()] = f"{float(words[3]):.3g} ({words[0]})" if done else "stopped"
+        found.append(Comparison(title, float(speedup), cells))
+    return found
+
+
+def comparison_table(found: list[Comparison]) -> str:
+    solvers = list(dict.fromkeys(name for row in found for name in row.cells))
+    return table(["system", *solvers, "best AMG / Terrace"],
+                 [[row.title, *(row.cells.get(name, "") for name in solvers),
+                   f"**{row.speedup:.1f}**"] for row in found])
+
+
+def plot(found: list[Comparison]) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(7.5, 0.8 + 0.4 * len(found)), layout="constrained")
+    axes = figure.subplots()
+    bars = axes.barh([row.title for row in found], [row.speedup for row in found], color="#2b6a99")
+    axes.bar_label(bars, fmt="%.1f", padding=3)
+    axes.invert_yaxis()
+    axes.set_xlabel("time of the best AMG / time of Terrace")
+    axes.spines[["top", "right"]].set_visible(False)
+    figure.savefig(ROOT / "docs/speedup.png", dpi=110)
+
+
+class Benchmarks:
+    def __init__(self, build: Path, repeats: int, meshes: list[str]) -> None:
+        self.build = build
+        self.repeats = repeats
+        self.meshes = meshes
+
+    def program(self, name: str, *options: object) -> str:
+        return output_of(self.build / "bin" / f"bench_{name}", *options)
+
+    def verbatim(self, name: str) -> str:
+        return f"```text\n{self.program(name).strip()}\n```"
+
+    def poisson_command(self, ranks: int, *options: object) -> list[object]:
+        launcher = ["mpiexec", "--oversubscribe", "-n", ranks] if ranks > 1 else []
+        return [*launcher, self.build / "bin/terrace", "poisson", "-json", *options]
+
+    def fastest(self, ranks: int, repeats: int, *options: object) -> Report:
+        command = self.poisson_command(ranks, *options)
+        reports: list[Report] = [json.loads(output_of(*command)) for _ in range(repeats)]
+        return min(reports, key=seconds)
+
+    def poisson(self) -> str:
+        found = comparisons(self.program("poisson", "-repeats", self.repeats))
+        plot(found)
+        return comparison_table(found)
+
+    def parts(self) -> str:
+        found = []
+        for mesh in self.meshes:
+            path, refinements = mesh.rsplit(":", 1)
+            output = self.program("poisson", "-repeats", self.repeats, "-mesh", path,
+                                  "-refine", refinements)
+            found += comparisons(output.replace(path, Path(path).stem))
+        return comparison_table(found) if found else ""
+
+    def dealii(self) -> str:
+        folder = self.build / "dealii"
+        output_of("cmake", "-S", ROOT / "bench/dealii", "-B", folder)
+        output_of("cmake", "--build", folder)
+        lines = output_of(folder / "dealii_poisson", 6, 2, 3, 5).splitlines()
+        theirs = min((json.loads(line) for line in lines), key=seconds)
+        ours = self.fastest(1, 3, "-mesh", "cube", "-cell", "hexahedron", "-cells", 1,
+                            "-refine", 6, "-element", "q2")
+        if abs(ours["energy"] / theirs["energy"] - 1) > 1e-6:
+            raise RuntimeError("deal.II and Terrace disagree")
+        name = f"deal.II (vector width {theirs['lanes']}, smoothing degree {theirs['degree']})"
+        return table(["solver", "unknowns", "iterations", "set-up s", "solve s", "ratio"],
+                     [[label, f"{r['unknowns']:,}", str(r["iterations"]),
+                       f"{r['setup_seconds']:.2f}", f"{r['solve_seconds']:.2f}",
+                       f"{seconds(r) / seconds(ours):.1f}"]
+                      for label, r in [("Terrace", ours), (name, theirs)]])
+
+    def size(self) -> str:
+        idle = self.fastest(1, 1, *BRACKET)["peak_bytes"]
+        rows = []
+        for refinements, ranks, repeats in [(4, 1, 5), (5, 1, 3), (5, 2, 3), (6, 1, 1)]:
+            r = self.fastest(ranks, repeats, *BRACKET, "-refine", refinements)
+            rows.append([f"{r['unknowns']:,}", str(ranks), str(r["iterations"]),
+                         f"{seconds(r):.2f}", f"{1e9 * seconds(r) / r['unknowns']:.0f}",
+                         f"{ranks * (r['peak_bytes'] - idle) / r['unknowns']:.0f}"])
+        return table(["unknowns", "ranks", "iterations", "seconds", "ns an unknown",
+                      "bytes an unknown"], rows)
+
+    def ranks(self) -> str:
+        rows = []
+        log = self.build / "ranks.log"
+        for ranks in (1, 2, 4, 8, 16, 32):
+            r = self.fastest(ranks, 1, *BRACKET, "-refine", 5, "-log_view", f":{log}")
+            most = {name: float(value) for name, value in
+                    re.findall(r"(?m)^MPI (.*?): +(\S+)", log.read_text())}
+            rows.append([str(ranks), str(r["iterations"]), f"{most['Msg Count']:.0f}",
+                         f"{most['Msg Len (bytes)'] / 1e6:.1f}", f"{most['Reductions']:.0f}",
+                         f"{r['peak_bytes'] / 1e6:.0f}"])
+        return table(["ranks", "iterations", "messages", "MB sent", "reductions", "MB of memory"],
+                     rows)
+
+    def sections(self) -> dict[str, Callable[[], str]]:
+        return {
+            "poisson": self.poisson,
+            "parts": self.parts,
+            "dealii": self.dealii,
+            "size": self.size,
+            "ranks": self.ranks,
+            "kernels": lambda: self.program("kernels").strip(),
+            "matrix": lambda: comparison_table(comparisons(self.program("matrix"))),
+            "stokes": lambda: comparison_table(comparisons(self.program("stokes"))),
+            "transfer": lambda: self.verbatim("transfer"),
+            "adaptivity": lambda: self.verbatim("adaptivity"),
+            "read_mesh": lambda: self.verbatim("read_mesh"),
+        }
+
+
+def replace_section(name: str, body: str) -> None:
+    before, marker, rest = PAGE.read_text("utf-8").partition(f"<!-- {name} -->\n")
+    if not marker:
+        raise RuntimeError(f"{PAGE} has no section {name}")
+    draft = PAGE.with_suffix(".draft")
+    draft.write_text(f"{before}{marker}{body}\n{rest[rest.index('<!-- end -->'):]}", "utf-8")
+    draft.replace(PAGE)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(usage=__doc__)
+    parser.add_argument("--build", type=Path, default=ROOT / "build")
+    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--mesh", action="append", default=[])
+    parser.add_argument("sections", nargs="*")
+    arguments = parser.parse_args()
+    sections = Benchmarks(arguments.build, arguments.repeats, arguments.mesh).sections()
+    if set(arguments.sections) - set(sections):
+        parser.error(f"the sections are {', '.join(sections)}")
+    for name in arguments.sections or sections:
+        if body := sections[name]():
+            replace_section(name, body)
+
+
+if __name__ == "__main__":
+    main()
