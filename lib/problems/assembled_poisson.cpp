@@ -19,9 +19,14 @@ void require_room(const MeshHierarchy& meshes, const Element& element) {
     cell_entries += std::pow(element.family().on(type).size(), 2);
   }
   const double children = std::exp2(std::min(1.0 * meshes.refinements * mesh.dimension, 500.0));
-  // Measured at the peak: the meshes take 100 bytes a cell. The matrices of all levels take 25
-  // for each entry of a cell matrix, or ten times as much with the neighbours' couplings.
-  const double entry_bytes = element.family().continuity == Continuity::none ? 250 : 25;
+  // The meshes take about 100 bytes a cell, and the matrix 36 a nonzero while it is built. The more
+  // cells share an unknown, the fewer nonzeros there are to an entry of a cell matrix.
+  const Continuity continuity = element.family().continuity;
+  const bool simplices = reference_cell(mesh.types.back()).is_simplex();
+  const double entry_bytes = continuity == Continuity::none          ? 200
+                             : continuity == Continuity::facet_means ? 50
+                             : simplices                             ? 15
+                                                                     : 25;
   require_memory(mesh.comm, children * (100.0 * mesh.cell_count() + entry_bytes * cell_entries),
                  text("the assembled system on the mesh refined ", meshes.refinements, " times"));
 }
