@@ -11,12 +11,17 @@ namespace terrace {
 ErrorIntegrator::ErrorIntegrator(const Element& element, Function exact)
     : element_(element),
       exact_(std::move(exact)),
+      resolver_(exact_),
       order_(exact_.max_order() > 0 && element.family().continuity != Continuity::unknown ? 1 : 0),
       basis_(element, order_ > 0 ? CellBasis::with_gradients : CellBasis::values_only) {}
 
 void ErrorIntegrator::add(const CellGeometry& cell, std::span<const double> coefficients) {
   // The error's leading term has one degree more than the element; two more cover the next.
-  const int degree = 2 * element_.family().on(cell.type()).degree + 4;
+  int degree = 2 * element_.family().on(cell.type()).degree + 4;
+  if (cells_to_check_ > 0) {
+    --cells_to_check_;
+    degree = resolver_.degree(cell, interior(cell), degree);
+  }
   const Quadrature& reference_rule = quadrature(cell.type(), degree);
   rule_.map(cell, reference_rule);
   basis_.evaluate(cell, reference_rule.points);

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "fem/cell_basis.hpp"
+#include "fem/resolving_degree.hpp"
 
 namespace terrace {
 
@@ -20,6 +21,8 @@ class ErrorIntegrator {
  private:
   Element element_;
   Function exact_;
+  DegreeResolver resolver_;
+  int cells_to_check_ = 20000;  // a mesh with more is fine enough for the plain rule
   int order_;
   CellBasis basis_;
   MappedRule rule_;

@@ -13,23 +13,26 @@ class Clipper {
 
   void clip(const Simplex& simplex, const HalfSpace* half_space) {
     for (; half_space != last_; ++half_space) {
-      // Sort the vertices inside to the front, without a branch.
-      Simplex sorted;
-      Heights heights;
+      Heights unsorted;
       int inside = 0;
       bool crossed = false;
       for (int i = 0; i < size; ++i) {
-        const double height = (*half_space)(simplex.vertices[i]);
-        const int in = height > 0 ? 1 : 0;
-        const int place = inside + (1 - in) * (size - 1 - i);
-        sorted.vertices[place] = simplex.vertices[i];
-        heights[place] = height;
-        inside += in;
-        crossed |= height < 0;
+        unsorted[i] = (*half_space)(simplex.vertices[i]);
+        inside += unsorted[i] > 0 ? 1 : 0;
+        crossed |= unsorted[i] < 0;
       }
       if (inside == 0) return;
       if (!crossed) continue;
-      sorted.measure = simplex.measure;
+      // Sort the vertices inside to the front, without a branch.
+      Simplex sorted = simplex;
+      Heights heights;
+      for (int i = 0, before = 0; i < size; ++i) {
+        const int in = unsorted[i] > 0 ? 1 : 0;
+        const int place = before + (1 - in) * (size - 1 - i);
+        sorted.vertices[place] = simplex.vertices[i];
+        heights[place] = unsorted[i];
+        before += in;
+      }
       if (inside == 1) return split<1, 0, 1>(sorted, heights, half_space + 1);
       if (inside == 2) return split<2, 0, 2>(sorted, heights, half_space + 1);
       return split<3, 0, 3>(sorted, heights, half_space + 1);

@@ -5,6 +5,8 @@
 namespace terrace {
 namespace {
 
+constexpr std::array<Point, 4> reference_corners{{{0, 0, 0}, {1, 0, 0}, {0, 1, 0}, {0, 0, 1}}};
+
 /// Simplices that fill a cell type, by its vertices.
 std::span<const std::array<int, 4>> triangulation(CellType type) {
   using List = std::vector<std::array<int, 4>>;
@@ -56,7 +58,7 @@ class Triangulated {
     }
     const std::size_t first = parts.size();
     for (int i = 0; i < count_; ++i) {
-      clip(dimension_, simplices_[i], {sides.data(), side_count}, parts);
+      clip_simplex(simplices_[i], {sides.data(), side_count}, parts);
     }
     double sum = 0;
     for (std::size_t i = first; i < parts.size(); ++i) sum += parts[i].measure;
@@ -64,6 +66,26 @@ class Triangulated {
   }
 
  private:
+  /// Clips in the simplex's own coordinates. A plane is then fixed by its heights at the vertices,
+  /// and cuts at the same place in any order, even if it all but contains a facet.
+  void clip_simplex(const Simplex& simplex, std::span<const HalfSpace> sides,
+                    std::vector<Simplex>& parts) const {
+    std::array<HalfSpace, 6> local{};
+    AffineMap map{simplex.vertices[0], {}};
+    for (std::size_t k = 0; k < sides.size(); ++k) local[k].offset = sides[k](map.origin);
+    for (int d = 0; d < dimension_; ++d) {
+      map.jacobian.columns[d] = simplex.vertices[d + 1] - map.origin;
+      for (std::size_t k = 0; k < sides.size(); ++k) {
+        local[k].normal[d] = sides[k](simplex.vertices[d + 1]) - local[k].offset;
+      }
+    }
+    const std::size_t first = parts.size();
+    clip(dimension_, {reference_corners, simplex.measure}, {local.data(), sides.size()}, parts);
+    for (Simplex& part : std::span(parts).subspan(first)) {
+      for (int i = 0; i <= dimension_; ++i) part.vertices[i] = map(part.vertices[i]);
+    }
+  }
+
   /// Both cells at a facet find the same plane to the last bit, so nothing falls between them.
   [[nodiscard]] HalfSpace plane_of(const CellGeometry& cell, const SubEntity& facet) const {
     std::array<Point, 4> corners{};
@@ -105,6 +127,7 @@ bool Intersection::compute(const CellGeometry& cell, Site site) {
   cells_.find(bounding_box(cell), candidates_);
   if (!is_polytope(cell)) return false;
   const Triangulated entity(cell, site);
+  const double volume = cell.measure();
   double covered = 0;
   for (const int candidate : candidates_) {
     const CellGeometry source = cells_.mesh().geometry(candidate);
@@ -115,9 +138,7 @@ bool Intersection::compute(const CellGeometry& cell, Site site) {
     const std::size_t first = simplices_.size();
     const double measure = entity.clip_to(source, simplices_);
     // Where faces coincide, rounding leaves slivers that are not worth a rule.
-    if (measure > 1e-15 * std::min(entity.measure(),
-                                   std::pow(source.measure(),
-                                            1.0 * site.dimension / cell.reference().dimension))) {
+    if (measure > 1e-15 * entity.measure() * std::min(1.0, source.measure() / volume)) {
       parts_.push_back({candidate, first, simplices_.size() - first});
     }
     covered += measure;

@@ -138,7 +138,11 @@ Handle<Mat> prolongation(const Space& coarse, const Space& fine, const Settings&
 
 std::optional<Element> lower_element(const Mesh& mesh, const Element& element) {
   const ElementFamily& family = element.family();
-  if (!family.is_lagrange()) return lagrange_element(mesh, std::max(family.degree, 1));
+  if (!family.is_lagrange()) {
+    // Hermite and Argyris have fewer unknowns than the Lagrange element of their own degree.
+    const bool continuous = family.continuity == Continuity::continuous;
+    return lagrange_element(mesh, continuous ? 2 : std::max(family.degree, 1));
+  }
   if (family.degree == 1) return std::nullopt;
   return lagrange_element(mesh, (family.degree + 1) / 2);
 }

@@ -13,7 +13,7 @@ Handle<Mat> projection(const NormalEquations& equations, PCType preconditioner) 
 
 /// Jacobi bounds the condition of a mass matrix whatever the sizes and weights of the cells. The
 /// bound is large for derivative unknowns.
-PCType mass_preconditioner(const Space& space) { return is_nodal(space) ? PCJACOBI : PCBJACOBI; }
+PCType mass_preconditioner(const Space& space) { return is_nodal(space) ? PCJACOBI : PCSOR; }
 
 }  // namespace
 
@@ -83,7 +83,7 @@ Handle<Mat> elliptic_projection(const Request& request) {
   };
   // Aggregation takes the vector of ones for the constant.
   return projection(normal_equations(request, add_gradients),
-                    family.partition_of_unity ? PCGAMG : PCBJACOBI);
+                    family.partition_of_unity ? PCGAMG : PCSOR);
 }
 
 }  // namespace terrace

@@ -68,6 +68,32 @@ bool coordinates_at(const Point& origin, const Jacobian& gradients,
   return least > rounding;
 }
 
+/// Finds the facets of a source cell that cut the reference simplex, and returns their number.
+/// Those that leave the least come first, which saves the others much of their work.
+template <int size>
+std::size_t cutting_sides(const Block& hats, std::array<HalfSpace, 4>& sides) {
+  std::array<double, size> left{};  // the share of the simplex's height, if it is cut
+  std::size_t count = 0;
+  for (int k = 0; k < size; ++k) {
+    double lowest = hats[k][0];
+    double highest = lowest;
+    for (int j = 1; j < size; ++j) {
+      lowest = std::min(lowest, hats[k][j]);
+      highest = std::max(highest, hats[k][j]);
+    }
+    left[k] = highest / (highest - std::min(lowest, 0.0)) + (lowest < -rounding ? 0 : 1);
+    count += lowest < -rounding ? 1 : 0;
+  }
+  for (int k = 0; k < size; ++k) {
+    int place = 0;
+    for (int j = 0; j < size; ++j)
+      place += (j < k ? left[j] <= left[k] : left[j] < left[k]) ? 1 : 0;
+    sides[place] = {{}, hats[k][0]};
+    for (int j = 1; j < size; ++j) sides[place].normal[j - 1] = hats[k][j] - hats[k][0];
+  }
+  return count;
+}
+
 }  // namespace
 
 LinearMoments::LinearMoments(const NearbyCells& cells) : cells_(cells) {
@@ -99,17 +125,7 @@ Block LinearMoments::add(const CellGeometry& cell, Moments& moments) {
       continue;
     }
     std::array<HalfSpace, 4> sides;
-    std::size_t count = 0;
-    for (int k = 0; k < size; ++k) {
-      HalfSpace side{{}, hats[k][0]};
-      double lowest = side.offset;
-      for (int j = 1; j < size; ++j) {
-        side.normal[j - 1] = hats[k][j] - side.offset;
-        lowest = std::min(lowest, hats[k][j]);
-      }
-      sides[count] = side;
-      count += lowest < -rounding ? 1 : 0;
-    }
+    const std::size_t count = cutting_sides<size>(hats, sides);
     if (count > 1) {
       std::array<Point, 4> others;
       const int* vertices = &cells_.mesh().cell_vertices[static_cast<std::size_t>(source) * size];

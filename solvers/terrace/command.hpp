@@ -23,6 +23,9 @@ struct Command {
 
 /// Each of these is defined in the file of its name, and listed in commands.cpp.
 Command poisson_command();
+Command project_command();
+Command transfer_command();
+Command compare_command();
 Command stability_command();
 Command solve_command();
 Command mesh_command();

@@ -1,10 +1,12 @@
 #include "inputs.hpp"
 
 #include <algorithm>
+#include <charconv>
 #include <filesystem>
 
 #include "spelling.hpp"
 #include "terrace/io.hpp"
+#include "terrace/shapes.hpp"
 
 namespace terrace::program {
 namespace {
@@ -16,11 +18,19 @@ struct BuiltInMesh {
   Mesh (*make)(MPI_Comm comm, CellType type, int cells);
 };
 
+template <Mesh (*make)(MPI_Comm, int)>
+Mesh of_tetrahedra(MPI_Comm comm, CellType /*type*/, int cells) {
+  return make(comm, cells);
+}
+
 const std::vector<BuiltInMesh>& built_in_meshes() {
   static const std::vector<BuiltInMesh> meshes{
       {"interval", {"interval"}, Mesh::box},
       {"square", {"triangle", "quadrilateral"}, Mesh::box},
       {"cube", {"tetrahedron", "hexahedron", "prism"}, Mesh::box},
+      {"ball", {"tetrahedron"}, of_tetrahedra<ball>},
+      {"cylinder", {"tetrahedron"}, of_tetrahedra<cylinder>},
+      {"half_torus", {"tetrahedron"}, of_tetrahedra<half_torus>},
   };
   return meshes;
 }
@@ -37,7 +47,9 @@ CellType chosen_cell(const Options& options, const BuiltInMesh& mesh) {
                    "'; choose from " + names);
 }
 
+/// The name may end in the cells along a side, as in "ball:6".
 const BuiltInMesh* find_built_in(std::string_view name) {
+  name = name.substr(0, name.find(':'));
   const auto found = std::ranges::find(built_in_meshes(), name, &BuiltInMesh::name);
   return found == built_in_meshes().end() ? nullptr : &*found;
 }
@@ -61,12 +73,20 @@ OptionList shape_options() {
 Mesh load_mesh(const Options& options, const std::string& name) {
   const BuiltInMesh* mesh = find_built_in(name);
   if (mesh == nullptr) return read_mesh(PETSC_COMM_WORLD, name);
-  return mesh->make(PETSC_COMM_WORLD, chosen_cell(options, *mesh), options.integer("-cells", 8, 1));
+  int cells = options.integer("-cells", 8, 1);
+  if (name.size() > mesh->name.size()) {
+    const char* end = name.data() + name.size();
+    const auto [stop, error] = std::from_chars(&name[mesh->name.size() + 1], end, cells);
+    if (error != std::errc() || stop != end) {
+      throw InputError("in '" + name + "' the colon must be followed by a number of cells");
+    }
+  }
+  return mesh->make(PETSC_COMM_WORLD, chosen_cell(options, *mesh), cells);
 }
 
 OptionList mesh_options() {
   return join(
-      {{{"-mesh", "FILE", "a Gmsh, VTU, VTK or Medit file, or a built-in mesh: square, cube"},
+      {{{"-mesh", "FILE", "a Gmsh, VTU, VTK or Medit file, or a built-in mesh: square, cube, ball"},
         {"-refine", "N", "how often to halve every edge (0)"}},
        shape_options()});
 }

@@ -1,0 +1,174 @@
+#include <gmock/gmock.h>
+
+#include "fem/space_data.hpp"
+#include "mesh/simplex.hpp"
+#include "support/meshes.hpp"
+#include "support/spaces.hpp"
+#include "support/transfers.hpp"
+
+namespace terrace {
+namespace {
+
+using enum CellType;
+using test::transfer_error;
+using testing::HasSubstr;
+
+constexpr const char* linear = "1 + 2*x - y + 3*z";
+
+Space linear_space(const Mesh& mesh) { return {mesh, lagrange_element(mesh, 1)}; }
+
+Mesh grown_box(CellType type, int cells, double factor) {
+  return test::mapped(test::box_arrays(type, cells), [&](const Point& x) {
+    return factor * x - (factor - 1) * reference_cell(type).centre();
+  });
+}
+
+class ParallelNonNested : public testing::TestWithParam<test::ElementCase> {
+ protected:
+  Space space{test::distorted_box(GetParam().cell, 2), Element(GetParam().element)};
+  CellType simplex = simplex_type(space.mesh().dimension());
+  int degree = space.element().family().degree;
+};
+INSTANTIATE_TEST_SUITE_P(All, ParallelNonNested, testing::ValuesIn(test::scalar_elements()),
+                         [](const auto& info) { return info.param.name(); });
+
+TEST_P(ParallelNonNested, KeepsLinearFunctionsWhetherOrNotTheBoundariesMatch) {
+  // Rannacher-Turek functions hold linears only on affine cells.
+  const char* kept = degree > 0 && GetParam().element != "rannacher_turek" ? linear : "3";
+  const Space other = linear_space(grown_box(simplex, 1, 1.2));
+  EXPECT_LT(transfer_error(kept, other, space), 1e-10);
+  EXPECT_LT(transfer_error(kept, space, other), 1e-10);
+}
+
+TEST_P(ParallelNonNested, IsTheIdentityOnACopyOfTheMesh) {
+  const Space copy(test::distorted_box(GetParam().cell, 2), space.element());
+  const Field field{space, {test::random_vector(PETSC_COMM_WORLD, space.local_size())}};
+  EXPECT_LT(test::distance(test::transferred(field, copy).components[0], field.components[0]),
+            1e-9);
+}
+
+TEST(ParallelNonNestedLinear, ShortCutEqualsQuadrature) {
+  for (const CellType type : {interval, triangle, tetrahedron}) {
+    const Space from = linear_space(test::distorted_box(type, 3));
+    const Space to = linear_space(grown_box(type, 4, 1.1));
+    const Function curved = Function::parse("sin(3*x + y*y - z)");
+    const Field field = project(curved, from);
+    const Field same = test::transferred(field, Space(from.mesh(), Element("p2")));
+    for (const bool by_zero : {false, true}) {
+      const TransferOptions options{.extend_by_zero = by_zero};
+      EXPECT_LT(test::distance(test::transferred(field, to, options).components[0],
+                               test::transferred(same, to, options).components[0]),
+                1e-11);
+    }
+  }
+}
+
+TEST(ParallelNonNestedRanks, AgreeWithOneRankEvenFarOutsideTheSource) {
+  const auto norm_on = [](MPI_Comm comm, const char* method) {
+    const Space from = linear_space(test::distorted_box(triangle, 6, 0.2, 1, comm));
+    const Mesh turned = test::mapped(test::box_arrays(triangle, 13),
+                                     test::rotation(0.6, {0, 0, 1}, {0.1, 0.3, 0}), comm);
+    const Field field = project(Function::parse("sin(4*x + 3*y)"), from);
+    return error_norms(test::transferred(field, Space(turned, Element("p2")), {method}), 0.0).l2;
+  };
+  for (const char* method : {"local", "interpolation", "scott_zhang", "clement", "l2"}) {
+    EXPECT_NEAR(norm_on(PETSC_COMM_WORLD, method), norm_on(PETSC_COMM_SELF, method), 1e-10)
+        << method;
+  }
+}
+
+TEST(ParallelNonNestedComposite, ApproachesTheExactIntegrals) {
+  const Space from = linear_space(test::distorted_box(tetrahedron, 3));
+  const Space to = linear_space(test::distorted_box(tetrahedron, 4, 0.15, 2));
+  const Field field{from, {test::random_vector(PETSC_COMM_WORLD, from.local_size())}};
+  const Handle<Vec> exact = test::transferred(field, to).components[0];
+  double previous = 1;
+  for (const int parts : {1, 2, 5}) {
+    const TransferOptions options{.cubature = "composite", .subdivisions = parts};
+    const double error = test::distance(test::transferred(field, to, options).components[0], exact);
+    EXPECT_LT(error, previous / 2);
+    previous = error;
+  }
+  EXPECT_LT(previous, 5e-3);
+}
+
+/// The unit square, with a gap of this width along x = 1/2 above y = 1/4.
+Mesh slit_square(int cells, double gap) {
+  MeshArrays arrays = test::box_arrays(triangle, cells);
+  arrays.facet_groups.clear();
+  const int count = static_cast<int>(arrays.vertices.size());
+  const auto on_slit = [&](int v) {
+    return arrays.vertices[v][0] == 0.5 && arrays.vertices[v][1] > 0.25;
+  };
+  for (int first = 0; first < arrays.cell_vertices.size(); first += 3) {
+    const auto corners = std::span(arrays.cell_vertices).subspan(first, 3);
+    if (std::ranges::none_of(corners, [&](int v) { return arrays.vertices[v][0] > 0.5; })) continue;
+    for (int& v : corners) v += on_slit(v) ? count : 0;
+  }
+  for (int v = 0; v < count; ++v) arrays.vertices.push_back(arrays.vertices[v] + Point{gap, 0, 0});
+  return Mesh::distribute(PETSC_COMM_WORLD, arrays);
+}
+
+TEST(ParallelNonNestedSlit, IsNeverCrossed) {
+  // The source is one right of the slit and zero left of it. Where its right bank has receded, the
+  // nearest source cell lies across the slit.
+  for (const double gap : {0.0, 0.05}) {
+    const Space from = linear_space(slit_square(8, gap));
+    const auto side_of = [](const Space& space, int cell) {
+      return space.mesh().data().geometry(cell).centre()[0] > 0.5 ? 1.0 : 0.0;
+    };
+    const Field sides{from, {from.create_vector()}};
+    for (int cell = 0; cell < from.mesh().local_cells(); ++cell) {
+      for (const PetscInt row : from.cell_unknowns(cell)) {
+        if (side_of(from, cell) > 0) check(VecSetValue(sides.components[0], row, 1, INSERT_VALUES));
+      }
+    }
+    check(VecAssemblyBegin(sides.components[0]));
+    check(VecAssemblyEnd(sides.components[0]));
+    const Function step([](const Point& x) { return x[0] > 0.5 ? 1.0 : 0.0; });
+    const Mesh fine = slit_square(44, 0);
+    const Space top(test::mapped(test::without_cells(test::box_arrays(triangle, 44),
+                                                     [](const Point& x) { return x[1] < 0.5; }),
+                                 std::identity()),
+                    Element("dg1"));
+    for (const char* element : {"p1", "p2"}) {
+      for (const char* method : {"local", "interpolation", "scott_zhang"}) {
+        const Field moved = test::transferred(sides, Space(fine, Element(element)), {method});
+        EXPECT_LT(error_norms(test::transferred(moved, top), step).l2, 1e-10) << method << gap;
+      }
+    }
+  }
+}
+
+TEST(ParallelNonNestedOverlap, ExtendsByZeroOnRequest) {
+  const Space from = linear_space(test::distorted_box(triangle, 3));
+  const Space to(grown_box(triangle, 2, 1.25), Element("dg0"));
+  const Field covered = test::transferred(project(1.0, from), to, {.extend_by_zero = true});
+  double sum = 0;
+  check(VecSum(covered.components[0], &sum));
+  EXPECT_NEAR(sum * 1.25 * 1.25 / 8, 1, 1e-12);
+}
+
+TEST(ParallelNonNestedOverlap, RefusesOtherUnitsAndOtherParts) {
+  const auto refusal = [](const Mesh& from, const Mesh& to) {
+    return test::refusal(
+        [&] { static_cast<void>(transfer_matrix(linear_space(from), linear_space(to))); });
+  };
+  const MeshArrays arrays = test::box_arrays(triangle, 5);
+  const Mesh square = test::distorted_box(triangle, 3);
+  const Mesh large = test::mapped(arrays, [](const Point& x) { return 25.4 * x; });
+  const Mesh beside = test::mapped(arrays, [](const Point& x) { return x + Point{1, 0, 0}; });
+  EXPECT_THAT(refusal(square, large), HasSubstr("same units"));
+  EXPECT_THAT(refusal(large, square), HasSubstr("same units"));
+  EXPECT_THAT(refusal(square, beside), HasSubstr("hardly overlap"));
+  EXPECT_THAT(refusal(square, test::distorted_box(tetrahedron, 1)), HasSubstr("dimension"));
+  const auto without = [&](double low, double high) {
+    return test::mapped(
+        test::without_cells(arrays, [=](const Point& x) { return x[0] > low && x[0] < high; }),
+        std::identity());
+  };
+  EXPECT_THAT(refusal(without(0.6, 1), without(0.6, 0.8)), HasSubstr("connected to nothing"));
+}
+
+}  // namespace
+}  // namespace terrace
