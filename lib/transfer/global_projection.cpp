@@ -3,6 +3,7 @@
 #include "transfer/applied_matrix.hpp"
 #include "transfer/averaging.hpp"
 #include "transfer/operators.hpp"
+#include "transfer/patch_iteration.hpp"
 
 namespace terrace {
 namespace {
@@ -37,6 +38,7 @@ NormalEquations normal_equations(const Request& request, const CellForms& forms)
 }
 
 Handle<Mat> l2_projection(const Request& request) {
+  if (patch_iteration_is_faster(request)) return patch_projection(request);
   return projection(normal_equations(request), mass_preconditioner(request.target));
 }
 
