@@ -1,5 +1,7 @@
 // Terrace on a caller's matrix, knowing nothing but its entries and the nodes' coordinates.
 //   bench_matrix [-unstructured bracket.msh] [-case NAME] [-no_peers] [-repeats N]
+// The unstructured case needs a mesh, which takes some minutes to make:
+//   gmsh -3 -setnumber h 0.024 -bin -o bracket.msh solvers/data/bracket.geo
 #include <algorithm>
 #include <cmath>
 #include <iostream>

@@ -24,14 +24,6 @@ class NearNullSpaceLoan {
   MatNullSpace own_ = nullptr;
 };
 
-void shift_from_zero(Mat matrix) {
-  Handle<Vec> diagonal;
-  check(MatCreateVecs(matrix, diagonal.out(), nullptr));
-  check(MatGetDiagonal(matrix, diagonal));
-  check(VecScale(diagonal, 1 + 1e-10));
-  check(MatDiagonalSet(matrix, diagonal, INSERT_VALUES));
-}
-
 /// The solver of a level with no unknowns, on which PETSc's factorisations fail.
 template <class T>
 class EmptySolver final : public CoarseSolver<T> {
@@ -59,10 +51,12 @@ std::unique_ptr<CoarseSolver<T>> coarse_solver(const AssembledLevels& hierarchy,
       matrix, hierarchy.levels.size() == 1 ? hierarchy.near_null_space : Handle<MatNullSpace>());
   OptionList options;
   if (direct) {
-    // Rounding can hide a null vector from the test of the pivots. Its multiple in the solution
-    // would then drown all else in single precision, so it is bounded.
-    if (sizeof(T) < sizeof(double)) shift_from_zero(matrix);
     options = direct_options(level.matrix.comm, hierarchy.symmetric);
+    // Rounding can leave a null vector's pivot well above zero. Unless it is pinned, its multiple
+    // in the solution drowns all else in single precision.
+    for (auto& [name, value] : options) {
+      if (sizeof(T) < sizeof(double) && name.ends_with("zeropivot")) value = "1e-8";
+    }
   } else if (!chosen) {
     options = algebraic_options(matrix, hierarchy.planar);
   }

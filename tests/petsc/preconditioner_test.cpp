@@ -197,6 +197,21 @@ TEST(ParallelPreconditioner, KeepsTheSolutionClearOfANullSpaceOfSeveralVectors) 
   EXPECT_LT(test::distance(coordinates, system.solution), 1e-10);
 }
 
+TEST(Preconditioner, PinsTheNullSpaceWhereverTheGridFalls) {
+  for (const auto& [dimension, cells] :
+       {std::pair(2, 19), {2, 23}, {2, 29}, {2, 37}, {3, 7}, {3, 9}}) {
+    const ScopedOptions options("-ksp_max_it 25");
+    for (const bool elasticity : {false, true}) {
+      const GridSystem system = grid_system({.dimension = dimension,
+                                             .cells = cells,
+                                             .dirichlet = Dirichlet::none,
+                                             .elasticity = elasticity,
+                                             .rough = true});
+      EXPECT_TRUE(test::solve(system).converged) << cells << " " << elasticity;
+    }
+  }
+}
+
 TEST(ParallelPreconditioner, SingularMatrixWithoutCoordinatesConverges) {
   const GridSystem system = grid_system({.dirichlet = Dirichlet::none, .idle_rank = true});
   const SolveReport report = solve(system.matrix, system.rhs, system.solution);
