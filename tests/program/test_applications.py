@@ -46,7 +46,8 @@ def petsc_variable(name: str) -> str:
 class Applications(ProgramTest):
     def expect_convergence(self, program: list[str], options: str, shown: str) -> str:
         options += " -ksp_rtol 1e-8 -ksp_converged_reason -ksp_view"
-        for launcher in ([], [os.environ.get("MPIEXEC", "mpiexec"), "-n", "2"]):
+        launchers: list[list[str]] = [[], [os.environ.get("MPIEXEC", "mpiexec"), "-n", "2"]]
+        for launcher in launchers:
             output = output_of(*launcher, *program, *options.split())
             counts = re.findall(r"converged due to CONVERGED_\w+ iterations (\d+)", output)
             self.assertNotIn("DIVERGED", output)
