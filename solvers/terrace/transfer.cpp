@@ -1,5 +1,6 @@
 #include "command.hpp"
 #include "terrace/analysis.hpp"
+#include "terrace/de_rham.hpp"
 #include "terrace/io.hpp"
 #include "transfer_inputs.hpp"
 
@@ -50,6 +51,10 @@ Report run_transfer(const Options& options) {
       .add("nonzeros", stored_entries(matrix))
       .add("uncovered", uncovered_measure(from.space.mesh(), to.space.mesh()));
   if (name) report.add("integral_from", integral_of(from)).add("integral_to", integral_of(to));
+  for (const auto& [key, field] : {std::pair("divergence_from", from), {"divergence_to", to}}) {
+    const std::optional<double> norm = name ? divergence_norm(field) : std::nullopt;
+    if (norm) report.add(key, *norm);
+  }
   return report;
 }
 
