@@ -48,6 +48,39 @@ void sort_weights(const Lattice& lattice, LatticeForm& form) {
   }
 }
 
+/// The form whose entry (i, j) has integrand(basis, q, i, factor) times the column function j.
+template <class Integrand>
+LatticeForm mixed_form(const Lattice& rows, const Lattice& columns, const Quadrature& rule,
+                       Factors factors, const Integrand& integrand) {
+  LatticeForm form{factors, factor_count(factors, rows.space().mesh().dimension()), {}, {}};
+  form.pattern.rows.resize(rows.size());
+  CellBasis test(rows.space().element(), CellBasis::with_gradients);
+  CellBasis trial(columns.space().element());
+  MappedRule mapped;
+  for (std::size_t s = 0; s < rows.shapes().size(); ++s) {
+    const Lattice::Shape& shape = rows.shapes()[s];
+    start_part(columns, shape, rule, trial, mapped);
+    LatticeForm::Part& part = form.parts.emplace_back(start_part(rows, shape, rule, test, mapped));
+    const int width = trial.size();
+    part.integrands.reset(test.size() * width, rule.size() * form.factor_count);
+    for (int entry = 0; entry < part.integrands.rows(); ++entry) {
+      for (int k = 0; k < part.integrands.columns(); ++k) {
+        const int q = k / form.factor_count;
+        part.integrands(entry, k) = mapped.weights[q] * trial.values(q)[entry % width] *
+                                    integrand(test, q, entry / width, k % form.factor_count);
+      }
+    }
+    for (std::size_t k = 0; k < shape.unknowns.size(); ++k) {
+      for (const int column :
+           std::span(columns.shapes()[s].unknowns).subspan(k / test.size() * width, width)) {
+        part.weights.push_back(form.pattern.weight(shape.unknowns[k], column));
+      }
+    }
+  }
+  sort_weights(rows, form);
+  return form;
+}
+
 }  // namespace
 
 DenseMatrix LatticeForm::constant_integrals() const {
@@ -98,6 +131,20 @@ LatticeForm stiffness_form(const Lattice& lattice, const Quadrature& rule) {
   }
   sort_weights(lattice, form);
   return form;
+}
+
+LatticeForm mass_form(const Lattice& lattice, const Quadrature& rule) {
+  return mixed_form(
+      lattice, lattice, rule, Factors::measure,
+      [](const CellBasis& basis, int q, int i, int /*factor*/) { return basis.values(q)[i]; });
+}
+
+LatticeForm gradient_form(const Lattice& velocity, const Lattice& pressure,
+                          const Quadrature& rule) {
+  return mixed_form(velocity, pressure, rule, Factors::by_x,
+                    [](const CellBasis& basis, int q, int i, int factor) {
+                      return -basis.gradients(q)[i][factor];
+                    });
 }
 
 LatticeForm load_form(const Lattice& lattice, const Quadrature& rule) {

@@ -12,10 +12,22 @@ namespace terrace {
 /// What an integrand takes from the macro cell's Jacobian J, beside a coefficient.
 enum class Factors {
   measure,  ///< |det J|
-  metric    ///< The upper triangle of |det J| J^-1 J^-T, row by row.
+  metric,   ///< The upper triangle of |det J| J^-1 J^-T, row by row.
+  by_x,     ///< The column of |det J| J^-1 that gives derivatives along this axis.
+  by_y,
+  by_z
 };
 
+[[nodiscard]] constexpr Factors derivative_factors(int axis) {
+  return static_cast<Factors>(static_cast<int>(Factors::by_x) + axis);
+}
+/// Negative unless the factors are those of a derivative.
+[[nodiscard]] constexpr int derivative_axis(Factors factors) {
+  return static_cast<int>(factors) - static_cast<int>(Factors::by_x);
+}
+
 [[nodiscard]] constexpr int factor_count(Factors factors, int dimension) {
+  if (derivative_axis(factors) >= 0) return dimension;
   return factors == Factors::measure ? 1 : dimension * (dimension + 1) / 2;
 }
 
@@ -43,6 +55,13 @@ struct LatticeForm {
 
 /// The integrals of grad phi_i . grad phi_j.
 [[nodiscard]] LatticeForm stiffness_form(const Lattice& lattice, const Quadrature& rule);
+
+/// The integrals of phi_i phi_j.
+[[nodiscard]] LatticeForm mass_form(const Lattice& lattice, const Quadrature& rule);
+
+/// The integrals of -q_j d(phi_i)/dx, for two lattices of one depth. Other factors give other axes.
+[[nodiscard]] LatticeForm gradient_form(const Lattice& velocity, const Lattice& pressure,
+                                        const Quadrature& rule);
 
 /// The integrals of phi_i, on the diagonal.
 [[nodiscard]] LatticeForm load_form(const Lattice& lattice, const Quadrature& rule);

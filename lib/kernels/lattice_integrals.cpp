@@ -83,6 +83,11 @@ HWY_INLINE void factors_at(const Chunk& chunk, int point, V (&factors)[6]) {
                        cross(columns[0], columns[1])};
   factors[0] = hn::Abs(dot(rows[0], columns[0]));
   if (chunk.form->factors == Factors::measure) return;
+  if (const int axis = derivative_axis(chunk.form->factors); axis >= 0) {
+    const V sign = hn::CopySign(hn::Set(tag, 1.0), dot(rows[0], columns[0]));
+    for (int i = 0; i < chunk.dimension; ++i) factors[i] = hn::Mul(sign, rows[i].axis[axis]);
+    return;
+  }
   const V inverse = hn::Div(hn::Set(tag, 1.0), factors[0]);
   for (int i = 0, f = 0; i < chunk.dimension; ++i) {
     for (int j = i; j < chunk.dimension; ++j)
@@ -179,6 +184,10 @@ LaneArray<double> constant_factors(const MacroMesh& mesh, Factors factors,
       result(batch, lane, 0) = scale;
       if (factors == Factors::measure) continue;
       const std::array<Point, 3> rows = jacobian.inverse_transpose().columns;
+      if (const int axis = derivative_axis(factors); axis >= 0) {
+        for (int i = 0; i < dimension; ++i) result(batch, lane, i) = scale * rows[i][axis];
+        continue;
+      }
       for (int i = 0, f = 0; i < dimension; ++i) {
         for (int j = i; j < dimension; ++j)
           result(batch, lane, f++) = scale * dot(rows[i], rows[j]);

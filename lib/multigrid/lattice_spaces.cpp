@@ -7,7 +7,8 @@
 namespace terrace {
 
 LatticeSpaces::LatticeSpaces(std::shared_ptr<const MacroMesh> mesh, int depth,
-                             const Element& element, std::span<const FacetData> dirichlet)
+                             const Element& element, std::span<const FacetData> dirichlet,
+                             int lowest_degree)
     : mesh_(std::move(mesh)) {
   for (int d = 0; d <= mesh_->reference().dimension; ++d) {
     const Entities& entities = mesh_->entities(d);
@@ -25,7 +26,8 @@ LatticeSpaces::LatticeSpaces(std::shared_ptr<const MacroMesh> mesh, int depth,
   finest_lattice_ = std::make_shared<Lattice>(micro_mesh, depth, element);
   for (auto lattice = finest_lattice_;;) {
     levels_.push_back({std::make_shared<LatticeLayout>(mesh_, lattice, is_free), nullptr});
-    const std::optional<Element> lower = lower_element(micro_mesh, lattice->space().element());
+    std::optional<Element> lower = lower_element(micro_mesh, lattice->space().element());
+    if (lower && lower->family().degree < lowest_degree) lower.reset();
     if (!lower && depth == 0) break;
     if (!lower) {
       micro_mesh = Mesh(micro_mesh.data().nesting.value().parent);
@@ -55,8 +57,12 @@ Space LatticeSpaces::coarsest_space() const {
       const int cell = mesh_->batches()[batch].cells[lane];
       layout.places(batch, lane, places);
       for (int i = 0; i < corners; ++i) {
-        unknowns[cell * corners + mesh_->mesh_entity(cell, lattice.sites()[i])] =
-            layout.global_row(places[i]);
+        const ReferenceCell::Site site = lattice.sites()[i];
+        int local = mesh_->mesh_entity(cell, site);
+        // An element of degree two or less has one unknown on each entity that has any.
+        for (int d = 0; d < site.dimension; ++d)
+          local += static_cast<int>(mesh_->reference().entities[d].size());
+        unknowns[cell * corners + local] = layout.global_row(places[i]);
       }
     }
   }

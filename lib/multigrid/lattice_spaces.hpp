@@ -20,9 +20,10 @@ class LatticeSpaces {
     std::shared_ptr<const LatticeProlongation> prolongation;
   };
 
-  /// `dirichlet` lies on the macro mesh. Collective.
+  /// `dirichlet` lies on the macro mesh. A `lowest_degree` of two keeps all levels quadratic.
+  /// Collective.
   LatticeSpaces(std::shared_ptr<const MacroMesh> mesh, int depth, const Element& element,
-                std::span<const FacetData> dirichlet);
+                std::span<const FacetData> dirichlet, int lowest_degree = 1);
 
   [[nodiscard]] const MacroMesh& mesh() const { return *mesh_; }
   /// Finest first.

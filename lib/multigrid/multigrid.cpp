@@ -10,12 +10,13 @@
 #include "kernels/sliced_operator.hpp"
 #include "kernels/vector_kernels.hpp"
 #include "multigrid/coarse_solver.hpp"
-#include "multigrid/cycle.hpp"
+#include "multigrid/cycle_view.hpp"
 #include "multigrid/fixed_rows.hpp"
 #include "multigrid/framed_transfer.hpp"
 #include "multigrid/inner_solvers.hpp"
 #include "multigrid/local_smoother.hpp"
 #include "multigrid/polynomial_smoother.hpp"
+#include "multigrid/saddle_system.hpp"
 
 namespace terrace {
 namespace {
@@ -122,30 +123,8 @@ class Hierarchy final : public Multigrid {
   bool in_double_precision() const override { return sizeof(T) == sizeof(double); }
 
   void view(PetscViewer viewer) const override {
-    const auto print = [&](const auto&... parts) {
-      check(PetscViewerASCIIPrintf(viewer, "%s\n", text(parts...).c_str()));
-    };
-    constexpr std::array cycles{"v", "f", "w", "full"};
-    print("cycle: ", cycles.at(static_cast<int>(settings_.cycle)), ", ", unknowns_.size(),
-          " levels, ", sizeof(T) == sizeof(float) ? "single" : "double", " precision, ",
-          summary().symmetric ? "symmetric" : "not symmetric");
-    if (fixed_.count() > 0) print("Dirichlet rows, solved outside the cycle: ", fixed_.count());
-    const std::vector<Level<T>>& levels = cycle_->levels();
-    for (std::size_t depth = 0; depth <= levels.size(); ++depth) {
-      const bool coarsest = depth == levels.size();
-      print("level ", levels.size() - depth, ": ", unknowns_[depth], " unknowns, ",
-            coarsest ? assembled_.levels.back().origin : levels[depth].origin);
-      check(PetscViewerASCIIPushTab(viewer));
-      if (!coarsest) {
-        print("operator: ", levels[depth].matrix->description());
-        levels[depth].smoother->view(viewer);
-      } else {
-        const std::string& reason = assembled_.algebraic_reason;
-        if (!reason.empty()) print("algebraic multigrid takes over: ", reason);
-        cycle_->coarse_solver().view(viewer);
-      }
-      check(PetscViewerASCIIPopTab(viewer));
-    }
+    view_cycle(viewer, *cycle_, settings_.cycle, summary(), fixed_.count(),
+               assembled_.levels.back().origin, assembled_.algebraic_reason);
   }
 
  private:
@@ -232,8 +211,9 @@ class Hierarchy final : public Multigrid {
 std::unique_ptr<Multigrid> build_multigrid(Mat matrix,
                                            std::shared_ptr<const Discretisation> discretisation,
                                            const Settings& settings) {
-  if (settings.smoother == SmootherType::uzawa || settings.smoother == SmootherType::vanka ||
-      settings.smoother == SmootherType::braess_sarazin) {
+  if (const auto saddle = attached_saddle_system(matrix))
+    return build_saddle_multigrid(matrix, *saddle, settings);
+  if (is_for_saddle_points(settings.smoother)) {
     throw InputError(
         "the smoothers uzawa, braess_sarazin and vanka are for saddle point systems; choose "
         "chebyshev, jacobi, gauss_seidel or petsc");

@@ -61,16 +61,24 @@ PetscErrorCode set_coordinates(PC pc, PetscInt dimension, PetscInt nodes, PetscR
   });
 }
 
+PetscErrorCode set_field(PC pc, const char* name, IS rows) {
+  return guarded(comm_of(pc), [&] {
+    Preconditioner::of(pc).add_field({name == nullptr ? "" : name, Handle(rows)});
+  });
+}
+
 PetscErrorCode destroy(PC pc) {
   return guarded(comm_of(pc), [&] {
     compose(object(pc), preconditioner_key, nullptr);
     check(PetscObjectComposeFunction(object(pc), "PCSetCoordinates_C", nullptr));
+    check(PetscObjectComposeFunction(object(pc), "PCFieldSplitSetIS_C", nullptr));
   });
 }
 
 void install(PC pc) {
   compose(object(pc), preconditioner_key, std::make_shared<Preconditioner>(pc));
   check(PetscObjectComposeFunction(object(pc), "PCSetCoordinates_C", set_coordinates));
+  check(PetscObjectComposeFunction(object(pc), "PCFieldSplitSetIS_C", set_field));
 }
 
 PetscErrorCode create(PC pc) {

@@ -64,6 +64,13 @@ void Preconditioner::set_discretisation(std::shared_ptr<const Discretisation> di
   discretisation_ = std::move(discretisation);
 }
 
+void Preconditioner::add_field(NamedRows field) {
+  reset();
+  std::erase_if(fields_,
+                [&](const NamedRows& old) { return !old.name.empty() && old.name == field.name; });
+  fields_.push_back(std::move(field));
+}
+
 void Preconditioner::reset() {
   multigrid_ = nullptr;
   transposed_ = nullptr;
@@ -112,7 +119,10 @@ Multigrid& Preconditioner::set_up() {
   } else {
     updates_ = 0;
     multigrid = nullptr;
-    multigrid = build_multigrid(matrix(), best_discretisation(), settings());
+    const std::optional<SaddleSystem> saddle =
+        find_saddle_system(pc_, fields_, coordinates_ ? &*coordinates_ : nullptr);
+    multigrid = saddle ? build_saddle_multigrid(matrix(), *saddle, settings())
+                       : build_multigrid(matrix(), best_discretisation(), settings());
   }
   version_ = now;
   multigrid_ = std::move(multigrid);

@@ -5,7 +5,7 @@
 
 #include "core/petsc_versions.hpp"
 #include "multigrid/multigrid.hpp"
-#include "petsc/adaptors.hpp"
+#include "petsc/fields.hpp"
 
 namespace terrace {
 
@@ -22,6 +22,7 @@ class Preconditioner {
   // All below is collective.
   void set_from_options(PetscOptions database);
   void set_coordinates(Coordinates coordinates);
+  void add_field(NamedRows field);
   /// Takes precedence over coordinates, a DM, and what is attached to the matrix.
   void set_discretisation(std::shared_ptr<const Discretisation> discretisation);
 
@@ -49,6 +50,7 @@ class Preconditioner {
   PC pc_;
   Settings settings_;
   std::optional<Coordinates> coordinates_;
+  std::vector<NamedRows> fields_;
   std::shared_ptr<const Discretisation> discretisation_;
   bool needs_double_ = false;
   MatrixVersion version_;

@@ -7,8 +7,10 @@
 #include "core/vec.hpp"
 #include "multigrid/discretisation.hpp"
 #include "multigrid/inner_solvers.hpp"
+#include "multigrid/saddle_system.hpp"
 #include "multigrid/survey.hpp"
 #include "petsc/options.hpp"
+#include "petsc/weighted_system.hpp"
 
 namespace terrace {
 namespace {
@@ -48,7 +50,7 @@ Handle<KSP> set_up_solver(Mat matrix, const std::string& prefix,
     check(MatGetSize(matrix, &size, nullptr));
     hierarchy = {.unknowns = {size},
                  .matrix_free = attached_matrix_free_levels(matrix) != nullptr,
-                 .symmetric = is_symmetric(matrix)};
+                 .symmetric = !attached_saddle_system(matrix) && is_symmetric(matrix)};
   }
   if (!hierarchy.symmetric && !has_option(prefix, "ksp_type")) {
     check(KSPSetType(ksp, KSPFGMRES));
@@ -120,7 +122,13 @@ SolveReport run(Mat matrix, Vec rhs, Vec solution, const std::string& prefix, bo
   if (from_guess && direct == PETSC_FALSE) check(KSPSetInitialGuessNonzero(ksp, PETSC_TRUE));
   const double ready = MPI_Wtime();
   report_progress("solving");
-  iterate(ksp, matrix, rhs, solution, report);
+  if (const auto saddle = attached_saddle_system(matrix); saddle && saddle->weights) {
+    const WeightedSystem weighted(ksp, saddle->weights, rhs);
+    iterate(ksp, weighted.matrix(), weighted.rhs(), solution, report);
+    weighted.recover(solution);
+  } else {
+    iterate(ksp, matrix, rhs, solution, report);
+  }
   report.setup_seconds = ready - start;
   report.solve_seconds = MPI_Wtime() - ready;
   report.unknowns = report.hierarchy.unknowns.back();

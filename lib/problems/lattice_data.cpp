@@ -58,6 +58,13 @@ std::vector<std::vector<CellFacet>> micro_facets(const Lattice& lattice) {
   return facets;
 }
 
+int turned_facet(const MacroMesh& mesh, CellFacet facet) {
+  int turned = 0;
+  while (mesh.mesh_entity(facet.cell, {mesh.reference().dimension - 1, turned}) != facet.facet)
+    ++turned;
+  return turned;
+}
+
 void add_fluxes(const LatticeLayout& layout, std::span<const FacetData> fluxes,
                 LatticeVector& load) {
   const MacroMesh& mesh = layout.mesh();
@@ -69,11 +76,9 @@ void add_fluxes(const LatticeLayout& layout, std::span<const FacetData> fluxes,
   for (const auto& [facets, flux] : fluxes) {
     if (flux.constant() == 0.0) continue;
     for (const auto [cell, facet] : facets) {
-      int turned = 0;
-      while (mesh.mesh_entity(cell, {mesh.reference().dimension - 1, turned}) != facet) ++turned;
       const CellGeometry geometry = mesh.geometry(cell);
       sums.assign(lattice.size(), 0.0);
-      for (const CellFacet micro : pieces[turned]) {
+      for (const CellFacet micro : pieces[turned_facet(mesh, {cell, facet})]) {
         const auto values = integrals.facet_load(lattice.micro_cell(geometry, micro.cell),
                                                  micro.facet, flux, "Neumann value");
         const std::span<const PetscInt> unknowns = lattice.space().cell_unknowns(micro.cell);
@@ -208,6 +213,43 @@ LatticeFunction::Part dirichlet_values(const LatticeSpaces& spaces,
     }
   });
   return {layout, values};
+}
+
+void for_each_micro_facet(std::span<const LatticeFunction> functions,
+                          std::span<const CellFacet> facets,
+                          const std::function<void(CellFacet origin, const CellGeometry& cell,
+                                                   int facet, std::span<const double>)>& visit) {
+  const LatticeLayout& layout = *functions.front().parts.front().layout;
+  std::vector<std::deque<LatticeVector>> vectors(functions.size());
+  for (std::size_t f = 0; f < functions.size(); ++f) {
+    for (const auto& part : functions[f].parts)
+      vectors[f].emplace_back(*part.layout, part.values).fetch_ghosts();
+  }
+  const auto lattice_of = [&](std::size_t f) -> const Lattice& {
+    return functions[f].parts.front().layout->lattice();
+  };
+  collectively(layout.comm(), [&] {
+    const auto lanes = layout.mesh().lanes();
+    const auto pieces = micro_facets(layout.lattice());
+    std::vector<std::vector<double>> values(functions.size());
+    std::vector<double> coefficients;
+    for (const CellFacet facet : facets) {
+      for (std::size_t f = 0; f < functions.size(); ++f) {
+        values[f].assign(lattice_of(f).size(), 0.0);
+        for (LatticeVector& vector : vectors[f])
+          vector.add_to(lanes[facet.cell].batch, lanes[facet.cell].lane, values[f]);
+      }
+      const CellGeometry geometry = layout.mesh().geometry(facet.cell);
+      for (const CellFacet micro : pieces[turned_facet(layout.mesh(), facet)]) {
+        coefficients.clear();
+        for (std::size_t f = 0; f < functions.size(); ++f) {
+          for (const PetscInt i : lattice_of(f).space().cell_unknowns(micro.cell))
+            coefficients.push_back(values[f][i]);
+        }
+        visit(facet, layout.lattice().micro_cell(geometry, micro.cell), micro.facet, coefficients);
+      }
+    }
+  });
 }
 
 Handle<Vec> coefficients_in(const Space& space, const LatticeFunction& function) {

@@ -25,6 +25,13 @@ struct LatticeFunction {
 [[nodiscard]] LatticeFunction::Part dirichlet_values(const LatticeSpaces& spaces,
                                                      std::span<const FacetData> dirichlet);
 
+/// Visits the fine facets within some of the macro mesh, with the coefficients on their cells of
+/// one function after the other. The functions' lattices have one depth.
+void for_each_micro_facet(std::span<const LatticeFunction> functions,
+                          std::span<const CellFacet> facets,
+                          const std::function<void(CellFacet origin, const CellGeometry& cell,
+                                                   int facet, std::span<const double>)>& visit);
+
 /// The function's coefficients in `space`, which has its element on the refined macro mesh.
 [[nodiscard]] Handle<Vec> coefficients_in(const Space& space, const LatticeFunction& function);
 

@@ -48,6 +48,22 @@ CellFunctions cell_functions(const Mesh& mesh, const Coefficient& coefficient) {
   return result;
 }
 
+void require_positive(const Mesh& mesh, const Coefficient& data, std::string_view name) {
+  const CellFunctions coefficient = cell_functions(mesh, data);
+  collectively(mesh.comm(), [&] {
+    std::vector<std::vector<Point>> centres(coefficient.functions.size());
+    for (int cell = 0; cell < mesh.local_cells(); ++cell) {
+      const CellGeometry geometry = mesh.data().geometry(cell);
+      centres[coefficient.choices.empty() ? 0 : coefficient.choices[cell]].push_back(
+          geometry.map(0.987654321 * geometry.reference().centre()));  // on no plane of symmetry
+    }
+    std::vector<double> values;
+    for (std::size_t i = 0; i < centres.size(); ++i) {
+      evaluate_coefficient(coefficient.functions[i], name, centres[i], values);
+    }
+  });
+}
+
 std::vector<CellFacet> FacetConditions::dirichlet_facets() const {
   std::vector<CellFacet> all;
   for (const FacetData& condition : dirichlet) {

@@ -11,6 +11,9 @@ namespace terrace {
 
 [[nodiscard]] CellFunctions cell_functions(const Mesh& mesh, const Coefficient& coefficient);
 
+/// Throws InputError, which calls it `name`, unless it is positive near the centre of each cell.
+void require_positive(const Mesh& mesh, const Coefficient& data, std::string_view name);
+
 /// No facet is in two conditions. The rest of the boundary comes first, so that a group's values
 /// hold where the two meet.
 struct FacetConditions {

@@ -5,6 +5,7 @@
 #include "core/vec.hpp"
 #include "mesh/partition.hpp"
 #include "petsc/options.hpp"
+#include "problems/kernel_choice.hpp"
 #include "problems/mesh_conditions.hpp"
 #include "problems/poisson_implementation.hpp"
 
@@ -28,42 +29,16 @@ void require_suitable(const Mesh& mesh, const Element& element) {
 /// Finds on the coarse mesh most of what is wrong with the data, before any long work.
 void check_data_early(const Mesh& mesh, const PoissonProblem& problem) {
   static_cast<void>(facet_conditions(mesh, problem.boundary));
-  const CellFunctions coefficient = cell_functions(mesh, problem.coefficient);
-  collectively(mesh.comm(), [&] {
-    std::vector<std::vector<Point>> centres(coefficient.functions.size());
-    for (int cell = 0; cell < mesh.local_cells(); ++cell) {
-      const CellGeometry geometry = mesh.data().geometry(cell);
-      centres[coefficient.choices.empty() ? 0 : coefficient.choices[cell]].push_back(
-          geometry.map(0.987654321 * geometry.reference().centre()));  // on no plane of symmetry
-    }
-    std::vector<double> values;
-    for (std::size_t i = 0; i < centres.size(); ++i) {
-      evaluate_coefficient(coefficient.functions[i], "coefficient", centres[i], values);
-    }
-  });
-}
-
-/// Whether the options name a preconditioner that reads matrix entries.
-bool other_preconditioner(const std::string& prefix) {
-  std::array<char, 64> name{};
-  check(PetscOptionsGetString(nullptr, prefix.empty() ? nullptr : prefix.c_str(), "-pc_type",
-                              name.data(), name.size(), nullptr));
-  const std::string_view type = name.data();
-  return !type.empty() && type != "terrace" && type != PCSHELL && type != PCNONE;
+  require_positive(mesh, problem.coefficient, "coefficient");
 }
 
 std::unique_ptr<PoissonSystem::Implementation> discretise(const MeshHierarchy& meshes,
                                                           const PoissonProblem& problem,
                                                           const std::string& prefix) {
   const Settings settings = read_settings(prefix);
-  if (settings.kernel == Kernel::assembled) return assembled_poisson(meshes, problem);
-  const std::string obstacle = other_preconditioner(prefix)
-                                   ? "the preconditioner needs the matrix's entries"
-                                   : lattice_obstacle(meshes, problem.element.value(), settings);
-  if (obstacle.empty()) return lattice_poisson(meshes, problem, settings);
-  if (settings.kernel == Kernel::automatic) return assembled_poisson(meshes, problem);
-  throw InputError(text("no matrix-free kernel serves this problem, because ", obstacle,
-                        "; use -pc_terrace_kernel auto"));
+  return takes_lattice(settings, lattice_obstacle(meshes, problem.element.value(), settings))
+             ? lattice_poisson(meshes, problem, settings)
+             : assembled_poisson(meshes, problem);
 }
 
 double dot_product(Vec a, Vec b) {

@@ -28,6 +28,7 @@ Command transfer_command();
 Command compare_command();
 Command stability_command();
 Command solve_command();
+Command stokes_command();
 Command mesh_command();
 
 /// The list of commands.

@@ -9,8 +9,8 @@ namespace {
 
 const std::vector<Command>& commands() {
   static const std::vector<Command> all{
-      poisson_command(), solve_command(),     project_command(), transfer_command(),
-      compare_command(), stability_command(), mesh_command(),
+      poisson_command(),  stokes_command(),  solve_command(),     project_command(),
+      transfer_command(), compare_command(), stability_command(), mesh_command(),
   };
   return all;
 }

@@ -1,0 +1,110 @@
+// Stokes flow in the bracket: one cycle on the whole system against PETSc's field splits.
+// -refine N sets the size; -peers false runs Terrace alone.
+#include "terrace/stokes.hpp"
+
+#include <cstdio>
+
+#include "core/error.hpp"
+#include "core/vec.hpp"
+#include "multigrid/saddle_system.hpp"
+#include "peers.hpp"
+#include "terrace/io.hpp"
+
+namespace terrace::bench {
+namespace {
+
+/// An elliptic peer's options, for the velocity of a field split.
+std::string on_velocity(const std::string& options) {
+  std::istringstream words(options);
+  std::string result;
+  for (std::string word; words >> word;)
+    result += word[0] == '-' ? " -fieldsplit_u_" + word.substr(1) : " " + word;
+  return result;
+}
+
+/// Block upper triangular, with one cycle on the velocity and the pressure mass matrix.
+Peer field_split(const Peer& velocity, Mat matrix) {
+  const auto prepare = [matrix](PC pc) {
+    const std::shared_ptr<const SaddleSystem> system = attached_saddle_system(matrix);
+    const auto pressures = static_cast<PetscInt>(std::ranges::count(system->is_pressure, 1));
+    PetscInt first = 0;
+    PetscInt last = 0;
+    check(MatGetOwnershipRange(matrix, &first, &last));
+    Handle<IS> rows;
+    check(ISCreateStride(comm_of(matrix), last - pressures - first, first, 1, rows.out()));
+    check(PCFieldSplitSetIS(pc, "u", rows));
+    check(ISCreateStride(comm_of(matrix), pressures, last - pressures, 1, rows.out()));
+    check(PCFieldSplitSetIS(pc, "p", rows));
+    Handle<Mat> schur;
+    check(MatDuplicate(system->mass, MAT_COPY_VALUES, schur.out()));
+    check(MatScale(schur, -1));
+    check(PCFieldSplitSetSchurPre(pc, PC_FIELDSPLIT_SCHUR_PRE_USER, schur));
+  };
+  return {"field split, " + velocity.name,
+          {"-ksp_type gmres -ksp_pc_side right -ksp_gmres_restart 60 -pc_type fieldsplit "
+           "-pc_fieldsplit_type schur -pc_fieldsplit_schur_fact_type upper "
+           "-fieldsplit_u_ksp_type preonly -fieldsplit_p_ksp_type preonly "
+           "-fieldsplit_p_pc_type bjacobi" +
+           on_velocity(velocity.settings.front())},
+          true,
+          prepare};
+}
+
+Timing time_terrace(const StokesSystem& system, double earlier_seconds) {
+  Handle<Vec> solution;
+  check(VecDuplicate(system.rhs(), solution.out()));
+  return timing_of(solve(system.matrix(), system.rhs(), solution), earlier_seconds);
+}
+
+/// The peers get an assembled matrix for nothing. Terrace pays for all that it does without one.
+bool compare_pair(const MeshHierarchy& meshes, const char* element, bool with_peers) {
+  const StokesProblem problem{.source = Function::parse("y, sin(z), x^2"),
+                              .velocity_element = Element(element)};
+  const double start = MPI_Wtime();
+  const StokesSystem system(meshes, problem);
+  const bool matrix_free = attached_saddle_system(system.matrix())->matrix_free != nullptr;
+  std::vector<Timing> timings{time_terrace(system, matrix_free ? MPI_Wtime() - start : 0)};
+  if (with_peers) {
+    check(PetscOptionsSetValue(nullptr, "-peer_pc_terrace_kernel", "assembled"));
+    const StokesSystem assembled = matrix_free ? StokesSystem(meshes, problem, "peer_") : system;
+    for (const Peer& peer : standard_peers()) {
+      if (!peer.algebraic_multigrid) continue;
+      timings.push_back(time_peer(field_split(peer, assembled.matrix()), assembled.matrix(),
+                                  assembled.rhs(), 1, 25));
+    }
+  }
+  PetscInt size = 0;
+  check(VecGetSize(system.rhs(), &size));
+  return compare(PETSC_COMM_WORLD,
+                 text("Stokes, ", element, ", the bracket refined ", meshes.refinements, " times, ",
+                      size, " unknowns"),
+                 timings)
+      .agree;
+}
+
+bool run() {
+  PetscInt refinements = 2;
+  PetscBool with_peers = PETSC_TRUE;
+  check(PetscOptionsGetInt(nullptr, nullptr, "-refine", &refinements, nullptr));
+  check(PetscOptionsGetBool(nullptr, nullptr, "-peers", &with_peers, nullptr));
+  const MeshHierarchy meshes{
+      read_mesh(PETSC_COMM_WORLD, TERRACE_SOURCE_DIR "/solvers/data/bracket.msh"),
+      static_cast<int>(refinements)};
+  const bool conforming = compare_pair(meshes, "p2", with_peers == PETSC_TRUE);
+  return compare_pair(meshes, "cr", with_peers == PETSC_TRUE) && conforming;
+}
+
+}  // namespace
+}  // namespace terrace::bench
+
+int main(int argc, char** argv) {
+  PetscCall(PetscInitialize(&argc, &argv, nullptr, nullptr));
+  bool agree = false;
+  try {
+    agree = terrace::bench::run();
+  } catch (const std::exception& error) {
+    std::fprintf(stderr, "%s\n", error.what());
+  }
+  PetscCall(PetscFinalize());
+  return agree ? 0 : 1;
+}

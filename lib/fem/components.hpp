@@ -1,0 +1,10 @@
+#pragma once
+
+#include "terrace/function.hpp"
+
+namespace terrace {
+
+/// One of a vector function's components. A scalar function stands for all of its own.
+[[nodiscard]] Function component_of(const Function& function, int component);
+
+}  // namespace terrace

@@ -1,0 +1,43 @@
+#pragma once
+
+#include "multigrid/saddle_blocks.hpp"
+
+// The smoothers of saddle point systems. None is symmetric. Every function is collective.
+namespace terrace {
+
+/// Chebyshev relaxation on a matrix whose D^-1 A has its spectrum below one. It alternates between
+/// x and `work`, and returns the one that holds the result: x if `degree` is even.
+template <class T>
+T* relax_by_chebyshev(Operator<T>& matrix, int degree, bool from_zero, const T* b, T* x, T* work);
+
+/// What an assembled level can add to Uzawa's smoother. Either may be null.
+template <class T>
+struct UzawaParts {
+  /// In place of the mass matrix: closer to the Schur complement of a velocity that is only
+  /// relaxed.
+  std::shared_ptr<Operator<T>> schur;
+  /// In place of the polynomial, for one copy of the viscous block.
+  std::unique_ptr<CoarseSolver<T>> velocity_solver;
+};
+
+/// Each step relaxes the velocity by a Chebyshev polynomial, then corrects the pressure by the
+/// divergence, through the mass matrix. It needs only products, so it serves matrix-free levels.
+template <class T>
+[[nodiscard]] std::unique_ptr<Smoother<T>> uzawa_smoother(std::shared_ptr<SaddleOperator<T>> matrix,
+                                                          UzawaParts<T> parts,
+                                                          const Settings& settings);
+
+/// Each step solves, roughly, the system with a diagonal in place of A.
+template <class T>
+[[nodiscard]] std::unique_ptr<Smoother<T>> braess_sarazin_smoother(
+    std::shared_ptr<SaddleOperator<T>> matrix, const SaddleBlocks& blocks,
+    const Settings& settings);
+
+/// Each step solves in turn for each pressure and the velocities that it couples to. Throws
+/// InputError if the patches' inverses would not fit in memory.
+template <class T>
+[[nodiscard]] std::unique_ptr<Smoother<T>> vanka_smoother(std::shared_ptr<SaddleOperator<T>> matrix,
+                                                          const SaddleBlocks& blocks,
+                                                          const Settings& settings);
+
+}  // namespace terrace

@@ -1,0 +1,210 @@
+#include "terrace/stokes.hpp"
+
+#include "core/error.hpp"
+#include "core/log.hpp"
+#include "core/vec.hpp"
+#include "fem/components.hpp"
+#include "petsc/options.hpp"
+#include "problems/kernel_choice.hpp"
+#include "problems/poisson_implementation.hpp"
+#include "problems/stokes_implementation.hpp"
+
+namespace terrace {
+namespace {
+
+using Implementation = StokesSystem::Implementation;
+
+void require_vector(const Function& function, int dimension, std::string_view name) {
+  if (function.components() == dimension || function.constant() == 0.0) return;
+  throw InputError(text("the ", name, " has ", function.components(), " components, but needs ",
+                        dimension, ", with commas between them"));
+}
+
+/// Finds on the coarse mesh most of what is wrong with the data, before any long work.
+void check_data_early(const Mesh& mesh, const StokesProblem& problem) {
+  require_vector(problem.source, mesh.dimension(), "source");
+  const FacetConditions conditions = facet_conditions(mesh, problem.boundary);
+  for (const FacetData& data : conditions.dirichlet)
+    require_vector(data.value, mesh.dimension(), "Dirichlet value");
+  for (const FacetData& data : conditions.neumann)
+    require_vector(data.value, mesh.dimension(), "Neumann value");
+  if (!conditions.any_dirichlet) {
+    throw InputError(
+        "the velocity is given nowhere, so the fluid could drift freely; give Dirichlet data on "
+        "some of the boundary");
+  }
+  require_positive(mesh, problem.viscosity, "viscosity");
+}
+
+/// Why no matrix-free kernel serves the problem, or nothing if one does.
+std::string lattice_obstacle(const MeshHierarchy& meshes, const StokesProblem& problem,
+                             Settings settings) {
+  const ElementFamily& velocity = problem.velocity_element.value().family();
+  const ElementFamily& pressure = problem.pressure_element.value().family();
+  if (!pressure.is_lagrange() || pressure.degree + 1 != velocity.degree || velocity.degree > 3) {
+    return "the pair is not Taylor-Hood of degree 2 or 3";
+  }
+  if (problem.symmetric_gradient) return "the gradient is symmetric";
+  if (settings.levels || settings.coarse_size) return "the options limit the levels";
+  if (settings.smoother.value_or(SmootherType::uzawa) != SmootherType::uzawa)
+    return "the smoother needs the matrix's entries";
+  if (settings.kernel == Kernel::automatic && has_stretched_cells(meshes.mesh))
+    return "the cells are stretched";
+  settings.smoother.reset();
+  return lattice_obstacle(meshes, problem.velocity_element.value(), settings);
+}
+
+std::vector<FacetData> scalar_conditions(std::vector<FacetData> conditions, int component) {
+  for (FacetData& data : conditions) data.value = component_of(data.value, component);
+  return conditions;
+}
+
+PetscInt local_size(Vec vector) { return static_cast<PetscInt>(ReadEntries(vector).size()); }
+
+double sum_of(Vec vector) {
+  double sum = 0;
+  check(VecSum(vector, &sum));
+  return sum;
+}
+
+bool is_zero(Vec vector) {
+  double norm = 0;
+  check(VecNorm(vector, NORM_INFINITY, &norm));
+  return norm == 0;
+}
+
+void form_rhs(Implementation& system) {
+  FlowVectors load{.pressure =
+                       create_vector(system.mesh.comm(), local_size(system.diagonals.pressure))};
+  for (int c = 0; c < system.mesh.dimension(); ++c) {
+    load.velocity.push_back(system.velocity_load(component_of(system.problem.source, c),
+                                                 scalar_conditions(system.conditions.neumann, c)));
+    system.boundary.push_back(
+        system.dirichlet_values(scalar_conditions(system.conditions.dirichlet, c)));
+  }
+  if (!std::ranges::all_of(system.boundary, is_zero)) {
+    if (system.enclosed) balance_flux(system);
+    system.lift(load);
+  }
+  if (system.enclosed) {
+    // Only round-off is left. It goes where the residual's weights make least of it.
+    check(VecAXPY(load.pressure, -sum_of(load.pressure) / sum_of(system.diagonals.pressure),
+                  system.diagonals.pressure));
+  }
+  system.rhs = joined(load);
+}
+
+void declare_constant_pressure(const Implementation& system) {
+  Handle<Vec> constant = create_vector(system.mesh.comm(), local_size(system.rhs));
+  std::ranges::fill(WriteEntries(constant).last(local_size(system.diagonals.pressure)), 1.0);
+  check(VecNormalize(constant, nullptr));
+  Handle<MatNullSpace> kernel;
+  Vec basis = constant;
+  check(MatNullSpaceCreate(system.mesh.comm(), PETSC_FALSE, 1, &basis, kernel.out()));
+  check(MatSetNullSpace(system.matrix, kernel));
+}
+
+/// The parts of a solution. If the pressure's level is free, its integral becomes that of `level`.
+FlowVectors normalised(const Implementation& system, Vec solution, const Function& level = 0.0) {
+  FlowVectors parts =
+      parts_of(solution, system.mesh.dimension(), local_size(system.diagonals.pressure));
+  if (!system.enclosed) return parts;
+  const Handle<Vec> integrals = system.pressure_load(1.0);
+  double integral = 0;
+  check(VecDot(integrals, parts.pressure, &integral));
+  check(VecShift(parts.pressure,
+                 (sum_of(system.pressure_load(level)) - integral) / sum_of(integrals)));
+  return parts;
+}
+
+}  // namespace
+
+Handle<Vec> joined(const FlowVectors& parts) {
+  Components all = parts.velocity;
+  all.push_back(parts.pressure);
+  GlobalIndex size = 0;
+  for (const Handle<Vec>& part : all) size += local_size(part);
+  MPI_Comm comm = comm_of(parts.pressure);
+  Handle<Vec> whole = create_vector(comm, RowRanges(comm, size).local_size());
+  const WriteEntries entries(whole);
+  auto next = entries.begin();
+  for (const Handle<Vec>& part : all) next = std::ranges::copy(ReadEntries(part), next).out;
+  return whole;
+}
+
+FlowVectors parts_of(Vec whole, int components, PetscInt pressures) {
+  const ReadEntries entries(whole);
+  const auto size = static_cast<PetscInt>(entries.size() - pressures) / components;
+  const auto part = [&](PetscInt first, PetscInt count) {
+    Handle<Vec> vector = create_vector(comm_of(whole), count);
+    std::ranges::copy(entries.subspan(first, count), WriteEntries(vector).begin());
+    return vector;
+  };
+  FlowVectors parts{.pressure = part(components * size, pressures)};
+  for (int c = 0; c < components; ++c) parts.velocity.push_back(part(c * size, size));
+  return parts;
+}
+
+StokesSystem::Implementation::Implementation(const Mesh& resolved_on, const StokesProblem& posed)
+    : mesh(resolved_on),
+      problem(posed),
+      conditions(facet_conditions(mesh, problem.boundary)),
+      viscosity(cell_functions(mesh, problem.viscosity)),
+      enclosed(!global_any(mesh.comm(),
+                           std::ranges::any_of(conditions.neumann, [](const FacetData& data) {
+                             return !data.facets.empty();
+                           }))) {}
+
+StokesSystem::StokesSystem(const MeshHierarchy& meshes, const StokesProblem& problem,
+                           const std::string& prefix) {
+  const LogEvent event("TerraceSystem");
+  if (meshes.refinements < 0) {
+    throw InputError(text("cannot refine a mesh ", meshes.refinements, " times"));
+  }
+  const StokesProblem complete = with_stable_pair(meshes.mesh, problem);
+  check_data_early(meshes.mesh, complete);
+  const Settings settings = read_settings(prefix);
+  std::unique_ptr<Implementation> system =
+      takes_lattice(settings, lattice_obstacle(meshes, complete, settings))
+          ? lattice_stokes(meshes, complete)
+          : assembled_stokes(meshes, complete);
+  form_rhs(*system);
+  check(MatSetOption(system->matrix, MAT_SYMMETRIC, PETSC_TRUE));
+  if (system->enclosed) declare_constant_pressure(*system);
+  system->levels.weights = joined(system->diagonals);
+  system->diagonals.velocity.clear();
+  for (double& weight : WriteEntries(system->levels.weights)) weight = 1 / std::sqrt(weight);
+  attach(system->matrix, std::make_shared<const SaddleSystem>(std::move(system->levels)));
+  implementation_ = std::move(system);
+}
+
+Mat StokesSystem::matrix() const { return implementation_->matrix; }
+Vec StokesSystem::rhs() const { return implementation_->rhs; }
+
+Flow StokesSystem::flow(Vec solution) const {
+  return implementation_->flow(normalised(*implementation_, solution));
+}
+
+ErrorNorms StokesSystem::velocity_error(Vec solution, const Function& exact) const {
+  require_vector(exact, implementation_->mesh.dimension(), "exact velocity");
+  const Components velocity = normalised(*implementation_, solution).velocity;
+  ErrorNorms total;
+  for (int c = 0; c < velocity.size(); ++c) {
+    const ErrorNorms part = implementation_->velocity_error(velocity[c], c, component_of(exact, c));
+    total = {std::hypot(total.l2, part.l2), std::hypot(total.h1, part.h1)};
+  }
+  return total;
+}
+
+double StokesSystem::pressure_error(Vec solution, const Function& exact) const {
+  if (exact.components() != 1) throw InputError("the exact pressure must have one component");
+  return implementation_
+      ->pressure_error(normalised(*implementation_, solution, exact).pressure, exact)
+      .l2;
+}
+
+std::vector<BoundaryLoad> StokesSystem::boundary_loads(Vec solution) const {
+  return terrace::boundary_loads(*implementation_, normalised(*implementation_, solution));
+}
+
+}  // namespace terrace

@@ -1,0 +1,106 @@
+#pragma once
+
+#include <memory>
+
+#include "multigrid/saddle_system.hpp"
+#include "multigrid/space_levels.hpp"
+#include "problems/mesh_conditions.hpp"
+#include "terrace/stokes.hpp"
+
+// From here on both elements of a StokesProblem are set. Every function is collective.
+namespace terrace {
+
+/// A vector for each component of the velocity.
+using Components = std::vector<Handle<Vec>>;
+
+/// A vector of the system, in its parts.
+struct FlowVectors {
+  Components velocity;
+  Handle<Vec> pressure;
+};
+
+/// A facet of the fine mesh, with the coefficients on its cell.
+struct FlowFacet {
+  /// The facet of Implementation::mesh() that it lies in.
+  CellFacet origin;
+  const CellGeometry& cell;
+  int facet;
+  /// One component after the other.
+  std::span<const double> velocity;
+  std::span<const double> pressure;
+};
+
+/// What the assembled and the matrix-free form of the system have in common.
+class StokesSystem::Implementation {
+ public:
+  Implementation(const Mesh& resolved_on, const StokesProblem& posed);
+  virtual ~Implementation() = default;
+
+  /// The free unknowns' share of a scalar source and of scalar Neumann data.
+  [[nodiscard]] virtual Handle<Vec> velocity_load(const Function& source,
+                                                  std::span<const FacetData> neumann) const = 0;
+  [[nodiscard]] virtual Handle<Vec> pressure_load(const Function& source) const = 0;
+  /// The interpolant of scalar Dirichlet data.
+  [[nodiscard]] virtual Handle<Vec> dirichlet_values(
+      std::span<const FacetData> dirichlet) const = 0;
+  /// In the same rows, the flux out of the domain for a unit value of each unknown.
+  [[nodiscard]] virtual Components outflow() const = 0;
+  /// Takes the matrix's product with `boundary` from a right-hand side.
+  virtual void lift(const FlowVectors& load) const = 0;
+
+  /// These take the pressure as it is, whatever its mean.
+  [[nodiscard]] virtual Flow flow(const FlowVectors& solution) const = 0;
+  [[nodiscard]] virtual ErrorNorms velocity_error(Vec free, int component,
+                                                  const Function& exact) const = 0;
+  [[nodiscard]] virtual ErrorNorms pressure_error(Vec pressure, const Function& exact) const = 0;
+  virtual void for_each_boundary_facet(
+      const FlowVectors& solution, const std::function<void(const FlowFacet&)>& visit) const = 0;
+
+  /// The fine mesh, or the macro mesh of matrix-free levels.
+  Mesh mesh;
+  StokesProblem problem;
+  FacetConditions conditions;
+  CellFunctions viscosity;
+  /// Whether there is no Neumann data, so that the pressure's level is free.
+  bool enclosed = false;
+
+  /// The derived class sets these two, and the diagonals of the viscous and the mass matrix.
+  Handle<Mat> matrix;
+  SaddleSystem levels;
+  FlowVectors diagonals;
+
+  /// The Dirichlet values.
+  Components boundary;
+  Handle<Vec> rhs;
+};
+
+/// See SaddleSystem::stretched.
+[[nodiscard]] bool has_stretched_cells(const Mesh& mesh);
+
+/// The system's matrix on two spaces of one mesh, and what multigrid needs to know of it.
+[[nodiscard]] SaddleSystem assemble_stokes(const Space& velocity, const Space& pressure,
+                                           const StokesProblem& problem,
+                                           const std::vector<Mesh>& coarse_meshes);
+
+[[nodiscard]] std::unique_ptr<StokesSystem::Implementation> assembled_stokes(
+    const MeshHierarchy& meshes, const StokesProblem& problem);
+
+[[nodiscard]] std::unique_ptr<StokesSystem::Implementation> lattice_stokes(
+    const MeshHierarchy& meshes, const StokesProblem& problem);
+
+/// Fills in the default elements. Throws InputError, with the reason, unless the pair is stable
+/// and suits the form.
+[[nodiscard]] StokesProblem with_stable_pair(const Mesh& mesh, StokesProblem problem);
+
+/// Makes the Dirichlet values of an enclosed flow carry no net flux. Throws InputError if theirs is
+/// more than a discretisation error.
+void balance_flux(StokesSystem::Implementation& system);
+
+[[nodiscard]] std::vector<BoundaryLoad> boundary_loads(const StokesSystem::Implementation& system,
+                                                       const FlowVectors& solution);
+
+/// The vector with these parts on each rank, and back.
+[[nodiscard]] Handle<Vec> joined(const FlowVectors& parts);
+[[nodiscard]] FlowVectors parts_of(Vec whole, int components, PetscInt pressures);
+
+}  // namespace terrace

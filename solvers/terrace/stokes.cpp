@@ -1,0 +1,83 @@
+#include "terrace/stokes.hpp"
+
+#include "command.hpp"
+#include "inputs.hpp"
+#include "solve_report.hpp"
+#include "terrace/io.hpp"
+
+namespace terrace::program {
+namespace {
+
+void add_boundary_loads(const std::vector<BoundaryLoad>& loads, int dimension, Report& report) {
+  Report fluxes;
+  Report forces;
+  for (const auto& [group, flux, force] : loads) {
+    fluxes.add(group, flux);
+    Report components;
+    for (int c = 0; c < dimension; ++c) components.add(std::string(1, "xyz"[c]), force.at(c));
+    forces.add(group, components);
+  }
+  report.add("flux", fluxes).add("force", forces);
+}
+
+Report run_stokes(const Options& options) {
+  const std::optional<std::string> output = vtu_path(options);
+  const MeshHierarchy meshes = mesh_hierarchy(options);
+  const int dimension = meshes.mesh.dimension();
+  const StokesProblem problem{.source = options.formula("-source", dimension).value_or(0.0),
+                              .viscosity = coefficient(options, "-viscosity"),
+                              .boundary = boundary_conditions(options, dimension),
+                              .symmetric_gradient = options.flag("-symmetric_gradient"),
+                              .velocity_element = options.element("-element"),
+                              .pressure_element = options.element("-pressure_element")};
+  const std::optional<Function> exact = options.formula("-exact", dimension);
+  const std::optional<Function> exact_pressure = options.formula("-exact_pressure");
+
+  const double start = MPI_Wtime();
+  const StokesSystem system(meshes, problem);
+  Handle<Vec> solution;
+  check(VecDuplicate(system.rhs(), solution.out()));
+  const double assembly_seconds = MPI_Wtime() - start;
+  const SolveReport solved = solve(system.matrix(), system.rhs(), solution);
+
+  Report report = solve_report(solved, assembly_seconds);
+  if (exact) {
+    const ErrorNorms errors = system.velocity_error(solution, *exact);
+    report.add("error_l2", errors.l2).add("error_h1", errors.h1);
+  }
+  if (exact_pressure)
+    report.add("error_pressure", system.pressure_error(solution, *exact_pressure));
+  add_boundary_loads(system.boundary_loads(solution), dimension, report);
+  if (output && solved.converged) {
+    const auto [velocity, pressure] = system.flow(solution);
+    write_vtu(*output, velocity.space.mesh(), {{"velocity", velocity}, {"pressure", pressure}});
+  }
+  add_peak_memory(report);
+  return report;
+}
+
+}  // namespace
+
+Command stokes_command() {
+  return {.name = "stokes",
+          .summary = "solves -div(nu grad u) + grad p = f, div u = 0",
+          .example = "-mesh square -refine 4 -dirichlet_top 1,0 -output cavity.vtu",
+          .options =
+              join({hierarchy_options(),
+                    {{"-element", "NAME",
+                      "the velocity's: p2, p3, ..., q2, ..., cr, rannacher_turek (p2 or q2)"},
+                     {"-pressure_element", "NAME",
+                      "p1, ..., q1, ..., dg0, ... (the velocity's usual partner)"},
+                     {"-source", "FORMULA", "f, with commas between its components (0)"},
+                     {"-viscosity", "FORMULA", "nu, which must be positive (1)"},
+                     {"-viscosity_GROUP", "FORMULA", "nu in a cell group"},
+                     {"-symmetric_gradient", "", "take 2 nu eps(u) for nu grad u"}},
+                    boundary_options(),
+                    {{"-exact", "FORMULA", "report the error against this velocity"},
+                     {"-exact_pressure", "FORMULA", "report the error against this pressure"},
+                     {"-output", "FILE.vtu", "write the velocity and the pressure for ParaView"}}}),
+          .run = run_stokes,
+          .solves = true};
+}
+
+}  // namespace terrace::program
