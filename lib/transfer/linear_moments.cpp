@@ -51,21 +51,15 @@ Block mass_of(std::span<const Simplex> parts) {
   return mass;
 }
 
-/// Sets values[k][j] to a cell's coordinate k at the point j. Returns false if all points lie
-/// beyond one of its facets.
+/// Whether, for each facet of a cell, one of the points with these coordinates is on its inner
+/// side.
 template <int size>
-bool coordinates_at(const Point& origin, const Jacobian& gradients,
-                    const std::array<Point, 4>& points, Block& values) {
-  std::array<double, 4> highest{};
-  for (int j = 0; j < size; ++j) {
-    const Point local = gradients.transposed_times(points[j] - origin);
-    values[0][j] = 1 - local[0] - local[1] - local[2];
-    for (int k = 1; k < size; ++k) values[k][j] = local[k - 1];
-    for (int k = 0; k < size; ++k) highest[k] = std::max(highest[k], values[k][j]);
+inline bool may_meet(const Block& coordinates) {
+  std::array<double, 4> highest = coordinates[0];
+  for (int j = 1; j < size; ++j) {
+    for (int k = 0; k < 4; ++k) highest[k] = std::max(highest[k], coordinates[j][k]);
   }
-  double least = highest[0];
-  for (int k = 1; k < size; ++k) least = std::min(least, highest[k]);
-  return least > rounding;
+  return std::min(std::min(highest[0], highest[1]), std::min(highest[2], highest[3])) > rounding;
 }
 
 /// Finds the facets of a source cell that cut the reference simplex, and returns their number.
@@ -75,11 +69,11 @@ std::size_t cutting_sides(const Block& hats, std::array<HalfSpace, 4>& sides) {
   std::array<double, size> left{};  // the share of the simplex's height, if it is cut
   std::size_t count = 0;
   for (int k = 0; k < size; ++k) {
-    double lowest = hats[k][0];
+    double lowest = hats[0][k];
     double highest = lowest;
     for (int j = 1; j < size; ++j) {
-      lowest = std::min(lowest, hats[k][j]);
-      highest = std::max(highest, hats[k][j]);
+      lowest = std::min(lowest, hats[j][k]);
+      highest = std::max(highest, hats[j][k]);
     }
     left[k] = highest / (highest - std::min(lowest, 0.0)) + (lowest < -rounding ? 0 : 1);
     count += lowest < -rounding ? 1 : 0;
@@ -88,20 +82,65 @@ std::size_t cutting_sides(const Block& hats, std::array<HalfSpace, 4>& sides) {
     int place = 0;
     for (int j = 0; j < size; ++j)
       place += (j < k ? left[j] <= left[k] : left[j] < left[k]) ? 1 : 0;
-    sides[place] = {{}, hats[k][0]};
-    for (int j = 1; j < size; ++j) sides[place].normal[j - 1] = hats[k][j] - hats[k][0];
+    sides[place] = {{}, hats[0][k]};
+    for (int j = 1; j < size; ++j) sides[place].normal[j - 1] = hats[j][k] - hats[0][k];
   }
   return count;
 }
 
 }  // namespace
 
+LinearMoments::Frame::Frame(const AffineMap& map, int dimension) : origin(map.origin) {
+  const Jacobian gradients = map.jacobian.inverse_transpose();
+  for (int k = 1; k <= dimension; ++k) {
+    offsets[k] = 0;
+    for (int d = 0; d < 3; ++d) {
+      slopes[d][k] = gradients.columns[k - 1][d];
+      slopes[d][0] -= slopes[d][k];
+    }
+  }
+}
+
+template <int size>
+inline Block LinearMoments::Frame::at(const std::array<Point, 4>& points) const {
+  Block values{};
+  for (int j = 0; j < size; ++j) {
+    const auto [x, y, z] = points[j] - origin;
+    for (int k = 0; k < 4; ++k) {
+      values[j][k] = offsets[k] + x * slopes[0][k] + y * slopes[1][k] + z * slopes[2][k];
+    }
+  }
+  return values;
+}
+
 LinearMoments::LinearMoments(const NearbyCells& cells) : cells_(cells) {
   frames_.reserve(cells.mesh().cell_count());
   for (int cell = 0; cell < cells.mesh().cell_count(); ++cell) {
-    const auto [origin, edges] = simplex_map(cells.mesh(), cell);
-    frames_.push_back({origin, edges.inverse_transpose()});
+    frames_.emplace_back(simplex_map(cells.mesh(), cell), cells.mesh().dimension);
   }
+}
+
+/// Keeps the source cells that no facet of either cell separates from this one. Most fail, at
+/// random, so the loops have no branch.
+template <int size>
+void LinearMoments::find_candidates(const CellGeometry& cell, const std::array<Point, 4>& corners) {
+  const auto keep_if = [&](auto condition) {
+    std::size_t kept = 0;
+    for (const int source : candidates_) {
+      candidates_[kept] = source;
+      kept += condition(source) ? 1 : 0;
+    }
+    candidates_.resize(kept);
+  };
+  cells_.find(bounding_box(cell), candidates_);
+  keep_if([&](int source) { return may_meet<size>(frames_[source].at<size>(corners)); });
+  const Frame own({cell.vertex(0), cell.jacobian({})}, size - 1);
+  keep_if([&](int source) {
+    std::array<Point, 4> others;
+    const int* vertices = &cells_.mesh().cell_vertices[static_cast<std::size_t>(source) * size];
+    for (int j = 0; j < size; ++j) others[j] = cells_.mesh().vertices[vertices[j]];
+    return may_meet<size>(own.at<size>(others));
+  });
 }
 
 Block LinearMoments::add(const CellGeometry& cell, Moments& moments) {
@@ -116,23 +155,12 @@ Block LinearMoments::add(const CellGeometry& cell, Moments& moments) {
   const Simplex whole{{{{0, 0, 0}, {1, 0, 0}, {0, 1, 0}, {0, 0, 1}}}, cell.measure()};
   std::array<Point, 4> corners{};
   std::ranges::copy(cell.nodes(), corners.begin());
-  const Jacobian own_gradients = cell.jacobian({}).inverse_transpose();
   Block uncovered = mass_of<size>({&whole, 1});
-  cells_.find(bounding_box(cell), candidates_);
+  find_candidates<size>(cell, corners);
   for (const int source : candidates_) {
-    Block hats;
-    if (!coordinates_at<size>(frames_[source].origin, frames_[source].gradients, corners, hats)) {
-      continue;
-    }
+    const Block hats = frames_[source].at<size>(corners);
     std::array<HalfSpace, 4> sides;
     const std::size_t count = cutting_sides<size>(hats, sides);
-    if (count > 1) {
-      std::array<Point, 4> others;
-      const int* vertices = &cells_.mesh().cell_vertices[static_cast<std::size_t>(source) * size];
-      for (int j = 0; j < size; ++j) others[j] = cells_.mesh().vertices[vertices[j]];
-      Block unused;
-      if (!coordinates_at<size>(corners[0], own_gradients, others, unused)) continue;
-    }
     parts_.clear();
     clip(size - 1, whole, {sides.data(), count}, parts_);
     if (parts_.empty()) continue;
@@ -141,7 +169,7 @@ Block LinearMoments::add(const CellGeometry& cell, Moments& moments) {
       const std::span<double> column = moments.column(cells_.labels(source)[k]);
       std::array<double, size> sums{};
       for (int j = 0; j < size; ++j) {
-        for (int i = 0; i < size; ++i) sums[i] += mass[j][i] * hats[k][j];
+        for (int i = 0; i < size; ++i) sums[i] += mass[j][i] * hats[j][k];
       }
       for (int i = 0; i < size; ++i) {
         column[i] += sums[i];

@@ -22,12 +22,21 @@ class LinearMoments {
   Block add(const CellGeometry& cell, Moments& moments);
 
  private:
-  /// Where a cell's barycentric coordinates, but the first, vanish, and their gradients.
+  /// A cell's barycentric coordinates, side by side for vector instructions. Those beyond its
+  /// dimension are one everywhere.
   struct Frame {
+    Frame(const AffineMap& map, int dimension);
+    /// The coordinates of each point.
+    template <int size>
+    [[nodiscard]] Block at(const std::array<Point, 4>& points) const;
+
     Point origin;
-    Jacobian gradients;
+    std::array<double, 4> offsets{1, 1, 1, 1};
+    std::array<std::array<double, 4>, 3> slopes{};  // along each axis
   };
 
+  template <int size>
+  void find_candidates(const CellGeometry& cell, const std::array<Point, 4>& corners);
   template <int size>
   Block add(const CellGeometry& cell, Moments& moments);
 

@@ -33,12 +33,34 @@ class CellProjection {
     const CellGeometry geometry = mesh_.geometry(cell);
     source_.mass_and_moments(cell, geometry, mass_, moments_);
     columns_ = moments_.columns();
-    moments_.copy_to(result_);
     squared_norms_.resize(mass_.rows());
     for (int i = 0; i < mass_.rows(); ++i) squared_norms_[i] = mass_(i, i);
-    solve_mass(mass_, result_, geometry);
+    if (!solve_on_linear_simplex()) {
+      moments_.copy_to(result_);
+      solve_mass(mass_, result_, geometry);
+    }
     if (drop_) clear_round_off();
     return result_;
+  }
+
+  /// The mass matrix of linear elements on a simplex is m (I + 1 1^T), whose inverse is known.
+  bool solve_on_linear_simplex() {
+    const int size = mass_.rows();
+    const double m = mass_(0, 0) / 2;
+    for (int i = 0; i < size; ++i) {
+      for (int j = 0; j < size; ++j) {
+        if (!(m > 0) || mass_(i, j) != (i == j ? 2 * m : m)) return false;
+      }
+    }
+    const double scale = 1 / m;
+    const double share = 1.0 / (size + 1);
+    result_.reset(size, static_cast<int>(columns_.size()));
+    for (int k = 0; k < result_.columns(); ++k) {
+      double sum = 0;
+      for (int i = 0; i < size; ++i) sum += moments_(i, k);
+      for (int i = 0; i < size; ++i) result_(i, k) = scale * (moments_(i, k) - share * sum);
+    }
+    return true;
   }
 
   /// An entry counts by the norms of its two functions, as derivative unknowns scale with the cell.
