@@ -7,6 +7,7 @@
 #include "core/error.hpp"
 #include "gmsh_meshes.hpp"
 #include "mesh/mesh_data.hpp"
+#include "program.hpp"
 #include "terrace/analysis.hpp"
 #include "terrace/transfer.hpp"
 
@@ -137,8 +138,5 @@ bool run() {
 }  // namespace terrace::bench
 
 int main(int argc, char** argv) {
-  PetscCall(PetscInitialize(&argc, &argv, nullptr, nullptr));
-  const bool met = terrace::bench::run();
-  PetscCall(PetscFinalize());
-  return met ? 0 : 1;
+  return terrace::bench::run_program(argc, argv, terrace::bench::run);
 }

@@ -7,6 +7,7 @@
 #include "core/parallel.hpp"
 #include "gmsh_meshes.hpp"
 #include "peers.hpp"
+#include "program.hpp"
 #include "terrace/poisson.hpp"
 #include "terrace/transfer.hpp"
 
@@ -105,8 +106,5 @@ bool run() {
 }  // namespace terrace::bench
 
 int main(int argc, char** argv) {
-  PetscCall(PetscInitialize(&argc, &argv, nullptr, nullptr));
-  const bool met = terrace::bench::run();
-  PetscCall(PetscFinalize());
-  return met ? 0 : 1;
+  return terrace::bench::run_program(argc, argv, terrace::bench::run);
 }
