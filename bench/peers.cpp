@@ -127,14 +127,15 @@ Timing timing_of(const SolveReport& report, double earlier_seconds) {
           .solve_seconds = report.solve_seconds};
 }
 
-Comparison compare(MPI_Comm comm, const std::string& title, std::span<const Timing> timings) {
+Comparison compare(MPI_Comm comm, const std::string& title, std::span<const Timing> timings,
+                   double agreement) {
   const Timing& ours = timings.front();
   Comparison result{.agree = ours.converged};
   double best = std::numeric_limits<double>::infinity();
   check(PetscPrintf(comm, "\n%s\n  %-22s %10s %9s %9s %9s %7s %9s %14s\n", title.c_str(), "solver",
                     "iterations", "set-up s", "solve s", "total s", "ratio", "residual", "energy"));
   for (const Timing& t : timings) {
-    const bool agrees = std::abs(t.energy - ours.energy) <= 1e-6 * std::abs(ours.energy);
+    const bool agrees = std::abs(t.energy - ours.energy) <= agreement * std::abs(ours.energy);
     const char* remark = agrees ? "" : "  DISAGREES";
     check(PetscPrintf(comm, "  %-22s %10d %9.3f %9.3f %9.3f %7.2f %9.1e %14.7e%s\n", t.name.c_str(),
                       t.iterations, t.setup_seconds, t.solve_seconds, t.seconds(),

@@ -52,7 +52,9 @@ struct Comparison {
   bool agree = false;
 };
 
-/// Prints a table of times, and of their ratios to the first, which is Terrace's.
-Comparison compare(MPI_Comm comm, const std::string& title, std::span<const Timing> timings);
+/// Prints a table of times, and of their ratios to the first, which is Terrace's. Energies may
+/// differ by the share `agreement`.
+Comparison compare(MPI_Comm comm, const std::string& title, std::span<const Timing> timings,
+                   double agreement = 1e-6);
 
 }  // namespace terrace::bench

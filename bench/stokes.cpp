@@ -75,10 +75,11 @@ bool compare_pair(const MeshHierarchy& meshes, const char* element, bool with_pe
   }
   PetscInt size = 0;
   check(VecGetSize(system.rhs(), &size));
+  // The peers stop on the unweighted residual, which says less about the pressure.
   return compare(PETSC_COMM_WORLD,
                  text("Stokes, ", element, ", the bracket refined ", meshes.refinements, " times, ",
                       size, " unknowns"),
-                 timings)
+                 timings, 1e-5)
       .agree;
 }
 

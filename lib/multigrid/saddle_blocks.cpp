@@ -108,8 +108,10 @@ std::optional<SaddleCoarsening> coarsen(const SaddleBlocks& fine, const Settings
   const CoarseSpace velocity =
       coarsen_field(fine.velocity, fine.viscous, settings, result.velocity_prolongation);
   if (velocity.prolongation == nullptr) return std::nullopt;
+  Settings by_products = settings;  // Only the viscous block can be discretised anew.
+  by_products.galerkin = true;
   const CoarseSpace pressure =
-      coarsen_field(fine.pressure, fine.mass, settings, result.pressure_prolongation);
+      coarsen_field(fine.pressure, fine.mass, by_products, result.pressure_prolongation);
   if (global_any(fine.comm(), to_velocity.size() != fine.viscous.size() ||
                                   to_pressure.size() != fine.mass.size())) {
     throw InputError("the mesh and its unknowns do not match the rows of the matrix on each rank");

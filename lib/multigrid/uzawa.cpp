@@ -134,8 +134,8 @@ T* relax_by_chebyshev(Operator<T>& matrix, int degree, bool from_zero, const T* 
 template <class T>
 std::unique_ptr<Smoother<T>> uzawa_smoother(std::shared_ptr<SaddleOperator<T>> matrix,
                                             UzawaParts<T> parts, const Settings& settings) {
-  return std::make_unique<UzawaSmoother<T>>(std::move(matrix), std::move(parts),
-                                            settings.smooth_steps.value_or(3));
+  const int steps = settings.smooth_steps.value_or(parts.schur || parts.velocity_solver ? 3 : 4);
+  return std::make_unique<UzawaSmoother<T>>(std::move(matrix), std::move(parts), steps);
 }
 
 template float* relax_by_chebyshev(Operator<float>&, int, bool, const float*, float*, float*);

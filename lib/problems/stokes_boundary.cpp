@@ -88,11 +88,15 @@ void balance_flux(StokesSystem::Implementation& system) {
                         "; inflow and outflow were scaled to balance"));
     }
   }
+  // Some basis functions, such as the quadratic ones at a triangle's corners, carry no flux at all.
+  double largest = 0;
+  for (const Point& area : areas) largest = std::max(largest, norm(area));
+  const double round_off = 1e-12 * global_max(comm, largest);
   for (std::size_t c = 0; c < system.boundary.size(); ++c) {
     const WriteEntries values(system.boundary[c]);
     for (std::size_t i = 0; i < areas.size(); ++i) {
       const double flux = std::abs(dot(velocities[i], areas[i]));
-      if (flux > 0)
+      if (norm(areas[i]) > round_off)
         values[i] -= fluxes.net / fluxes.gross * flux * areas[i][c] / dot(areas[i], areas[i]);
     }
   }

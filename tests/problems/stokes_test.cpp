@@ -131,7 +131,7 @@ TEST(ParallelStokes, MatrixFreeLevelsSolveTheAssembledSystem) {
     const Solved plain({mesh, 1}, problem);
     EXPECT_TRUE(fast.report.hierarchy.matrix_free);
     EXPECT_FALSE(plain.report.hierarchy.matrix_free);
-    EXPECT_NEAR(fast.report.energy / plain.report.energy, 1, 1e-7);
+    EXPECT_NEAR(fast.report.energy / plain.report.energy, 1, 1e-7) << reference_cell(type).name;
   }
 }
 
