@@ -4,7 +4,7 @@ project(Terrace VERSION 0.1.0 DESCRIPTION "Geometric multigrid for PETSc" LANGUA
 option(TERRACE_BUILD_TESTS "Build the tests" ${PROJECT_IS_TOP_LEVEL})
 option(TERRACE_BUILD_BENCHMARKS "Build the benchmarks" ${PROJECT_IS_TOP_LEVEL})
 option(TERRACE_WERROR "Treat compiler warnings as errors" OFF)
-option(TERRACE_PRECOMPILE_HEADERS "Precompile system headers, for a faster first build" OFF)
+option(TERRACE_UNITY_BUILD "Compile the files of a folder together" OFF)
 option(TERRACE_INSTALL "Make the rules to install and to package" ${PROJECT_IS_TOP_LEVEL})
 
 if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE)
@@ -23,7 +23,7 @@ add_compile_options(-Wall -Wextra -Wno-sign-compare -Wno-missing-field-initializ
                     $<$<BOOL:${TERRACE_WERROR}>:-Werror>)
 
 include(cmake/dependencies.cmake)
-include(cmake/precompile.cmake)
+include(cmake/unity.cmake)
 
 add_subdirectory(lib)
 add_subdirectory(solvers)

@@ -7,7 +7,7 @@ set_target_properties(terrace_objects PROPERTIES POSITION_INDEPENDENT_CODE ON
 target_include_directories(terrace_objects PUBLIC ${PROJECT_SOURCE_DIR}/include .)
 target_link_libraries(terrace_objects PUBLIC PkgConfig::PETSc MPI::MPI_CXX PkgConfig::hwloc
                       PkgConfig::hwy Eigen3::Eigen METIS::METIS pugixml::pugixml ZLIB::ZLIB)
-terrace_precompile_headers(terrace_objects)
+terrace_unity_build(terrace_objects)
 
 add_library(terrace_internal STATIC)
 target_link_libraries(terrace_internal PUBLIC terrace_objects)

@@ -10,7 +10,7 @@ target_link_libraries(terrace_program PRIVATE Terrace::terrace nlohmann_json::nl
 target_compile_definitions(terrace_program PRIVATE TERRACE_VERSION="${PROJECT_VERSION}")
 # The program spends its time in the library; optimising it only slows the build.
 target_compile_options(terrace_program PRIVATE -O0)
-terrace_precompile_headers(terrace_program)
+terrace_unity_build(terrace_program)
 
 # One program, example_NAME, for each examples/NAME.c or NAME.cpp.
 file(GLOB examples CONFIGURE_DEPENDS examples/*.c examples/*.cpp)

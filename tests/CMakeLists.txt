@@ -7,7 +7,7 @@ target_link_libraries(test_support PUBLIC terrace_internal GTest::gmock)
 target_compile_definitions(test_support PUBLIC TERRACE_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
 # The tests spend their time in the library; optimising them only slows the build.
 target_compile_options(test_support PUBLIC -O0)
-terrace_precompile_headers(test_support <gmock/gmock.h>)
+terrace_unity_build(test_support)
 
 # Open MPI refuses root, and more ranks than cores, unless told otherwise. Without ob1 it
 # searches for a network at every start.
@@ -24,9 +24,7 @@ foreach(folder core mesh fem io transfer kernels multigrid analysis petsc proble
   endif()
   add_executable(test_${folder} ${sources})
   target_link_libraries(test_${folder} PRIVATE test_support)
-  if(TERRACE_PRECOMPILE_HEADERS)
-    target_precompile_headers(test_${folder} REUSE_FROM test_support)
-  endif()
+  terrace_unity_build(test_${folder})
   add_test(NAME ${folder} COMMAND test_${folder})
   foreach(ranks 2 3)
     add_test(NAME ${folder}.${ranks}_ranks

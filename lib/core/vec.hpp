@@ -7,8 +7,13 @@
 namespace terrace {
 
 template <class Object>
+[[nodiscard]] PetscObject object_of(Object* object) {
+  return reinterpret_cast<PetscObject>(object);
+}
+
+template <class Object>
 [[nodiscard]] MPI_Comm comm_of(Object object) {
-  return PetscObjectComm(reinterpret_cast<PetscObject>(object));
+  return PetscObjectComm(object_of(object));
 }
 template <class Object>
 [[nodiscard]] MPI_Comm comm_of(const Handle<Object>& handle) {

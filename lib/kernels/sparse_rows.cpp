@@ -11,7 +11,7 @@ namespace {
 
 bool has_type(Mat matrix, MatType type) {
   PetscBool same = PETSC_FALSE;
-  check(PetscObjectBaseTypeCompare(reinterpret_cast<PetscObject>(matrix), type, &same));
+  check(PetscObjectBaseTypeCompare(object_of(matrix), type, &same));
   return same == PETSC_TRUE;
 }
 

@@ -46,11 +46,11 @@ std::vector<PetscInt> find_rows(const Space& space, const std::vector<GlobalInde
 }
 
 /// A row of the prolongation. Its vertex lies in one cell of the coarse level.
-struct Weights {
+struct Ancestry {
   std::array<MatrixBuilder::Entry, 4> entries{};
   int size = 0;
 
-  void add_half(const Weights& parent) {
+  void add_half(const Ancestry& parent) {
     for (const auto [column, value] : std::span(parent.entries).first(parent.size)) {
       int place = 0;
       while (place < size && entries[place].column != column) ++place;
@@ -64,7 +64,7 @@ struct Weights {
 Handle<Mat> prolongation(const SpaceData& fine, const Generations& generations,
                          std::span<const PetscInt> coarse_rows, const RowRanges& columns) {
   MPI_Comm comm = fine.mesh.comm();
-  std::vector<Weights> weights(coarse_rows.size());
+  std::vector<Ancestry> weights(coarse_rows.size());
   for (std::size_t i = 0; i < weights.size(); ++i) {
     if (coarse_rows[i] >= 0) weights[i] = {{{{coarse_rows[i], 1.0}}}, 1};
   }
@@ -78,7 +78,7 @@ Handle<Mat> prolongation(const SpaceData& fine, const Generations& generations,
         children.push_back(row);
       }
     }
-    const std::vector<Weights> inherited = ask(
+    const std::vector<Ancestry> inherited = ask(
         comm, parents, [&](PetscInt row) { return fine.rows.owner(row); },
         [&](PetscInt row) { return weights[row - fine.rows.first()]; });
     for (std::size_t i = 0; i < children.size(); ++i) weights[children[i]].add_half(inherited[i]);

@@ -37,8 +37,8 @@ bool is_fixed_and_symmetric(KSP solver) {
   PetscBool linear = PETSC_FALSE;
   PetscBool symmetric = PETSC_FALSE;
   check(PetscObjectTypeCompare(reinterpret_cast<PetscObject>(solver), KSPPREONLY, &linear));
-  check(PetscObjectTypeCompareAny(reinterpret_cast<PetscObject>(pc), &symmetric, PCCHOLESKY, PCLU,
-                                  PCREDUNDANT, PCSVD, PCHYPRE, PCGAMG, PCJACOBI, PCICC, ""));
+  check(PetscObjectTypeCompareAny(object_of(pc), &symmetric, PCCHOLESKY, PCLU, PCREDUNDANT, PCSVD,
+                                  PCHYPRE, PCGAMG, PCJACOBI, PCICC, ""));
   return linear == PETSC_TRUE && symmetric == PETSC_TRUE;
 }
 

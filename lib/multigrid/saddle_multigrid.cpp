@@ -234,12 +234,11 @@ class SaddleHierarchy final : public Multigrid {
 }  // namespace
 
 void attach(Mat matrix, std::shared_ptr<const SaddleSystem> system) {
-  compose(reinterpret_cast<PetscObject>(matrix), system_key,
-          std::const_pointer_cast<SaddleSystem>(std::move(system)));
+  compose(object_of(matrix), system_key, std::const_pointer_cast<SaddleSystem>(std::move(system)));
 }
 
 std::shared_ptr<const SaddleSystem> attached_saddle_system(Mat matrix) {
-  return composed<SaddleSystem>(reinterpret_cast<PetscObject>(matrix), system_key);
+  return composed<SaddleSystem>(object_of(matrix), system_key);
 }
 
 std::unique_ptr<Multigrid> build_saddle_multigrid(Mat matrix, const SaddleSystem& system,

@@ -14,7 +14,7 @@ namespace {
 
 bool has_type(DM dm, DMType type) {
   PetscBool same = PETSC_FALSE;
-  check(PetscObjectTypeCompare(reinterpret_cast<PetscObject>(dm), type, &same));
+  check(PetscObjectTypeCompare(object_of(dm), type, &same));
   return same == PETSC_TRUE;
 }
 

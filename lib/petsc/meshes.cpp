@@ -22,8 +22,6 @@ struct AddedMeshes {
 };
 constexpr const char* meshes_key = "TerraceAddedMeshes";
 
-PetscObject object(PC pc) { return reinterpret_cast<PetscObject>(pc); }
-
 template <class T>
 std::span<const T> checked_array(MPI_Comm comm, const T* values, PetscInt count, PetscInt each,
                                  const char* name) {
@@ -45,11 +43,11 @@ template <class MakeSpace>
 PetscErrorCode finish(PC pc, const MakeSpace& make_space) {
   return guarded(comm_of(pc), [&] {
     if (!is_terrace(pc)) return;
-    const auto added = composed<AddedMeshes>(object(pc), meshes_key);
+    const auto added = composed<AddedMeshes>(object_of(pc), meshes_key);
     if (!added) throw InputError("no mesh is known; call PCTerraceAddMesh first");
     const Space space = make_space(added->meshes.back(), added->dimension);
     set_space(pc, space, {added->meshes.begin(), added->meshes.end() - 1});
-    compose(object(pc), meshes_key, nullptr);
+    compose(object_of(pc), meshes_key, nullptr);
   });
 }
 
@@ -86,11 +84,11 @@ PetscErrorCode PCTerraceAddMesh(PC pc, const char* cell, PetscInt vertices,
     if (vertex_numbers != nullptr) {
       arrays.vertex_numbers.assign(vertex_numbers, vertex_numbers + vertices);
     }
-    auto added = composed<AddedMeshes>(object(pc), meshes_key);
+    auto added = composed<AddedMeshes>(object_of(pc), meshes_key);
     if (!added) added = std::make_shared<AddedMeshes>();
     added->meshes.push_back(Mesh::from_parts(comm, std::move(arrays)));
     added->dimension = reference.dimension;
-    compose(object(pc), meshes_key, added);
+    compose(object_of(pc), meshes_key, added);
   });
 }
 

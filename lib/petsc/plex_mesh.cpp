@@ -209,7 +209,7 @@ class PlexConverter {
 
 Mesh mesh_from_plex(DM dm) {
   PetscBool is_plex = PETSC_FALSE;
-  check(PetscObjectTypeCompare(reinterpret_cast<PetscObject>(dm), DMPLEX, &is_plex));
+  check(PetscObjectTypeCompare(object_of(dm), DMPLEX, &is_plex));
   if (is_plex == PETSC_FALSE) throw InputError("the DM is no DMPlex; DMConvert may make it one");
   PetscBool is_periodic = PETSC_FALSE;
   check(DMGetCoordinatesLocalized(dm, &is_periodic));

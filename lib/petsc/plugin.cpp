@@ -11,8 +11,6 @@
 namespace terrace {
 namespace {
 
-PetscObject object(PC pc) { return reinterpret_cast<PetscObject>(pc); }
-
 PetscErrorCode set_up(PC pc) {
   return guarded(comm_of(pc), [&] { Preconditioner::of(pc).set_up(); });
 }
@@ -44,7 +42,7 @@ PetscErrorCode set_from_options(PC pc, OptionItems items) {
     // A shell's handler outlives a change of type.
     if (!is_terrace(pc)) return;
     check(list_options(items));
-    Preconditioner::of(pc).set_from_options(object(pc)->options);
+    Preconditioner::of(pc).set_from_options(object_of(pc)->options);
   });
 }
 
@@ -69,16 +67,16 @@ PetscErrorCode set_field(PC pc, const char* name, IS rows) {
 
 PetscErrorCode destroy(PC pc) {
   return guarded(comm_of(pc), [&] {
-    compose(object(pc), preconditioner_key, nullptr);
-    check(PetscObjectComposeFunction(object(pc), "PCSetCoordinates_C", nullptr));
-    check(PetscObjectComposeFunction(object(pc), "PCFieldSplitSetIS_C", nullptr));
+    compose(object_of(pc), preconditioner_key, nullptr);
+    check(PetscObjectComposeFunction(object_of(pc), "PCSetCoordinates_C", nullptr));
+    check(PetscObjectComposeFunction(object_of(pc), "PCFieldSplitSetIS_C", nullptr));
   });
 }
 
 void install(PC pc) {
-  compose(object(pc), preconditioner_key, std::make_shared<Preconditioner>(pc));
-  check(PetscObjectComposeFunction(object(pc), "PCSetCoordinates_C", set_coordinates));
-  check(PetscObjectComposeFunction(object(pc), "PCFieldSplitSetIS_C", set_field));
+  compose(object_of(pc), preconditioner_key, std::make_shared<Preconditioner>(pc));
+  check(PetscObjectComposeFunction(object_of(pc), "PCSetCoordinates_C", set_coordinates));
+  check(PetscObjectComposeFunction(object_of(pc), "PCFieldSplitSetIS_C", set_field));
 }
 
 PetscErrorCode create(PC pc) {
@@ -96,12 +94,12 @@ PetscErrorCode create(PC pc) {
 /// A shell has no callback for options, and a PC has room for few handlers: add ours once.
 void add_options_handler(PC pc) {
   constexpr const char* key = "TerraceOptionsHandler";
-  if (composed<bool>(object(pc), key)) return;
-  compose(object(pc), key, std::make_shared<bool>(true));
+  if (composed<bool>(object_of(pc), key)) return;
+  compose(object_of(pc), key, std::make_shared<bool>(true));
   const auto handler = [](PetscObject shell, OptionItems items, void* /*context*/) {
     return set_from_options(reinterpret_cast<PC>(shell), items);
   };
-  check(PetscObjectAddOptionsHandler(object(pc), handler, nullptr, nullptr));
+  check(PetscObjectAddOptionsHandler(object_of(pc), handler, nullptr, nullptr));
 }
 
 }  // namespace

@@ -29,9 +29,8 @@ bool tolerates_single_precision(KSP ksp) {
   PetscBool correcting = PETSC_FALSE;
   PCSide side = PC_LEFT;
   double tolerance = 0;
-  check(PetscObjectTypeCompareAny(reinterpret_cast<PetscObject>(ksp), &correcting, KSPCG, KSPFCG,
-                                  KSPFGMRES, KSPGCR, KSPFBCGS, KSPRICHARDSON, KSPCHEBYSHEV,
-                                  KSPPREONLY, ""));
+  check(PetscObjectTypeCompareAny(object_of(ksp), &correcting, KSPCG, KSPFCG, KSPFGMRES, KSPGCR,
+                                  KSPFBCGS, KSPRICHARDSON, KSPCHEBYSHEV, KSPPREONLY, ""));
   check(KSPGetPCSide(ksp, &side));
   check(KSPGetTolerances(ksp, &tolerance, nullptr, nullptr, nullptr));
   return correcting == PETSC_TRUE || (side == PC_LEFT && tolerance >= 1e-6);
@@ -40,7 +39,7 @@ bool tolerates_single_precision(KSP ksp) {
 }  // namespace
 
 Preconditioner* Preconditioner::find(PC pc) {
-  return composed<Preconditioner>(reinterpret_cast<PetscObject>(pc), preconditioner_key).get();
+  return composed<Preconditioner>(object_of(pc), preconditioner_key).get();
 }
 
 Preconditioner& Preconditioner::of(PC pc) {
@@ -104,7 +103,7 @@ std::shared_ptr<const Discretisation> Preconditioner::best_discretisation() cons
 
 Multigrid& Preconditioner::set_up() {
   MatrixVersion now{.values = state_of(matrix())};
-  check(PetscObjectGetId(reinterpret_cast<PetscObject>(matrix()), &now.id));
+  check(PetscObjectGetId(object_of(matrix()), &now.id));
   check(MatGetNonzeroState(matrix(), &now.pattern));
   const bool same_pattern = multigrid_ && now.id == version_.id && now.pattern == version_.pattern;
   if (same_pattern && now.values == version_.values) return *multigrid_;
@@ -168,7 +167,7 @@ void Preconditioner::apply_transpose(Vec b, Vec x) {
 
 void Preconditioner::view(PetscViewer viewer) const {
   PetscBool ascii = PETSC_FALSE;
-  check(PetscObjectTypeCompare(reinterpret_cast<PetscObject>(viewer), PETSCVIEWERASCII, &ascii));
+  check(PetscObjectTypeCompare(object_of(viewer), PETSCVIEWERASCII, &ascii));
   if (ascii == PETSC_FALSE) return;
   check(PetscViewerASCIIPrintf(viewer, "machine: %s\n", describe_machine(comm_of(pc_)).c_str()));
   check(PetscViewerASCIIPrintf(viewer, "vectors: %s\n", describe_vector_unit().c_str()));

@@ -22,9 +22,9 @@ constexpr PetscInt default_iterations = 10000;
 void prefer_true_norm(KSP ksp, const std::string& prefix) {
   if (has_option(prefix, "ksp_norm_type") || has_option(prefix, "ksp_pc_side")) return;
   PetscBool able = PETSC_FALSE;
-  check(PetscObjectTypeCompareAny(reinterpret_cast<PetscObject>(ksp), &able, KSPCG, KSPFCG,
-                                  KSPPIPECG, KSPCR, KSPGMRES, KSPFGMRES, KSPLGMRES, KSPGCR, KSPBCGS,
-                                  KSPBICG, KSPRICHARDSON, KSPCHEBYSHEV, ""));
+  check(PetscObjectTypeCompareAny(object_of(ksp), &able, KSPCG, KSPFCG, KSPPIPECG, KSPCR, KSPGMRES,
+                                  KSPFGMRES, KSPLGMRES, KSPGCR, KSPBCGS, KSPBICG, KSPRICHARDSON,
+                                  KSPCHEBYSHEV, ""));
   if (able == PETSC_TRUE) check(KSPSetNormType(ksp, KSP_NORM_UNPRECONDITIONED));
 }
 

@@ -33,7 +33,7 @@ PetscErrorCode precondition(PC shell, Vec b, Vec x) {
   PetscFunctionReturn(petsc_success);
 }
 
-PetscErrorCode view(PC shell, PetscViewer viewer) {
+PetscErrorCode view_wrapped(PC shell, PetscViewer viewer) {
   PetscFunctionBeginUser;
   Wrapped* inner = nullptr;
   PetscCall(PCShellGetContext(shell, &inner));
@@ -65,7 +65,7 @@ WeightedSystem::WeightedSystem(KSP ksp, Vec weights, Vec rhs) : weights_(weights
   check(PCShellSetName(shell, "weighs the residual of each field by its own units"));
   check(PCShellSetContext(shell, inner.get()));
   check(PCShellSetApply(shell, precondition));
-  check(PCShellSetView(shell, view));
+  check(PCShellSetView(shell, view_wrapped));
   check(PCSetOperators(shell, matrix_, matrix_));
   check(KSPSetPC(ksp, shell));
 }

@@ -11,7 +11,7 @@ namespace terrace {
 namespace {
 
 /// Refuses, before any work, what could not be finished.
-void require_room(const MeshHierarchy& meshes, const Element& velocity, bool stored) {
+void require_room_for_flow(const MeshHierarchy& meshes, const Element& velocity, bool stored) {
   const Mesh& mesh = meshes.mesh;
   const CellType type = mesh.data().types.front();
   const double cells =
@@ -136,7 +136,7 @@ std::unique_ptr<StokesSystem::Implementation> lattice_stokes(const MeshHierarchy
   const Element& velocity = problem.velocity_element.value();
   const bool stored =
       !has_constant_stencils(meshes.mesh, cell_functions(meshes.mesh, problem.viscosity));
-  require_room(meshes, velocity, stored);
+  require_room_for_flow(meshes, velocity, stored);
   report_progress("setting up the matrix-free levels");
   const int depth = lattice_depth(meshes.mesh, meshes.refinements, velocity, stored);
   return std::make_unique<LatticeStokes>(meshes.mesh.refined(meshes.refinements - depth), depth,

@@ -10,7 +10,7 @@ namespace terrace {
 namespace {
 
 /// A net flux beyond this share of all that enters and leaves is no discretisation error.
-constexpr double largest_imbalance = 0.02;
+constexpr double largest_flux_imbalance = 0.02;
 
 struct Fluxes {
   double net = 0;
@@ -78,7 +78,7 @@ void balance_flux(StokesSystem::Implementation& system) {
   if (fluxes.within(1e-13)) return;
   if (!fluxes.within(1e-3)) {
     const Fluxes data = data_fluxes(system);
-    if (!fluxes.within(largest_imbalance) && !data.within(largest_imbalance)) {
+    if (!fluxes.within(largest_flux_imbalance) && !data.within(largest_flux_imbalance)) {
       throw InputError(text("the boundary velocity has a net outward flux of ", data.net,
                             ", but the fluid is incompressible and has no outlet; balance the "
                             "Dirichlet data, or give Neumann data where the fluid may leave"));

@@ -6,35 +6,6 @@
 namespace terrace {
 namespace {
 
-struct Products {
-  Apply apply;
-  Apply apply_transpose;
-};
-
-template <Apply Products::*product>
-PetscErrorCode multiply(Mat matrix, Vec x, Vec y) {
-  Products* products = nullptr;
-  PetscCall(MatShellGetContext(matrix, &products));
-  try {
-    (products->*product)(x, y);
-  } catch (const std::exception& error) {
-    SETERRQ(comm_of(matrix), PETSC_ERR_LIB, "%s", error.what());
-  }
-  return 0;
-}
-
-PetscErrorCode destroy(Mat matrix) {
-  Products* products = nullptr;
-  PetscCall(MatShellGetContext(matrix, &products));
-  delete products;
-  return 0;
-}
-
-template <class Callback>
-void set_operation(Mat matrix, MatOperation operation, Callback* callback) {
-  check(MatShellSetOperation(matrix, operation, reinterpret_cast<void (*)()>(callback)));
-}
-
 /// Puts a one on the diagonal of each empty row.
 void fill_empty_rows(Mat matrix) {
   Handle<Vec> diagonal;
@@ -50,14 +21,7 @@ Handle<Mat> applied_matrix(Mat shape, Apply apply, Apply apply_transpose) {
   PetscInt rows = 0;
   PetscInt columns = 0;
   check(MatGetLocalSize(shape, &rows, &columns));
-  Handle<Mat> matrix;
-  check(MatCreateShell(comm_of(shape), rows, columns, PETSC_DETERMINE, PETSC_DETERMINE, nullptr,
-                       matrix.out()));
-  set_operation(matrix, MATOP_MULT, multiply<&Products::apply>);
-  set_operation(matrix, MATOP_MULT_TRANSPOSE, multiply<&Products::apply_transpose>);
-  set_operation(matrix, MATOP_DESTROY, destroy);
-  check(MatShellSetContext(matrix, new Products{std::move(apply), std::move(apply_transpose)}));
-  return matrix;
+  return shell_matrix(comm_of(shape), rows, columns, std::move(apply), std::move(apply_transpose));
 }
 
 Handle<Mat> symmetric_times(Apply symmetric, const Handle<Mat>& b) {

@@ -1,14 +1,9 @@
 #pragma once
 
-#include <functional>
-
-#include "terrace/base.hpp"
+#include "core/shell_matrix.hpp"
 
 // Operators that are not sparse, as MATSHELLs that have a transpose. All is collective.
 namespace terrace {
-
-/// Sets y = A x. An exception that it throws reaches the caller of MatMult as a PETSc error.
-using Apply = std::function<void(Vec x, Vec y)>;
 
 /// The operator with the rows and columns of `shape`.
 [[nodiscard]] Handle<Mat> applied_matrix(Mat shape, Apply apply, Apply apply_transpose);

@@ -1,0 +1,22 @@
+# Most of a small file's compile time goes into headers and templates that its neighbours use too.
+# With TERRACE_UNITY_BUILD the files of a folder are compiled together, a dozen at a time. Highway's
+# kernels include themselves once for each instruction set, and so stay alone.
+function(terrace_unity_build target)
+  if(NOT TERRACE_UNITY_BUILD)
+    return()
+  endif()
+  set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
+  get_target_property(sources ${target} SOURCES)
+  foreach(source ${sources})
+    file(STRINGS ${source} includes_itself REGEX "foreach_target")
+    if(includes_itself)
+      continue()
+    endif()
+    cmake_path(GET source PARENT_PATH folder)
+    cmake_path(GET folder FILENAME folder)
+    list(LENGTH members_${folder} count)
+    list(APPEND members_${folder} ${source})
+    math(EXPR group "${count} / 12")
+    set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${folder}_${group})
+  endforeach()
+endfunction()
