@@ -1,8 +1,8 @@
 """Runs clang-tidy on all the code of a build: .ci/tidy.py BUILD [FOLDER...]
 
 Most of its time would go into the system headers, again for every file. So the files of a folder
-are checked as one translation unit. Those that cannot share it, because their private names clash,
-are checked in another.
+are checked as one translation unit, which also keeps their private names apart, as a unity build
+needs them.
 """
 
 import json
@@ -39,7 +39,7 @@ def batches(build: Path, folders: list[Path]) -> list[tuple[list[Path], Flags]]:
         source = Path(entry["file"]).resolve()
         if build in source.parents or not any(folder in source.parents for folder in folders):
             continue
-        alone = source.suffix == ".c" or "int main(" in source.read_text()
+        alone = source.suffix == ".c" or re.search(r"int main\(|foreach_target", source.read_text())
         key = (source if alone else source.parent, flags_of(entry["command"]))
         grouped.setdefault(key, []).append(source)
     found = [(sorted(sources), flags) for (_, flags), sources in grouped.items()]
@@ -54,26 +54,19 @@ def findings(sources: list[Path], flags: Flags) -> str:
         result = subprocess.run(
             ["clang-tidy", "--quiet", f"--config-file={ROOT / '.clang-tidy'}", unit.name, "--",
              "-ferror-limit=0", *flags], capture_output=True, text=True, check=False)
-    if result.returncode == 0:
-        return ""
-    broken = re.findall(r"^(.+?):\d+:\d+: error: .*\[clang-diagnostic-error", result.stdout, re.M)
-    if not broken or len(sources) == 1:
-        return result.stdout or result.stderr
-    apart = [source for source in sources if str(source) in broken]
-    if len(apart) in (0, len(sources)):
-        apart = sources[::2]
-    print("Checked apart from their folder:", *(source.name for source in apart), flush=True)
-    rest = [source for source in sources if source not in apart]
-    return findings(rest, flags) + findings(apart, flags)
+    return "" if result.returncode == 0 else result.stdout or result.stderr
 
 
 def main() -> int:
     folders = [Path(folder).resolve() for folder in sys.argv[2:]] or [ROOT]
     work = batches(Path(sys.argv[1]).resolve(), folders)
     with ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool:
-        report = "".join(pool.map(lambda batch: findings(*batch), work))
-    print(f"{report}clang-tidy checked {sum(len(sources) for sources, _ in work)} files")
-    return 1 if report or not work else 0
+        failed = False
+        for report in pool.map(lambda batch: findings(*batch), work):
+            print(report, end="", flush=True)
+            failed = failed or bool(report)
+    print(f"clang-tidy checked {sum(len(sources) for sources, _ in work)} files")
+    return 1 if failed or not work else 0
 
 
 if __name__ == "__main__":

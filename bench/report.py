@@ -1,8 +1,10 @@
 #!/usr/bin/python3
 """Runs the benchmarks, and writes their tables and the plot into docs/performance.md.
 
-    bench/report.py [--build DIR] [--repeats N] [--mesh FILE:REFINEMENTS]... [SECTION...]
+    bench/report.py [--build DIR] [--repeats N] [--mesh FILE:REFINEMENTS]... [--unstructured FILE]
+                    [SECTION...]
 
+The last file is the fine mesh of bench/matrix.cpp.
 Without a section it runs all. `dealii` needs libdeal.ii-dev, and the plot python3-matplotlib.
 """
 
@@ -76,10 +78,11 @@ def plot(found: list[Comparison]) -> None:
 
 
 class Benchmarks:
-    def __init__(self, build: Path, repeats: int, meshes: list[str]) -> None:
+    def __init__(self, build: Path, repeats: int, meshes: list[str], unstructured: str) -> None:
         self.build = build
         self.repeats = repeats
         self.meshes = meshes
+        self.unstructured = unstructured
 
     def program(self, name: str, *options: object) -> str:
         return output_of(self.build / "bin" / f"bench_{name}", *options)
@@ -159,7 +162,8 @@ class Benchmarks:
             "size": self.size,
             "ranks": self.ranks,
             "kernels": lambda: self.program("kernels").strip(),
-            "matrix": lambda: comparison_table(comparisons(self.program("matrix"))),
+            "matrix": lambda: comparison_table(comparisons(self.program(
+                "matrix", *(["-unstructured", self.unstructured] if self.unstructured else [])))),
             "stokes": lambda: comparison_table(comparisons(self.program("stokes"))),
             "transfer": lambda: self.verbatim("transfer"),
             "adaptivity": lambda: self.verbatim("adaptivity"),
@@ -181,9 +185,11 @@ def main() -> None:
     parser.add_argument("--build", type=Path, default=ROOT / "build")
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--mesh", action="append", default=[])
+    parser.add_argument("--unstructured", default="")
     parser.add_argument("sections", nargs="*")
     arguments = parser.parse_args()
-    sections = Benchmarks(arguments.build, arguments.repeats, arguments.mesh).sections()
+    sections = Benchmarks(arguments.build, arguments.repeats, arguments.mesh,
+                          arguments.unstructured).sections()
     if set(arguments.sections) - set(sections):
         parser.error(f"the sections are {', '.join(sections)}")
     for name in arguments.sections or sections:

@@ -94,7 +94,7 @@ bool is_scattered(const SparseRows& a) {
     }
   }
   std::ranges::sort(lines);
-  const std::size_t repeated = std::ranges::unique(lines).size();
+  const std::size_t repeated = lines.end() - std::unique(lines.begin(), lines.end());
   return global_any(a.comm, 3 * repeated < 2 * lines.size());
 }
 
@@ -248,10 +248,6 @@ class Coarsener {
 std::vector<double> unit_diagonal_scales(std::vector<double> diagonal) {
   for (double& entry : diagonal) entry = entry == 0 ? 0 : 1 / std::sqrt(std::abs(entry));
   return diagonal;
-}
-
-bool is_solved_directly(PetscInt size, const Settings& settings) {
-  return settings.levels == 1 || size <= settings.coarse_size.value_or(default_coarse_size);
 }
 
 AssembledLevels coarsen(const TopLevel& top, const Settings& settings, int most_levels) {

@@ -65,7 +65,4 @@ struct TopLevel {
 /// The scales of a frame that give a matrix with this diagonal a unit one.
 [[nodiscard]] std::vector<double> unit_diagonal_scales(std::vector<double> diagonal);
 
-/// Whether the settings leave a matrix of this size to the coarse solver alone.
-[[nodiscard]] bool is_solved_directly(PetscInt size, const Settings& settings);
-
 }  // namespace terrace

@@ -121,8 +121,10 @@ SplitMatrix split(const SparseRows& matrix, const Survey& found, const SaddleSys
   SplitMatrix result;
   result.rows.resize(matrix.size());
   std::iota(result.rows.begin(), result.rows.end(), 0);
-  const std::span<const int> pressures(std::ranges::stable_partition(
-      result.rows, [&](int i) { return system.is_pressure[i] == 0; }));
+  const std::span<const int> pressures(
+      std::stable_partition(result.rows.begin(), result.rows.end(),
+                            [&](int i) { return system.is_pressure[i] == 0; }),
+      result.rows.end());
   const std::span<const int> velocities(result.rows.data(), pressures.data());
   const auto first_copy = velocities.first(velocities.size() / system.copies);
 

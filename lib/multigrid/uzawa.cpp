@@ -21,7 +21,7 @@ class UzawaSmoother final : public Smoother<T> {
         correction_(defect_.size()),
         scratch_(defect_.size()),
         velocity_change_(velocity_solver_ ? matrix_->block_size() : 0),
-        damping_((parts.schur || velocity_solver_ ? 1 : 1.3) / largest_schur_eigenvalue()) {}
+        damping_((parts.schur || velocity_solver_ ? 1 : 1.15) / largest_schur_eigenvalue()) {}
 
   void smooth(Pass /*pass*/, bool from_zero, const T* b, Buffer<T>& x, Buffer<T>& work) override {
     const int split = matrix_->velocity_size();
@@ -134,7 +134,7 @@ T* relax_by_chebyshev(Operator<T>& matrix, int degree, bool from_zero, const T* 
 template <class T>
 std::unique_ptr<Smoother<T>> uzawa_smoother(std::shared_ptr<SaddleOperator<T>> matrix,
                                             UzawaParts<T> parts, const Settings& settings) {
-  const int steps = settings.smooth_steps.value_or(parts.schur || parts.velocity_solver ? 3 : 4);
+  const int steps = settings.smooth_steps.value_or(parts.schur || parts.velocity_solver ? 3 : 6);
   return std::make_unique<UzawaSmoother<T>>(std::move(matrix), std::move(parts), steps);
 }
 

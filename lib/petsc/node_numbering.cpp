@@ -99,7 +99,10 @@ std::vector<PetscInt> match_rows(const Space& whole, std::span<const Point> node
   collectively(comm, [&] {
     for (const Binned& node : requested) {
       int found = 0;
-      for (const Binned& offer : std::ranges::equal_range(offered, node.key, {}, &Binned::key)) {
+      const std::span<const Binned> same_bin(
+          std::ranges::lower_bound(offered, node.key, {}, &Binned::key),
+          std::ranges::upper_bound(offered, node.key, {}, &Binned::key));
+      for (const Binned& offer : same_bin) {
         if (!(norm(offer.position - node.position) <= bins.tolerance())) continue;
         matches[own_rows.owner(offer.row)].push_back({offer.row, node.row});
         ++found;

@@ -13,6 +13,8 @@ BIN = TERRACE.parent
 EXAMPLES = ROOT / "solvers/examples"
 PLUG_IN = f"-dll_append {BIN.parent}/lib/libterrace.so -pc_type terrace"
 PLEX = "-run_type full -dm_plex_simplex 0 -petscspace_degree 2 -ksp_type cg -dm_plex_box_faces 6,6"
+FLOW = ("-sol quadratic -dm_plex_simplex 0 -vel_petscspace_degree 2 -pres_petscspace_degree 1 "
+        "-ksp_type fgmres")
 
 # Each run, and what its view must show.
 TUTORIALS = {
@@ -29,6 +31,10 @@ TUTORIALS = {
         f"{PLEX} -dm_refine_hierarchy 2": "the coarser DM",
         f"{PLEX} -dm_refine 2": "a covering",
     },
+    "snes/tutorials/ex62": {
+        f"{FLOW} -dm_refine_hierarchy 4 -petscds_jac_pre 0": "uzawa",
+        f"{FLOW} -dm_refine_hierarchy 4": "the coarser DM",
+    },
 }
 
 
@@ -44,14 +50,15 @@ def petsc_variable(name: str) -> str:
 
 
 class Applications(ProgramTest):
-    def expect_convergence(self, program: list[str], options: str, shown: str) -> str:
+    def expect_convergence(self, program: list[str], options: str, shown: str,
+                           most: int = 25) -> str:
         options += " -ksp_rtol 1e-8 -ksp_converged_reason -ksp_view"
         launchers: list[list[str]] = [[], [os.environ.get("MPIEXEC", "mpiexec"), "-n", "2"]]
         for launcher in launchers:
             output = output_of(*launcher, *program, *options.split())
             counts = re.findall(r"converged due to CONVERGED_\w+ iterations (\d+)", output)
             self.assertNotIn("DIVERGED", output)
-            self.assertLessEqual(max(map(int, counts)), 25, launcher)
+            self.assertLessEqual(max(map(int, counts)), most, launcher)
             self.assertIn(shown, output)
         return output
 
@@ -62,6 +69,9 @@ class Applications(ProgramTest):
 
     def test_c_shell(self) -> None:
         self.expect_example([str(BIN / "example_shell")], "", "a covering")
+
+    def test_c_saddle_point(self) -> None:
+        self.expect_convergence([str(BIN / "example_stokes")], "", "not symmetric", most=60)
 
     def test_cpp_meshes(self) -> None:
         self.expect_example([str(BIN / "example_meshes")], "", "a given coarser mesh")
