@@ -12,7 +12,7 @@ namespace terrace {
 namespace {
 
 /// Second moments of the edges d around a row and its neighbours.
-struct Moments {
+struct CouplingMoments {
   using Tensor = std::array<Point, 3>;
   Tensor shape{};        ///< The sum of d d^T: the shape of the cells.
   Tensor coefficient{};  ///< Minus the sum of a_ij d d^T: the integral of the coefficient.
@@ -25,8 +25,8 @@ class Patches {
       : a_(matrix), scale_(scale), positions_(positions) {}
 
   /// A single row would not do: for higher degrees, some basis functions have no positive mean.
-  [[nodiscard]] Moments around(int i) const {
-    Moments moments;
+  [[nodiscard]] CouplingMoments around(int i) const {
+    CouplingMoments moments;
     for (PetscInt k = a_.start[i]; k < a_.start[i + 1]; ++k) {
       const PetscInt j = a_.column[k];
       if (j < a_.size() && scale_[j] != 0) add_row(j, moments);
@@ -35,7 +35,7 @@ class Patches {
   }
 
  private:
-  void add_row(PetscInt i, Moments& moments) const {
+  void add_row(PetscInt i, CouplingMoments& moments) const {
     for (PetscInt k = a_.start[i]; k < a_.start[i + 1]; ++k) {
       if (std::abs(a_.value[k]) * scale_[i] * scale_[i] < 1e-14) continue;
       const Point d = positions_[a_.column[k]] - positions_[i];
@@ -56,12 +56,11 @@ class Patches {
 };
 
 /// Whether the longest axis of the tensor's ellipsoid exceeds `ratio` times the shortest.
-bool is_elongated(const Moments::Tensor& tensor, int dimension, double ratio) {
+bool is_elongated(const CouplingMoments::Tensor& tensor, int dimension, double ratio) {
   DenseMatrix matrix(dimension, dimension);
   for (int a = 0; a < dimension; ++a) std::copy_n(tensor[a].begin(), dimension, &matrix(a, 0));
   const std::vector<double> values = symmetric_eigenpairs(matrix).values;
-  const auto [least, most] =
-      std::ranges::minmax({std::abs(values.front()), std::abs(values.back())});
+  const auto [least, most] = std::minmax({std::abs(values.front()), std::abs(values.back())});
   return most > ratio * ratio * least;
 }
 
@@ -81,7 +80,7 @@ std::optional<Obstacle> find_anisotropy(const SparseRows& matrix, std::span<cons
   for (auto k = static_cast<int>(first / stride); k * stride < first + matrix.size(); ++k) {
     const auto i = static_cast<int>(std::floor((k + (1 + noise(k)) / 2) * stride) - first);
     if (i < 0 || i >= matrix.size() || scale[i] == 0) continue;
-    const Moments moments = patches.around(i);
+    const CouplingMoments moments = patches.around(i);
     ++samples;
     stretched += is_elongated(moments.shape, dimension, worst_ratio) ? 1 : 0;
     anisotropic += is_elongated(moments.coefficient, dimension, worst_ratio) ? 1 : 0;

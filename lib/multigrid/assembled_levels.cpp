@@ -18,7 +18,7 @@ constexpr PetscInt largest_direct_size = 2000;
 constexpr double slowest_coarsening = 0.7;
 /// Nor is one whose cells hold more than this many nodes along each axis.
 constexpr double fastest_coarsening = 6;
-constexpr int default_smooth_steps = 4;
+constexpr int steps_for_unknown_element = 4;
 
 /// P without the rows that the frame leaves out.
 SparseRows within(const Frame& frame, const SparseRows& p) {
@@ -146,12 +146,13 @@ class Coarsener {
     PetscInt block_size = result_.levels.empty() ? 1 : result_.levels.back().block_size;
     if (level.original) check(MatGetBlockSize(level.original, &block_size));
     level.block_size = static_cast<int>(block_size);
-    level.smooth_steps = steps.value_or(default_smooth_steps);
+    level.smooth_steps = steps.value_or(steps_for_unknown_element);
     result_.levels.push_back(std::move(level));
   }
 
   /// Adds the level under `prolongation`, with the Galerkin matrix unless one is given.
-  void descend(const SparseRows& prolongation, Handle<Mat> matrix, const std::string& origin) {
+  void descend(const SparseRows& prolongation, const Handle<Mat>& matrix,
+               const std::string& origin) {
     AssembledLevel& fine = result_.levels.back();
     fine.prolongation = prolongation;
     fine.galerkin.emplace(fine.matrix, fine.prolongation);

@@ -75,7 +75,7 @@ class DisjointSets {
     return item;
   }
   void join(int one, int other) {
-    const auto [low, high] = std::ranges::minmax({find(one), find(other)});
+    const auto [low, high] = std::minmax({find(one), find(other)});
     parent_[high] = low;
   }
 

@@ -87,8 +87,9 @@ class FloodFill {
     last_neighbour_[0] = fragment;
     marks_[seed].fragment = fragment;
     queue_.assign(1, seed);
+    // NOLINTNEXTLINE(modernize-loop-convert): the queue grows
     for (std::size_t next = 0; next < queue_.size(); ++next) {
-      visit(queue_[next], marks_[seed]);  // NOLINT(modernize-loop-convert): the queue grows
+      visit(queue_[next], marks_[seed]);
     }
   }
 

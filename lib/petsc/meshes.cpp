@@ -86,7 +86,7 @@ PetscErrorCode PCTerraceAddMesh(PC pc, const char* cell, PetscInt vertices,
     }
     auto added = composed<AddedMeshes>(object_of(pc), meshes_key);
     if (!added) added = std::make_shared<AddedMeshes>();
-    added->meshes.push_back(Mesh::from_parts(comm, std::move(arrays)));
+    added->meshes.push_back(Mesh::from_parts(comm, arrays));
     added->dimension = reference.dimension;
     compose(object_of(pc), meshes_key, added);
   });

@@ -1,7 +1,6 @@
 #pragma once
 
 #include <exception>
-#include <source_location>
 
 #include "core/petsc_versions.hpp"
 #include "multigrid/multigrid.hpp"
@@ -65,12 +64,11 @@ inline constexpr const char* preconditioner_key = "TerracePreconditioner";
 
 /// Runs work for a caller in C: an exception becomes a PETSc error with its message.
 template <class Work>
-[[nodiscard]] PetscErrorCode guarded(
-    MPI_Comm comm, const Work& work,
-    std::source_location where = std::source_location::current()) noexcept {
+[[nodiscard]] PetscErrorCode guarded(MPI_Comm comm, const Work& work,
+                                     const char* file = __builtin_FILE(),
+                                     int line = __builtin_LINE()) noexcept {
   const auto report = [&](PetscErrorCode code, const char* message) {
-    return PetscError(comm, static_cast<int>(where.line()), "Terrace", where.file_name(), code,
-                      PETSC_ERROR_INITIAL, "%s", message);
+    return PetscError(comm, line, "Terrace", file, code, PETSC_ERROR_INITIAL, "%s", message);
   };
   try {
     work();

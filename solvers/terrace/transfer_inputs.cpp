@@ -3,7 +3,7 @@
 namespace terrace::program {
 
 OptionList operator_options(bool between_meshes) {
-  const OptionList tuning{
+  OptionList tuning{
       {"-weights", "NAME", "how cells are averaged: volume or arithmetic (volume)"},
       {"-cubature", "NAME", "exact, composite or lumped (exact)"},
       {"-subdivisions", "N", "the parts along an edge of the composite rule (automatic)"},

@@ -55,9 +55,10 @@ std::vector<double> group_measures(const MeshData& mesh) {
   for (const Group& group : mesh.groups) {
     double sum = 0;
     for (const int cell : group.cells) sum += mesh.geometry(cell).measure();
-    for (const auto [cell, facet] : group.facets) {
+    for (const CellFacet side : group.facets) {
       const auto corner = [&](int i) {
-        return mesh.geometry(cell).vertex(mesh.reference(cell).facets()[facet].vertices[i]);
+        return mesh.geometry(side.cell).vertex(
+            mesh.reference(side.cell).facets()[side.facet].vertices[i]);
       };
       sum += mesh.dimension == 1   ? 1
              : mesh.dimension == 2 ? norm(corner(1) - corner(0))
