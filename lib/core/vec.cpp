@@ -3,6 +3,7 @@
 #include <type_traits>
 
 #include "core/buffer.hpp"
+#include "core/inner_products.hpp"
 #include "core/parallel.hpp"
 #include "core/petsc_versions.hpp"
 
@@ -40,6 +41,7 @@ Handle<Vec> vector_on_buffer(MPI_Comm comm, PetscInt local_size, PetscInt size) 
             : VecCreateMPIWithArray(comm, 1, local_size, size, entries->data(), vector.out()));
   compose(vector.object(), "TerraceEntries", entries);
   check(VecSetOperation(vector, VECOP_DUPLICATE, reinterpret_cast<void (*)()>(&duplicate)));
+  speed_up_inner_products(vector);
   return vector;
 }
 
