@@ -1,8 +1,19 @@
 #include "kernels/lattice_product.hpp"
 
+#include <algorithm>
+
 #include "core/machine.hpp"
 
 namespace terrace {
+namespace {
+
+/// In bytes. A step walks four vectors, and the last-level cache is shared: in a virtual machine,
+/// with cores that hwloc does not see.
+std::size_t largest_cached_vector() {
+  return std::clamp(machine().l3_bytes / 16, machine().l2_bytes, 8 * machine().l2_bytes);
+}
+
+}  // namespace
 
 template <class T>
 LatticeProduct<T>::Side::Side(LatticeSide side)
@@ -31,9 +42,8 @@ LatticeProduct<T>::LatticeProduct(LatticeSide rows, LatticeSide columns,
 
 template <class T>
 void LatticeProduct<T>::run(const Update<T>& update) {
-  // The last-level cache is shared, so a core's part of it is guessed from its own cache.
   const std::size_t rows = std::max(rows_.layout->local_size(), columns_.layout->local_size());
-  const bool prefetch = stencil_->stored || rows * sizeof(T) > 8 * machine().l2_bytes;
+  const bool prefetch = stencil_->stored || rows * sizeof(T) > largest_cached_vector();
   const Sweep<T> plan{columns_.plan(),      rows_.plan(),    stencil_.get(), data_.get(),
                       combinations_.data(), weights_.data(), prefetch};
   const MacroMesh& mesh = rows_.layout->mesh();

@@ -67,6 +67,8 @@ class Sweeper {
   }
 
  private:
+  /// Those of a metric in three dimensions.
+  static constexpr int most_factors = 6;
   /// Shorter runs are moved entry by entry, which beats transposing mostly empty vectors.
   static constexpr int shortest_transposed = n / 4 + 1;
 
@@ -222,19 +224,37 @@ class Sweeper {
   HWY_NOINLINE const T* weights_of(int batch, int first_lane) const {
     const Stencil& stencil = *plan_.stencil;
     const T* data = plan_.data != nullptr ? plan_.data->first(batch, first_lane) : nullptr;
-    if (stencil.stored && !update_.row_sums) return data;
-    const int factors = stencil.combinations.columns();
+    if (!stencil.stored) {
+      combine<most_factors>(data);
+      data = plan_.weights;
+    }
+    if (!update_.row_sums) return data;
     const int count = stencil.stored ? plan_.data->count() : stencil.combinations.rows();
-    const T* combination = plan_.combinations;
     for (int w = 0; w < count; ++w) {
-      V weight = stencil.stored ? hn::Load(tag, data + w * n) : hn::Zero(tag);
-      for (int f = 0; f < factors; ++f) {
-        const V factor = data != nullptr ? hn::Load(tag, data + f * n) : hn::Set(tag, T{1});
-        weight = hn::MulAdd(hn::Set(tag, *combination++), factor, weight);
-      }
-      hn::Store(update_.row_sums ? hn::Abs(weight) : weight, tag, plan_.weights + w * n);
+      hn::Store(hn::Abs(hn::Load(tag, data + w * n)), tag, plan_.weights + w * n);
     }
     return plan_.weights;
+  }
+
+  /// The weights from at most `count` factors, which stay in registers.
+  template <int count>
+  HWY_INLINE void combine(const T* data) const {
+    const DenseMatrix& combinations = plan_.stencil->combinations;
+    if constexpr (count > 1) {
+      if (combinations.columns() < count) return combine<count - 1>(data);
+    }
+    V factors[count];
+    unrolled<count>([&](int f) HWY_ATTR {
+      factors[f] = data != nullptr ? hn::Load(tag, data + f * n) : hn::Set(tag, T{1});
+    });
+    const T* row = plan_.combinations;
+    T* const end = plan_.weights + combinations.rows() * n;
+    for (T* weight = plan_.weights; weight != end; weight += n, row += count) {
+      V sum = hn::Zero(tag);
+      unrolled<count>([&](int f)
+                          HWY_ATTR { sum = hn::MulAdd(hn::Set(tag, row[f]), factors[f], sum); });
+      hn::Store(sum, tag, weight);
+    }
   }
 
   /// The stencil runs in scratch space and leaves the memory idle, so the next batch's rows are
