@@ -94,7 +94,7 @@ bool run_all() {
   const Mesh cube = Mesh::box(comm, CellType::hexahedron, 4);
   measure("P1, 0.9 million", {bracket, 4}, {}, peak);
   measure("P1, 7.5 million", {bracket, 5}, {}, peak, true);
-  measure("P1, varying coefficient", {bracket, 4}, {.coefficient = {Function::parse("1 + x^2")}},
+  measure("P1, stored stencils", {bracket, 4}, {.coefficient = {Function::parse("exp(6*x)")}},
           peak);
   measure("P2", {bracket, 3}, {.element = Element("p2")}, peak);
   measure("Crouzeix-Raviart", {bracket, 3}, {.element = Element("cr")}, peak);

@@ -140,6 +140,20 @@ void integrate(const Chunk& chunk, const double* values, double* work, double* w
   }
 }
 
+/// Widens each lane's range to hold its values, which lie as [point][lane].
+void widen_ranges(std::span<const double> values, const int* cells, Range* ranges) {
+  V least = hn::LoadU(tag, values.data());
+  V largest = least;
+  for (std::size_t i = n; i < values.size(); i += n) {
+    least = hn::Min(least, hn::LoadU(tag, &values[i]));
+    largest = hn::Max(largest, hn::LoadU(tag, &values[i]));
+  }
+  std::array<std::array<double, n>, 2> ends;
+  hn::StoreU(least, tag, ends[0].data());
+  hn::StoreU(largest, tag, ends[1].data());
+  for (int k = 0; k < n; ++k) ranges[cells[k]].include({ends[0][k], ends[1][k]});
+}
+
 void combine(std::span<const WeightTerm> terms, const double* from, double* to) {
   for (const WeightTerm& term : terms) {
     double* sum = to + term.to * n;
@@ -152,6 +166,9 @@ void combine(std::span<const WeightTerm> terms, const double* from, double* to) 
 
 void combine_weights(std::span<const WeightTerm> terms, const double* from, double* to) {
   integrals::combine(terms, from, to);
+}
+void widen_cell_ranges(std::span<const double> values, const int* cells, Range* ranges) {
+  integrals::widen_ranges(values, cells, ranges);
 }
 void map_chunk(const FormIntegrator::Chunk& chunk, Point* images) {
   integrals::map_points(chunk, images);
@@ -168,19 +185,20 @@ HWY_AFTER_NAMESPACE();
 namespace terrace {
 
 HWY_EXPORT(combine_weights);
+HWY_EXPORT(widen_cell_ranges);
 HWY_EXPORT(map_chunk);
 HWY_EXPORT(integrate_chunk);
 
 LaneArray<double> constant_factors(const MacroMesh& mesh, Factors factors,
-                                   const CellFunctions& coefficient) {
+                                   const std::function<double(int cell)>& coefficient) {
   const int dimension = mesh.reference().dimension;
+  const Point centre = mesh.reference().centre();
   LaneArray<double> result(mesh.batch_count(), factor_count(factors, dimension));
   for (int batch = 0; batch < mesh.batch_count(); ++batch) {
     for (int lane = 0; lane < mesh.batches()[batch].size; ++lane) {
       const int cell = mesh.batches()[batch].cells[lane];
-      const Jacobian jacobian = mesh.geometry(cell).jacobian({});
-      const double scale =
-          coefficient.on(cell).constant().value() * std::abs(jacobian.determinant());
+      const Jacobian jacobian = mesh.geometry(cell).jacobian(centre);
+      const double scale = coefficient(cell) * std::abs(jacobian.determinant());
       result(batch, lane, 0) = scale;
       if (factors == Factors::measure) continue;
       const std::array<Point, 3> rows = jacobian.inverse_transpose().columns;
@@ -195,6 +213,12 @@ LaneArray<double> constant_factors(const MacroMesh& mesh, Factors factors,
     }
   }
   return result;
+}
+
+LaneArray<double> constant_factors(const MacroMesh& mesh, Factors factors,
+                                   const CellFunctions& coefficient) {
+  return constant_factors(mesh, factors,
+                          [&](int cell) { return coefficient.on(cell).constant().value(); });
 }
 
 void add_terms(std::vector<WeightTerm> terms, const LaneArray<double>& from,
@@ -219,7 +243,8 @@ FormIntegrator::FormIntegrator(const MacroMesh& mesh, const LatticeForm& form,
     : mesh_(mesh),
       form_(form),
       coefficient_(std::move(coefficient)),
-      work_(static_cast<std::size_t>(form.parts.front().integrands.columns()) * batch_width) {}
+      work_(static_cast<std::size_t>(form.parts.front().integrands.columns()) * batch_width),
+      ranges_(mesh.mesh().local_cells()) {}
 
 void FormIntegrator::add(int batch, LaneArray<double>& weights, int target) {
   constexpr int points_in_a_chunk = 128;  // with their lanes, they fit the first-level cache
@@ -238,6 +263,7 @@ void FormIntegrator::add(int batch, LaneArray<double>& weights, int target) {
         chunk.cells = std::min(step, total - chunk.first_cell);
         points_.resize(static_cast<std::size_t>(chunk.cells) * count * weights.lanes());
         evaluate_coefficient(cells, lane, chunk);
+        HWY_DYNAMIC_DISPATCH(widen_cell_ranges)(values_, &cells.cells[lane], ranges_.data());
         HWY_DYNAMIC_DISPATCH(integrate_chunk)
         (chunk, values_.data(), work_.data(), weights.first(target, lane));
       }

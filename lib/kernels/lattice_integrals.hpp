@@ -1,5 +1,8 @@
 #pragma once
 
+#include <algorithm>
+#include <functional>
+#include <limits>
 #include <string>
 
 #include "fem/assembly.hpp"
@@ -17,7 +20,20 @@ struct FormCoefficient {
   bool positive = false;
 };
 
-/// The factors of affine macro cells, times a coefficient that is constant on each.
+/// The least and the largest of some values.
+struct Range {
+  double least = std::numeric_limits<double>::infinity();
+  double largest = -least;
+
+  void include(const Range& other) {
+    least = std::min(least, other.least);
+    largest = std::max(largest, other.largest);
+  }
+};
+
+/// The factors at the centre of each macro cell, times a coefficient that is constant on each.
+[[nodiscard]] LaneArray<double> constant_factors(
+    const MacroMesh& mesh, Factors factors, const std::function<double(int cell)>& coefficient);
 [[nodiscard]] LaneArray<double> constant_factors(const MacroMesh& mesh, Factors factors,
                                                  const CellFunctions& coefficient);
 
@@ -40,6 +56,9 @@ class FormIntegrator {
   /// Adds the form's weights on the cells of a batch to those of batch `target` of `weights`.
   /// Throws InputError for a bad value of the coefficient; does not communicate.
   void add(int batch, LaneArray<double>& weights, int target);
+
+  /// For each macro cell, the values of the coefficient that add() has met.
+  [[nodiscard]] std::span<const Range> coefficient_ranges() const { return ranges_; }
 
   /// Some micro cells of one part, on the macro cells of one pass.
   struct Chunk {
@@ -70,6 +89,7 @@ class FormIntegrator {
   std::vector<Point> points_;
   std::vector<double> values_;
   std::vector<double> work_;
+  std::vector<Range> ranges_;
 };
 
 }  // namespace terrace

@@ -2,22 +2,21 @@
 
 #include "core/error.hpp"
 #include "core/matrix_builder.hpp"
-#include "kernels/lattice_integrals.hpp"
+#include "multigrid/frozen_metric.hpp"
 #include "multigrid/lattice_local_smoothing.hpp"
 #include "multigrid/polynomial_smoother.hpp"
 
 namespace terrace {
 namespace {
 
+/// Up to here, the iterations that frozen stencils add cost less than stored ones would.
+constexpr double largest_frozen_spread = 2.5;
+
 bool is_constant(const Function& function) { return function.constant().has_value(); }
 
-/// The stencils of one level, weight by weight.
-struct StoredWeights {
-  LatticePattern pattern;
-  std::shared_ptr<LaneArray<double>> values;
-};
-
-StoredWeights integrate_stiffness(const LatticeLayout& layout, const CellFunctions& coefficient) {
+/// Also finds the coefficient's range on each macro cell.
+StoredWeights integrate_stiffness(const LatticeLayout& layout, const CellFunctions& coefficient,
+                                  std::vector<Range>& ranges) {
   const MacroMesh& mesh = layout.mesh();
   const bool constant = std::ranges::all_of(coefficient.functions, is_constant);
   LatticeForm form = stiffness_form(
@@ -28,6 +27,7 @@ StoredWeights integrate_stiffness(const LatticeLayout& layout, const CellFunctio
     values = std::make_shared<LaneArray<double>>(mesh.batch_count(), form.pattern.weight_count);
     FormIntegrator integrator(mesh, form, {coefficient, "coefficient", true});
     for (int batch = 0; batch < mesh.batch_count(); ++batch) integrator.add(batch, *values, batch);
+    ranges.assign(integrator.coefficient_ranges().begin(), integrator.coefficient_ranges().end());
   });
   return {std::move(form.pattern), values};
 }
@@ -73,10 +73,38 @@ Handle<Mat> assemble(const LatticeLayout& layout, const StoredWeights& weights) 
   return builder.finish();
 }
 
-Stencil constant_stencil(const Lattice& lattice) {
-  const LatticeForm form =
-      stiffness_form(lattice, stiffness_quadrature(lattice.element(), true, false));
-  return factored_stencil(form.pattern, lattice, lattice, form.constant_integrals());
+LatticeForm constant_form(const Lattice& lattice) {
+  return stiffness_form(lattice, stiffness_quadrature(lattice.element(), true, false));
+}
+
+/// The weights that a constant metric gives.
+StoredWeights expand(const LatticeForm& form, const LaneArray<double>& metric) {
+  const DenseMatrix integrals = form.constant_integrals();
+  std::vector<WeightTerm> terms;
+  for (int w = 0; w < integrals.rows(); ++w) {
+    for (int f = 0; f < integrals.columns(); ++f) terms.push_back({f, w, integrals(w, f)});
+  }
+  const auto values = std::make_shared<LaneArray<double>>(metric.batches(), integrals.rows());
+  add_terms(terms, metric, *values);
+  return {form.pattern, values};
+}
+
+/// A step on linear elements costs so little beside the Krylov method's own work that one more
+/// pays.
+int lattice_smooth_steps(const Element& element, int dimension) {
+  const bool linear = element.family().is_lagrange() && element.family().degree == 1;
+  return default_smooth_steps(element, dimension) + (linear ? 1 : 0);
+}
+
+LatticeMatrix square_matrix(const std::shared_ptr<const LatticeLayout>& layout, Stencil stencil,
+                            std::shared_ptr<const LaneArray<double>> data) {
+  return {{layout}, {layout}, std::make_shared<Stencil>(std::move(stencil)), std::move(data)};
+}
+
+LatticeMatrix stored_matrix(const std::shared_ptr<const LatticeLayout>& layout,
+                            const StoredWeights& weights) {
+  const Lattice& lattice = layout->lattice();
+  return square_matrix(layout, stored_stencil(weights.pattern, lattice, lattice), weights.values);
 }
 
 }  // namespace
@@ -97,37 +125,51 @@ std::vector<int> batch_kinds(const CellFunctions& functions) {
 
 LatticeLevels::LatticeLevels(std::shared_ptr<const LatticeSpaces> spaces,
                              const CellFunctions& coefficient, std::vector<Mesh> coarse_meshes,
-                             Rediscretisation problem)
+                             Rediscretisation problem, bool may_freeze)
     : spaces_(std::move(spaces)) {
-  const std::span<const LatticeSpaces::Level> levels = spaces_->levels();
-  const LatticeLayout& last = *levels.back().layout;
-  StoredWeights weights;
-  if (has_constant_stencils(spaces_->mesh().mesh(), coefficient)) {
-    const auto metric = std::make_shared<LaneArray<double>>(
-        constant_factors(spaces_->mesh(), Factors::metric, coefficient));
-    for (const auto& [layout, prolongation] : levels.first(levels.size() - 1)) {
-      add_matrix(layout, constant_stencil(layout->lattice()), metric);
-    }
-    weights = integrate_stiffness(last, coefficient);
+  const MacroMesh& mesh = spaces_->mesh();
+  if (has_constant_stencils(mesh.mesh(), coefficient)) {
+    add_constant_levels(constant_factors(mesh, Factors::metric, coefficient));
+    matrix_ = matrices_.front();
   } else {
-    weights = integrate_stiffness(*spaces_->finest(), coefficient);
-    for (std::size_t k = 0; k + 1 < levels.size(); ++k) {
-      const auto& [layout, prolongation] = levels[k];
-      const Lattice& lattice = layout->lattice();
-      add_matrix(layout, stored_stencil(weights.pattern, lattice, lattice), weights.values);
-      weights = galerkin_product(weights, *prolongation, levels[k + 1].layout->lattice().size());
+    std::vector<Range> ranges;
+    StoredWeights weights = integrate_stiffness(*spaces_->finest(), coefficient, ranges);
+    matrix_ = stored_matrix(spaces_->finest(), weights);
+    FrozenMetric frozen = freeze_metric(mesh, ranges);
+    if (may_freeze && frozen.spread <= largest_frozen_spread) {
+      frozen_spread_ = frozen.spread;
+      add_constant_levels(std::move(frozen.factors));
+    } else {
+      add_galerkin_levels(std::move(weights));
     }
   }
   const Space space = spaces_->coarsest_space();
-  coarse_.matrix = assemble(last, weights);
   coarse_.discretisation = space_levels(space, std::move(coarse_meshes), std::move(problem));
   coarse_.origin = text(space.element().name(), " on the macro mesh");
 }
 
-void LatticeLevels::add_matrix(const std::shared_ptr<const LatticeLayout>& layout, Stencil stencil,
-                               std::shared_ptr<const LaneArray<double>> data) {
-  const LatticeSide side{layout};
-  matrices_.push_back({side, side, std::make_shared<Stencil>(std::move(stencil)), std::move(data)});
+void LatticeLevels::add_constant_levels(LaneArray<double> metric) {
+  const std::span<const LatticeSpaces::Level> levels = spaces_->levels();
+  const auto factors = std::make_shared<LaneArray<double>>(std::move(metric));
+  for (const auto& [layout, prolongation] : levels.first(levels.size() - 1)) {
+    const Lattice& lattice = layout->lattice();
+    const LatticeForm form = constant_form(lattice);
+    matrices_.push_back(square_matrix(
+        layout, factored_stencil(form.pattern, lattice, lattice, form.constant_integrals()),
+        factors));
+  }
+  const LatticeLayout& last = *levels.back().layout;
+  coarse_.matrix = assemble(last, expand(constant_form(last.lattice()), *factors));
+}
+
+void LatticeLevels::add_galerkin_levels(StoredWeights weights) {
+  const std::span<const LatticeSpaces::Level> levels = spaces_->levels();
+  for (std::size_t k = 0; k + 1 < levels.size(); ++k) {
+    matrices_.push_back(k == 0 ? matrix_ : stored_matrix(levels[k].layout, weights));
+    weights =
+        galerkin_product(weights, *levels[k].prolongation, levels[k + 1].layout->lattice().size());
+  }
+  coarse_.matrix = assemble(*levels.back().layout, weights);
 }
 
 template <class T>
@@ -142,12 +184,15 @@ void LatticeLevels::append(const Settings& settings, double scale,
     const Element& element = lattice.space().element();
     Level<T>& level = levels.emplace_back();
     level.matrix = lattice_operator<T>(matrices_[k], scale);
-    const int steps = default_smooth_steps(element, spaces_->mesh().reference().dimension);
+    const int steps = lattice_smooth_steps(element, spaces_->mesh().reference().dimension);
     level.smoother = with_local_smoothing(polynomial_smoother(level.matrix, settings, steps, 1.0),
                                           matrices_[k], scale, regions);
     level.transfer =
         lattice_transfer<T>(*spaces[k].prolongation, spaces[k + 1].layout, spaces[k].layout);
     level.origin = text(element.name(), " on the macro mesh refined ", lattice.depth(), " times");
+    if (k == 0 && frozen_spread_) {
+      level.origin += text(", with stencils frozen that vary ", *frozen_spread_, "-fold at most");
+    }
   }
 }
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 #include <vector>
 
 #include "multigrid/lattice_spaces.hpp"
@@ -15,15 +16,24 @@ namespace terrace {
 /// Numbers such that the cells of a batch can share one evaluation of their functions.
 [[nodiscard]] std::vector<int> batch_kinds(const CellFunctions& functions);
 
+/// The stencils of one level, weight by weight.
+struct StoredWeights {
+  LatticePattern pattern;
+  std::shared_ptr<LaneArray<double>> values;
+};
+
 /// The operator -div(k grad u) on every level of some lattice spaces. Where the stencils vary
-/// within a macro cell they are stored, and those of coarser levels are Galerkin products.
+/// within a macro cell they are stored, and those of coarser levels are Galerkin products. If they
+/// vary little, the cycle may take constant ones instead, which it applies several times as fast.
 class LatticeLevels : public MatrixFreeLevels {
  public:
   /// `coarse_meshes` and `problem` continue the hierarchy below the macro mesh. Collective.
   LatticeLevels(std::shared_ptr<const LatticeSpaces> spaces, const CellFunctions& coefficient,
-                std::vector<Mesh> coarse_meshes, Rediscretisation problem);
+                std::vector<Mesh> coarse_meshes, Rediscretisation problem, bool may_freeze);
 
-  /// For each level of the spaces but the last.
+  /// The true operator on the finest level.
+  [[nodiscard]] const LatticeMatrix& matrix() const { return matrix_; }
+  /// The cycle's, for each level of the spaces but the last.
   [[nodiscard]] std::span<const LatticeMatrix> matrices() const { return matrices_; }
 
   void build(const Settings& settings, double scale,
@@ -33,13 +43,15 @@ class LatticeLevels : public MatrixFreeLevels {
   [[nodiscard]] CoarseSpace coarse_space() const override { return coarse_; }
 
  private:
-  void add_matrix(const std::shared_ptr<const LatticeLayout>& layout, Stencil stencil,
-                  std::shared_ptr<const LaneArray<double>> data);
+  void add_constant_levels(LaneArray<double> metric);
+  void add_galerkin_levels(StoredWeights weights);
   template <class T>
   void append(const Settings& settings, double scale, std::vector<Level<T>>& levels) const;
 
   std::shared_ptr<const LatticeSpaces> spaces_;
+  LatticeMatrix matrix_;
   std::vector<LatticeMatrix> matrices_;
+  std::optional<double> frozen_spread_;
   CoarseSpace coarse_;
 };
 

@@ -53,23 +53,25 @@ void require_room(const MeshHierarchy& meshes, const Element& element, bool stor
 class LatticePoisson : public PoissonSystem::Implementation {
  public:
   LatticePoisson(const Mesh& macro_mesh, int depth, const std::vector<Mesh>& coarse_meshes,
-                 const PoissonProblem& problem) {
+                 const PoissonProblem& problem, const Settings& settings) {
     const FacetConditions conditions = facet_conditions(macro_mesh, problem.boundary);
     const CellFunctions coefficient = cell_functions(macro_mesh, problem.coefficient);
     const auto spaces = std::make_shared<LatticeSpaces>(
         std::make_shared<MacroMesh>(macro_mesh, batch_kinds(coefficient)), depth,
         problem.element.value(), conditions.dirichlet);
-    const auto levels =
-        std::make_shared<LatticeLevels>(spaces, coefficient, coarse_meshes, rediscretise(problem));
+    // Full multigrid is to solve in one pass, which takes the true operator.
+    const bool may_freeze = !settings.galerkin && settings.cycle != CycleType::full;
+    const auto levels = std::make_shared<LatticeLevels>(spaces, coefficient, coarse_meshes,
+                                                        rediscretise(problem), may_freeze);
     layout_ = spaces->finest();
-    matrix = lattice_shell(levels->matrices().front());
+    matrix = lattice_shell(levels->matrix());
     attach(matrix, std::shared_ptr<const MatrixFreeLevels>(levels));
     rhs = lattice_load(*layout_, problem.source, conditions.neumann);
 
     const auto is_zero = [](const FacetData& data) { return data.value.constant() == 0.0; };
     if (!std::ranges::all_of(conditions.dirichlet, is_zero)) {
       boundary_ = dirichlet_values(*spaces, conditions.dirichlet);
-      lift(*boundary_, levels->matrices().front());
+      lift(*boundary_, levels->matrix());
     }
     if (conditions.any_dirichlet) return;
     integrals = lattice_load(*layout_, 1.0);
@@ -140,7 +142,7 @@ std::unique_ptr<PoissonSystem::Implementation> lattice_poisson(const MeshHierarc
   const int depth = std::min(lattice_depth(meshes.mesh, meshes.refinements, element, stored),
                              deepest_allowed(meshes, element, settings));
   return std::make_unique<LatticePoisson>(meshes.mesh.refined(meshes.refinements - depth), depth,
-                                          meshes.coarse_meshes, problem);
+                                          meshes.coarse_meshes, problem, settings);
 }
 
 }  // namespace terrace

@@ -1,9 +1,12 @@
 #include <gtest/gtest.h>
 #include <hwy/targets.h>
 
+#include <random>
+
 #include "core/error.hpp"
 #include "core/vec.hpp"
-#include "multigrid/discretisation.hpp"
+#include "multigrid/frozen_metric.hpp"
+#include "multigrid/lattice_levels.hpp"
 #include "support/meshes.hpp"
 #include "support/options.hpp"
 #include "support/poisson.hpp"
@@ -96,6 +99,7 @@ TEST(MatrixFreeKernel, AgreesOnEveryInstructionSet) {
 /// Both kinds of stencil are nested here, so each coarse operator must be P^T A P.
 TEST(ParallelMatrixFreeLevels, AreGalerkinProducts) {
   for (const bool varying : {false, true}) {
+    const test::ScopedOptions exact("-pc_terrace_galerkin true");
     const PoissonSystem system({test::distorted_box(tetrahedron, 3), 2},
                                uneven_problem(Element("p2"), varying));
     std::vector<Level<double>> levels;
@@ -115,6 +119,64 @@ TEST(ParallelMatrixFreeLevels, AreGalerkinProducts) {
       EXPECT_LT(test::distance(direct, galerkin), 1e-11);
     }
   }
+}
+
+/// The Rayleigh quotients of the true stencils over the frozen ones, cell by cell, fill most of the
+/// interval that the spread promises and never leave it.
+TEST(ParallelFrozenMetric, BoundsTheTrueOne) {
+  for (const CellType type : {quadrilateral, hexahedron}) {
+    const MacroMesh mesh(test::distorted_box(type, 3));
+    const int dimension = mesh.reference().dimension;
+    const FrozenMetric frozen =
+        freeze_metric(mesh, std::vector(mesh.mesh().local_cells(), Range{2, 3}));
+    const std::vector<MacroMesh::Lane> lanes = mesh.lanes();
+    std::mt19937 random(1);
+    std::uniform_real_distribution<double> unit;
+    Range quotients;
+    for (int sample = 0; sample < 2000 * lanes.size(); ++sample) {
+      const int cell = sample / 2000;
+      Point where{};
+      Point gradient{};
+      for (int d = 0; d < dimension; ++d) {
+        where[d] = unit(random);
+        gradient[d] = unit(random) - 0.5;
+      }
+      double form = 0;
+      for (int i = 0, f = 0; i < dimension; ++i) {
+        for (int j = i; j < dimension; ++j, ++f) {
+          form += (i == j ? 1 : 2) * gradient[i] * gradient[j] *
+                  frozen.factors(lanes[cell].batch, lanes[cell].lane, f);
+        }
+      }
+      const Jacobian jacobian = mesh.geometry(cell).jacobian(where);
+      const Point physical = jacobian.inverse_transpose() * gradient;
+      const double quotient = std::abs(jacobian.determinant()) * dot(physical, physical) / form;
+      quotients.include({2 * quotient, 3 * quotient});
+    }
+    const double reach = std::sqrt(frozen.spread);
+    EXPECT_GE(quotients.least, 1 / reach);
+    EXPECT_LE(quotients.largest, reach);
+    EXPECT_GT(global_max(PETSC_COMM_WORLD, quotients.largest), 0.7 * reach);
+  }
+}
+
+TEST(ParallelMatrixFreeCycle, FreezesOnlyStencilsThatVaryLittle) {
+  const MeshHierarchy meshes{test::distorted_box(tetrahedron, 4), 2};
+  const auto expect = [&](const char* coefficient, const char* options, bool frozen) {
+    const PoissonProblem problem{.coefficient = {Function::parse(coefficient)}};
+    const SolvedPoisson chosen(meshes, problem, options);
+    const SolvedPoisson exact(meshes, problem, "-pc_terrace_galerkin true");
+    const auto levels = std::dynamic_pointer_cast<const LatticeLevels>(
+        attached_matrix_free_levels(chosen.system.matrix()));
+    EXPECT_EQ(levels->matrices().front().stencil->stored, !frozen) << coefficient << options;
+    EXPECT_NEAR(chosen.report.energy, exact.report.energy, 1e-9 * exact.report.energy);
+    EXPECT_LE(chosen.report.iterations, 1.6 * exact.report.iterations);
+  };
+  expect("1 + x^2 + sin(y)", "", true);
+  expect("1 + x^2 + sin(y)", "-pc_terrace_cycle full", false);
+  expect("1 + x^2 + sin(y)", "-pc_terrace_galerkin true", false);
+  expect("exp(9*x)", "", false);
+  expect("1 + 100*(abs(x - 0.4) < 0.02)", "", false);
 }
 
 TEST(ParallelMatrixFreeSmoother, IsStrongerInABoundaryLayer) {
