@@ -1,14 +1,10 @@
 // How the patch and cochain operators and the adaptive solve scale from 20,000 to 200,000 cells,
 // and how the patch iteration compares with conjugate gradients. Times are processor times. With
 // -full the cochain projection runs on tetrahedra too, which takes a few minutes.
-#include <malloc.h>
-
-#include <ctime>
-#include <fstream>
-
 #include "core/error.hpp"
 #include "core/parallel.hpp"
 #include "fem/assembly.hpp"
+#include "program.hpp"
 #include "terrace/adapt.hpp"
 #include "terrace/io.hpp"
 #include "terrace/transfer.hpp"
@@ -20,42 +16,8 @@ namespace {
 
 constexpr double largest_growth = 1.5;
 
-double processor_seconds() {
-  return global_sum(PETSC_COMM_WORLD, static_cast<double>(std::clock()) / CLOCKS_PER_SEC);
-}
-
-double status_bytes(std::string_view key) {
-  std::ifstream status("/proc/self/status");
-  double kibibytes = 0;
-  for (std::string word; status >> word;) {
-    if (word == key) status >> kibibytes;
-  }
-  return global_sum(PETSC_COMM_WORLD, 1024 * kibibytes);
-}
-
-struct Cost {
-  double seconds = HUGE_VAL;
-  double bytes = HUGE_VAL;  ///< By which the peak exceeds what was in use before.
-};
-
-/// The least of some runs.
-Cost cost_of(int runs, const std::function<void()>& work) {
-  Cost least;
-  for (int run = 0; run < runs; ++run) {
-    malloc_trim(0);
-    std::ofstream("/proc/self/clear_refs") << "5";  // forgets the peak so far
-    const double before = status_bytes("VmRSS:");
-    const double start = processor_seconds();
-    work();
-    least = {std::min(least.seconds, processor_seconds() - start),
-             std::min(least.bytes, status_bytes("VmHWM:") - before)};
-  }
-  return least;
-}
-
 bool report_growth(const std::string& what, double small, double large) {
-  check(PetscPrintf(PETSC_COMM_WORLD, "%-62s %9.4g %9.4g %7.2f\n", what.c_str(), small, large,
-                    large / small));
+  print("%-62s %9.4g %9.4g %7.2f\n", what.c_str(), small, large, large / small);
   return large <= largest_growth * small;
 }
 
@@ -66,14 +28,16 @@ bool scale_operator(const char* method, const char* name, CellType type) {
   for (const int side : {plane ? 100 : 15, plane ? 316 : 32}) {
     const Space from(Mesh::box(PETSC_COMM_WORLD, type, side * 2 / 3 + 1), Element(name));
     const Space to(Mesh::box(PETSC_COMM_WORLD, type, side), Element(name));
-    const Cost cost = cost_of(per_cell.empty() ? 2 : 1,
-                              [&] { static_cast<void>(transfer_matrix(from, to, {method})); });
+    const Cost cost = cost_of([&] { static_cast<void>(transfer_matrix(from, to, {method})); },
+                              per_cell.empty() ? 2 : 1);
     const auto cells = static_cast<double>(to.mesh().summary().cells);
-    per_cell.push_back({cost.seconds / cells, cost.bytes / cells});
+    per_cell.push_back(
+        {.processor_seconds = cost.processor_seconds / cells, .bytes = cost.bytes / cells});
   }
   const std::string title = text(method, ", ", name, ", ", reference_cell(type).name, ": ");
-  const bool fast = report_growth(title + "microseconds a cell", 1e6 * per_cell[0].seconds,
-                                  1e6 * per_cell[1].seconds);
+  const bool fast =
+      report_growth(title + "microseconds a cell", 1e6 * per_cell[0].processor_seconds,
+                    1e6 * per_cell[1].processor_seconds);
   return report_growth(title + "bytes a cell", per_cell[0].bytes, per_cell[1].bytes) && fast;
 }
 
@@ -103,8 +67,8 @@ bool scale_adaptive_solve(const std::string& title, const Mesh& mesh, const char
   const bool flat =
       report_growth(text("adaptive, ", element, ", ", title, ": microseconds an unknown"),
                     marks[0].time, marks[1].time);
-  check(PetscPrintf(PETSC_COMM_WORLD, "    at %.0f and %.0f cells; at most %d iterations\n",
-                    marks[0].cells, marks[1].cells, iterations));
+  print("    at %.0f and %.0f cells; at most %d iterations\n", marks[0].cells, marks[1].cells,
+        iterations);
   return flat && iterations <= 20;
 }
 
@@ -116,27 +80,24 @@ void compare_mass_solvers(CellType type, int degree, int side) {
   Apply cg;
   std::optional<PatchIteration> patch;
   const double cg_setup =
-      cost_of(1, [&] { cg = inverse_of(mass_matrix(space), PCJACOBI); }).seconds;
-  const double patch_setup = cost_of(1, [&] { patch.emplace(space); }).seconds;
-  const double cg_solve = cost_of(2, [&] { cg(b, x); }).seconds;
+      cost_of([&] { cg = inverse_of(mass_matrix(space), PCJACOBI); }).processor_seconds;
+  const double patch_setup = cost_of([&] { patch.emplace(space); }).processor_seconds;
+  const double cg_solve = cost_of([&] { cg(b, x); }, 2).processor_seconds;
   const double patch_solve =
-      cost_of(2, [&] { patch->solve(b, x, patch->steps_for(1e-14)); }).seconds;
-  check(PetscPrintf(PETSC_COMM_WORLD, "p%d, %-12s %9.2f %9.2f %9.2f\n", degree,
-                    reference_cell(type).name.data(), patch_setup / cg_setup,
-                    patch_solve / cg_solve, (patch_setup + patch_solve) / (cg_setup + cg_solve)));
+      cost_of([&] { patch->solve(b, x, patch->steps_for(1e-14)); }, 2).processor_seconds;
+  print("p%d, %-12s %9.2f %9.2f %9.2f\n", degree, reference_cell(type).name.data(),
+        patch_setup / cg_setup, patch_solve / cg_solve,
+        (patch_setup + patch_solve) / (cg_setup + cg_solve));
 }
 
 bool run() {
   using enum CellType;
-  PetscBool full = PETSC_FALSE;
-  check(PetscOptionsHasName(nullptr, nullptr, "-full", &full));
-  check(PetscPrintf(PETSC_COMM_WORLD, "%-62s %9s %9s %7s\n", "cells:", "20,000", "200,000",
-                    "growth"));
+  print("%-62s %9s %9s %7s\n", "cells:", "20,000", "200,000", "growth");
   bool met = scale_operator("patch", "p2", triangle);
   met &= scale_operator("patch", "p1", tetrahedron);
   met &= scale_operator("cochain", "raviart_thomas1", triangle);
   met &= scale_operator("cochain", "p2", triangle);
-  if (full == PETSC_TRUE) met &= scale_operator("cochain", "raviart_thomas1", tetrahedron);
+  if (flag("-full")) met &= scale_operator("cochain", "raviart_thomas1", tetrahedron);
   const Mesh l_shape =
       Mesh::distribute(PETSC_COMM_WORLD, {{{0, 0, 0},
                                            {1, 0, 0},
@@ -153,10 +114,10 @@ bool run() {
       "bracket", read_mesh(PETSC_COMM_WORLD, TERRACE_SOURCE_DIR "/solvers/data/bracket.msh"), "p1",
       5);
 
-  check(PetscPrintf(PETSC_COMM_WORLD,
-                    "\nThe patch iteration's time over that of Jacobi-CG, for a mass "
-                    "matrix:\n%-16s %9s %9s %9s\n",
-                    "", "set-up", "solve", "both"));
+  print(
+      "\nThe patch iteration's time over that of Jacobi-CG, for a mass "
+      "matrix:\n%-16s %9s %9s %9s\n",
+      "", "set-up", "solve", "both");
   for (const int degree : {1, 2, 3, 4, 5, 6, 8})
     compare_mass_solvers(triangle, degree, 300 / degree);
   for (const int degree : {1, 2, 3, 4}) compare_mass_solvers(tetrahedron, degree, 36 / degree);
@@ -167,8 +128,5 @@ bool run() {
 }  // namespace terrace::bench
 
 int main(int argc, char** argv) {
-  terrace::check(PetscInitialize(&argc, &argv, nullptr, nullptr));
-  const bool met = terrace::bench::run();
-  terrace::check(PetscFinalize());
-  return met ? 0 : 1;
+  return terrace::bench::run_program(argc, argv, terrace::bench::run);
 }

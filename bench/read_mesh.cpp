@@ -1,8 +1,7 @@
-// Reads Gmsh files of a cube with Terrace and with PETSc, and prints the times.
+// Reads Gmsh files of a cube with Terrace and with PETSc, and prints the processor times.
 //   bench_read_mesh [-cells 94]     94 cells a side make 5 million tetrahedra
 // Terrace also checks the cells and finds their facets. PETSc's reader is timed both without
 // that (its fastest setting) and with its edges and faces, which groups and solvers need.
-#include <malloc.h>
 #include <petscdmplex.h>
 #include <unistd.h>
 
@@ -12,9 +11,10 @@
 
 #include "core/error.hpp"
 #include "mesh/mesh_data.hpp"
+#include "program.hpp"
 #include "terrace/io.hpp"
 
-namespace terrace {
+namespace terrace::bench {
 namespace {
 
 /// Writes the fields of Gmsh's format 4.1 as text or in binary.
@@ -62,27 +62,6 @@ class GmshWriter {
   bool binary_;
 };
 
-double status_bytes(std::string_view key) {
-  std::ifstream status("/proc/self/status");
-  double kibibytes = NAN;
-  for (std::string word; status >> word && !(word == key && status >> kibibytes);) continue;
-  return 1024 * kibibytes;
-}
-
-struct Cost {
-  double seconds;
-  double bytes;
-};
-
-Cost cost_of(const std::function<void()>& work) {
-  malloc_trim(0);
-  std::ofstream("/proc/self/clear_refs") << 5;  // Resets the peak.
-  const double before = status_bytes("VmRSS:");
-  const double start = MPI_Wtime();
-  work();
-  return {MPI_Wtime() - start, status_bytes("VmHWM:") - before};
-}
-
 void compare(int side, bool binary, const std::string& path) {
   const GlobalIndex cells = GlobalIndex{6} * side * side * side;
   GmshWriter(path, binary).write(Mesh::box(PETSC_COMM_SELF, CellType::tetrahedron, side).data());
@@ -95,36 +74,33 @@ void compare(int side, bool binary, const std::string& path) {
     check(DMPlexCreateGmshFromFile(PETSC_COMM_SELF, path.c_str(), PETSC_FALSE, bare.out()));
   });
   const double interpolated =
-      theirs.seconds + cost_of([&] { check(DMPlexInterpolate(bare, full.out())); }).seconds;
+      theirs.processor_seconds +
+      cost_of([&] { check(DMPlexInterpolate(bare, full.out())); }).processor_seconds;
   const auto count = static_cast<double>(cells);
-  std::printf("%9.0f %-6s %8.2f %7.0f %8.2f %7.0f %6.1f %9.2f %6.1f\n", count,
-              binary ? "binary" : "text", ours.seconds, ours.bytes / count, theirs.seconds,
-              theirs.bytes / count, theirs.seconds / ours.seconds, interpolated,
-              interpolated / ours.seconds);
-  std::fflush(stdout);
+  print("%9.0f %-6s %8.2f %7.0f %8.2f %7.0f %6.1f %9.2f %6.1f\n", count, binary ? "binary" : "text",
+        ours.processor_seconds, ours.bytes / count, theirs.processor_seconds, theirs.bytes / count,
+        theirs.processor_seconds / ours.processor_seconds, interpolated,
+        interpolated / ours.processor_seconds);
 }
 
-void run() {
-  PetscInt side = 94;
-  check(PetscOptionsGetInt(nullptr, nullptr, "-cells", &side, nullptr));
+bool run() {
+  const int side = integer_option("-cells", 94);
   const std::string path =
       std::filesystem::temp_directory_path() / text("terrace-", getpid(), ".msh");
-  std::printf("%17s%-17s%-24s%s\n", "", " Terrace", " PETSc, cells only", " with edges and faces");
-  std::printf("    cells format  seconds  B/cell  seconds  B/cell  ratio   seconds  ratio\n");
+  print("%17s%-17s%-24s%s\n", "", " Terrace", " PETSc, cells only", " with edges and faces");
+  print_line("    cells format  seconds  B/cell  seconds  B/cell  ratio   seconds  ratio");
   for (const double share : {0.1, 1.0}) {
     for (const bool binary : {false, true}) {
-      compare(static_cast<int>(std::ceil(static_cast<double>(side) * std::cbrt(share))), binary,
-              path);
+      compare(static_cast<int>(std::ceil(side * std::cbrt(share))), binary, path);
     }
   }
   std::filesystem::remove(path);
+  return true;
 }
 
 }  // namespace
-}  // namespace terrace
+}  // namespace terrace::bench
 
 int main(int argc, char** argv) {
-  PetscCall(PetscInitialize(&argc, &argv, nullptr, nullptr));
-  terrace::run();
-  return PetscFinalize();
+  return terrace::bench::run_program(argc, argv, terrace::bench::run);
 }

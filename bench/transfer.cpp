@@ -1,51 +1,32 @@
 // Multigrid and exact transfers on independent meshes of the bracket, against algebraic multigrid.
-#include <malloc.h>
-
-#include <fstream>
-
+#include "terrace/transfer.hpp"
 #include "core/error.hpp"
-#include "core/parallel.hpp"
 #include "gmsh_meshes.hpp"
 #include "peers.hpp"
 #include "program.hpp"
 #include "terrace/poisson.hpp"
-#include "terrace/transfer.hpp"
 
 namespace terrace::bench {
 namespace {
 
-void print(const std::string& line) { check(PetscPrintf(PETSC_COMM_WORLD, "%s\n", line.c_str())); }
+constexpr int repeats = 2;
 
-double status_bytes(const std::string& key) {
-  std::ifstream status("/proc/self/status");
-  double kilobytes = 0;
-  for (std::string word; status >> word;) {
-    if (word == key) status >> kilobytes;
-  }
-  return 1024 * kilobytes;
-}
-
-struct Cost {
+struct TransferCost {
   double seconds = 0;
   double microseconds_a_cell = 0;
   double bytes_a_cell = 0;
 };
 
-Cost exact_transfer(const Mesh& coarse, const Mesh& fine) {
+TransferCost exact_transfer(const Mesh& coarse, const Mesh& fine) {
   const Space from(coarse, Element("p1"));
   const Space to(fine, Element("p1"));
-  malloc_trim(0);
-  std::ofstream("/proc/self/clear_refs") << 5;  // forgets the peak so far
-  const double before = status_bytes("VmRSS:");
-  const double start = MPI_Wtime();
-  static_cast<void>(transfer_matrix(from, to));
-  const double seconds = global_max(fine.comm(), MPI_Wtime() - start);
-  const double bytes = global_sum(fine.comm(), status_bytes("VmHWM:") - before);
+  const auto [seconds, processor_seconds, bytes] =
+      cost_of([&] { static_cast<void>(transfer_matrix(from, to)); }, repeats);
   const auto cells = static_cast<double>(fine.summary().cells);
-  const Cost cost{seconds, 1e6 * seconds / cells, bytes / cells};
-  print(text("exact P1 transfer, ", coarse.summary().cells, " to ", fine.summary().cells,
-             " cells: ", seconds, " s; a cell takes ", cost.microseconds_a_cell, " us and ",
-             cost.bytes_a_cell, " bytes"));
+  const TransferCost cost{seconds, 1e6 * seconds / cells, bytes / cells};
+  print_line(text("exact P1 transfer, ", coarse.summary().cells, " to ", fine.summary().cells,
+                  " cells: ", seconds, " s; a cell takes ", cost.microseconds_a_cell, " us and ",
+                  cost.bytes_a_cell, " bytes"));
   return cost;
 }
 
@@ -63,7 +44,7 @@ bool few_iterations(const std::string& title, const MeshHierarchy& meshes) {
     line += text(" ", element, " ", report.iterations);
     few = few && report.converged && report.iterations <= 20;
   }
-  print(line);
+  print_line(line);
   return few;
 }
 
@@ -82,10 +63,9 @@ bool run() {
                          {bracket(0.07), 0, {bracket(0.35), bracket(0.16)}});
 
   const MeshHierarchy meshes{bracket(0.027), 0, {bracket(0.25), bracket(0.122), bracket(0.055)}};
-  const Cost small = exact_transfer(meshes.coarse_meshes[1], bracket(0.059));
-  const Cost large = exact_transfer(meshes.coarse_meshes[2], meshes.mesh);
+  const TransferCost small = exact_transfer(meshes.coarse_meshes[1], bracket(0.059));
+  const TransferCost large = exact_transfer(meshes.coarse_meshes[2], meshes.mesh);
   const PoissonSystem system(meshes, {});
-  constexpr int repeats = 2;
   std::vector<Timing> timings{timing_of(solved(system))};
   for (int run = 1; run < repeats; ++run) {
     const Timing again = timing_of(solved(system));
@@ -95,10 +75,11 @@ bool run() {
     timings.push_back(time_peer(peer, system.matrix(), system.rhs(), repeats));
   }
   const Comparison result = compare(PETSC_COMM_WORLD, "P1 with coarse meshes", timings);
-  print(text("the exact transfer takes ", large.seconds / (result.speedup * timings[0].seconds()),
-             " times the best AMG; from a tenth of the size, its time a cell grows ",
-             large.microseconds_a_cell / small.microseconds_a_cell, " times and its memory a cell ",
-             large.bytes_a_cell / small.bytes_a_cell, " times"));
+  print_line(
+      text("the exact transfer takes ", large.seconds / (result.speedup * timings[0].seconds()),
+           " times the best AMG; from a tenth of the size, its time a cell grows ",
+           large.microseconds_a_cell / small.microseconds_a_cell, " times and its memory a cell ",
+           large.bytes_a_cell / small.bytes_a_cell, " times"));
   return good && result.agree;
 }
 

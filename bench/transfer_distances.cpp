@@ -18,11 +18,6 @@ using Table = std::vector<std::vector<OperatorNorms>>;
 constexpr std::array methods{"l2",     "pseudo_l2", "clement2", "interpolation",
                              "lumped", "clement1",  "clement0"};
 
-template <class... Values>
-void print(const char* format, Values... values) {
-  check(PetscPrintf(PETSC_COMM_WORLD, format, values...));
-}
-
 /// Entry [i][j] is the distance of operator j relative to operator i.
 Table distances(const Mesh& source, const Mesh& target, std::span<const char* const> names) {
   const Space from(source, Element("p1"));
@@ -72,9 +67,8 @@ bool table_3(const Mesh& source, const Mesh& target,
         distances(turned(source, angle), target, std::array{"l2", "pseudo_l2", "lumped"})[0];
     for (int i = 0; i < 4; ++i) rows[i].push_back(i < 2 ? from_l2[1 + i].h1 : from_l2[i - 1].l2);
   }
-  print("%s\n", text("Table 3, ", source.summary().cells, " to ", target.summary().cells,
-                     " cells: ours (published)")
-                    .c_str());
+  print_line(text("Table 3, ", source.summary().cells, " to ", target.summary().cells,
+                  " cells: ours (published)"));
   bool good = true;
   for (int i = 0; i < 4; ++i) {
     print("%s %-10s", i < 2 ? "H1" : "L2", i % 2 == 0 ? "pseudo_l2" : "lumped");
@@ -82,7 +76,7 @@ bool table_3(const Mesh& source, const Mesh& target,
       print(" %.2f (.%d)", rows[i][a], published[i][a]);
       good = good && std::abs(rows[i][a] - published[i][a] / 100.0) <= 0.15;
     }
-    print("%s", "\n");
+    print_line("");
     good = good && std::ranges::max(rows[i]) - std::ranges::min(rows[i]) <= 0.06;
   }
   return good;
@@ -97,9 +91,8 @@ bool table_4(const Mesh& source, const Mesh& target) {
                                                          {55, 48, 26, 39, 24, 0, 29},
                                                          {61, 51, 32, 45, 10, 30, 0}}};
   const Table table = distances(source, target, methods);
-  print("%s\n", text("Table 4, ", source.summary().cells, " to ", target.summary().cells,
-                     " cells: ours (published)")
-                    .c_str());
+  print_line(text("Table 4, ", source.summary().cells, " to ", target.summary().cells,
+                  " cells: ours (published)"));
   bool good = true;
   for (int i = 0; i < methods.size(); ++i) {
     print("%-13s", methods[i]);
@@ -107,7 +100,7 @@ bool table_4(const Mesh& source, const Mesh& target) {
       print(" %.2f (.%02d)", table[i][j].h1, published[i][j]);
       good = good && std::abs(table[i][j].h1 - published[i][j] / 100.0) <= (i == 0 ? 0.06 : 0.10);
     }
-    print("%s", "\n");
+    print_line("");
   }
   return ranked("ball", table) && good;
 }
@@ -130,7 +123,7 @@ bool run() {
                     {58, 58, 57, 58, 58, 57, 60, 58},
                     {21, 21, 21, 21, 21, 21, 21, 20},
                     {50, 50, 50, 50, 50, 50, 49, 50}}});
-  print("%s\n", good ? "All is within the tolerances." : "NOT all is within the tolerances.");
+  print_line(good ? "All is within the tolerances." : "NOT all is within the tolerances.");
   return good;
 }
 
