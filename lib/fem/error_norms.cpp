@@ -7,21 +7,32 @@
 #include "fem/space_data.hpp"
 
 namespace terrace {
+namespace {
 
-ErrorIntegrator::ErrorIntegrator(const Element& element, Function exact)
+/// So many cells at most are checked for a higher degree. It is no whole number, so that rounding
+/// does not decide for the cells of a uniform mesh.
+constexpr double most_coarse_cells = 20000.5;
+
+double measure_of_domain(const MeshData& mesh) {
+  double sum = 0;
+  for (int cell = 0; cell < mesh.cell_count(); ++cell) sum += mesh.geometry(cell).measure();
+  return global_sum(mesh.comm, sum);
+}
+
+}  // namespace
+
+ErrorIntegrator::ErrorIntegrator(const Mesh& domain, const Element& element, Function exact)
     : element_(element),
       exact_(std::move(exact)),
       resolver_(exact_),
+      coarse_measure_(measure_of_domain(domain.data()) / most_coarse_cells),
       order_(exact_.max_order() > 0 && element.family().continuity != Continuity::unknown ? 1 : 0),
       basis_(element, order_ > 0 ? CellBasis::with_gradients : CellBasis::values_only) {}
 
 void ErrorIntegrator::add(const CellGeometry& cell, std::span<const double> coefficients) {
   // The error's leading term has one degree more than the element; two more cover the next.
   int degree = 2 * element_.family().on(cell.type()).degree + 4;
-  if (cells_to_check_ > 0) {
-    --cells_to_check_;
-    degree = resolver_.degree(cell, interior(cell), degree);
-  }
+  if (cell.measure() > coarse_measure_) degree = resolver_.degree(cell, interior(cell), degree);
   const Quadrature& reference_rule = quadrature(cell.type(), degree);
   rule_.map(cell, reference_rule);
   basis_.evaluate(cell, reference_rule.points);
@@ -66,7 +77,7 @@ ErrorNorms error_norms(const Field& field, const Function& exact) {
   for (const Handle<Vec>& component : field.components)
     vectors.emplace_back(field.space, component);
   const MeshData& mesh = field.space.mesh().data();
-  ErrorIntegrator integrator(field.space.element(), exact);
+  ErrorIntegrator integrator(field.space.mesh(), field.space.element(), exact);
   collectively(mesh.comm, [&] {
     std::vector<double> coefficients;
     for (int cell = 0; cell < mesh.cell_count(); ++cell) {

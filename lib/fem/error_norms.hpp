@@ -11,7 +11,8 @@ namespace terrace {
 /// Sums the error of a finite element function over cells that need not belong to a mesh.
 class ErrorIntegrator {
  public:
-  ErrorIntegrator(const Element& element, Function exact);
+  /// The cells will fill the domain of this mesh. Collective.
+  ErrorIntegrator(const Mesh& domain, const Element& element, Function exact);
 
   /// `coefficients` holds the cell's coefficients for one component of the field after the other.
   void add(const CellGeometry& cell, std::span<const double> coefficients);
@@ -22,7 +23,7 @@ class ErrorIntegrator {
   Element element_;
   Function exact_;
   DegreeResolver resolver_;
-  int cells_to_check_ = 20000;  // a mesh with more is fine enough for the plain rule
+  double coarse_measure_;  // a smaller cell is fine enough for the plain rule
   int order_;
   CellBasis basis_;
   MappedRule rule_;

@@ -273,7 +273,7 @@ Handle<Vec> coefficients_in(const Space& space, const LatticeFunction& function)
 ErrorNorms error_norms(const LatticeFunction& function, const Function& exact) {
   const LatticeLayout& layout = *function.parts.front().layout;
   const Lattice& lattice = layout.lattice();
-  ErrorIntegrator integrator(lattice.space().element(), exact);
+  ErrorIntegrator integrator(layout.mesh().mesh(), lattice.space().element(), exact);
   std::vector<double> coefficients;
   for_each_macro_cell(function, [&](int cell, std::span<const double> values) {
     const CellGeometry geometry = layout.mesh().geometry(cell);

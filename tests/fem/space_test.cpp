@@ -86,6 +86,15 @@ TEST(ParallelSpace, CountsItsUnknowns) {
   EXPECT_EQ(Space(test::mixed_square(3), Element("q3")).size(), 10 * 10);
 }
 
+TEST(ParallelErrorNorms, DoNotDependOnTheRanks) {
+  // The jump makes the rule matter, and one rank has more cells than get a rule of their own.
+  const auto error_on = [](MPI_Comm comm) {
+    const Space space(Mesh::box(comm, CellType::interval, 30001), Element("dg0"));
+    return error_norms({space, {space.create_vector()}}, Function::parse("x > 0.9")).l2;
+  };
+  EXPECT_NEAR(error_on(PETSC_COMM_WORLD), error_on(PETSC_COMM_SELF), 1e-12);
+}
+
 TEST(ParallelSpace, RefusesElementsThatDoNotExist) {
   for (const char* name : {"p0", "p", "p1x", "q-1", "p99999999999", "cr1", ""}) {
     EXPECT_THROW(Element{name}, InputError) << name;
