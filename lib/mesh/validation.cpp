@@ -65,25 +65,32 @@ bool is_flat(const CellGeometry& cell, const Jacobian& jacobian) {
   return !(steepest * scale * std::numeric_limits<double>::epsilon() < 0.1);
 }
 
-/// The sign of the side of a simplex's facet on which the simplex lies.
-bool side_of_facet(const MeshData& mesh, CellFacet facet) {
-  const std::span<const int> vertices = mesh.vertices_of(facet.cell);
-  std::array<int, 4> order{};
-  int apex = mesh.dimension * (mesh.dimension + 1) / 2;
-  int count = 0;
-  for (const int i : mesh.reference(facet.cell).facets()[facet.facet].vertices) {
-    order[count++] = vertices[i];
-    apex -= i;
+/// For each facet, whether its vertices in their order, and then the centre, are right-handed.
+std::vector<bool> facet_hands(const ReferenceCell& cell) {
+  std::vector<bool> hands;
+  for (const SubEntity& facet : cell.facets()) {
+    const Point& origin = cell.vertices[facet.vertices[0]];
+    Jacobian edges;
+    for (int d = 1; d < cell.dimension; ++d)
+      edges.columns[d - 1] = cell.vertices[facet.vertices[d]] - origin;
+    edges.columns[cell.dimension - 1] = cell.centre() - origin;
+    hands.push_back(edges.determinant() > 0);
   }
-  for (int i = 1; i < count; ++i) {
-    for (int j = i; j > 0 && order[j] < order[j - 1]; --j) std::swap(order[j], order[j - 1]);
-  }
-  order[count] = vertices[apex];
-  Jacobian edges;
-  for (int d = 0; d < count; ++d) {
-    edges.columns[d] = mesh.vertices[order[d + 1]] - mesh.vertices[order[0]];
-  }
-  return edges.determinant() > 0;
+  return hands;
+}
+
+/// Whether a cell lists a facet's vertices from the lowest towards the lower of its two neighbours.
+bool runs_upward(const SubEntity& facet, std::span<const int> vertices) {
+  const int count = static_cast<int>(facet.vertices.size());
+  const auto at = [&](int i) { return vertices[facet.vertices[i]]; };
+  if (count <= 2) return at(0) <= at(count - 1);
+  int lowest = 0;
+  for (int i = 1; i < count; ++i) lowest = at(i) < at(lowest) ? i : lowest;
+  return at(lowest == count - 1 ? 0 : lowest + 1) < at((lowest == 0 ? count : lowest) - 1);
+}
+
+Jacobian central_jacobian(const CellGeometry& cell) {
+  return cell.jacobian(cell.affine() ? Point{} : cell.reference().centre());
 }
 
 [[noreturn]] void refuse(const MeshData& mesh, int cell, std::string_view problem) {
@@ -121,7 +128,7 @@ void validate_shapes(const MeshData& mesh) {
   for (int cell = 0; cell < mesh.cell_count(); ++cell) {
     const CellGeometry geometry = mesh.geometry(cell);
     const ReferenceCell& reference = geometry.reference();
-    const Jacobian middle = geometry.jacobian(geometry.affine() ? Point{} : reference.centre());
+    const Jacobian middle = central_jacobian(geometry);
     if (is_flat(geometry, middle)) refuse(mesh, cell, "is flat");
     if (geometry.affine()) continue;
     for (const Point& corner : reference.vertices) {
@@ -137,15 +144,20 @@ void validate_shapes(const MeshData& mesh) {
 void validate_facets(const MeshData& mesh, const Entities& facets,
                      std::span<const int> cells_of_facets) {
   std::vector<char> sides_taken(facets.size(), 0);
+  std::array<std::vector<bool>, cell_type_count> hands;
+  for (const CellType type : mesh.types)
+    hands[static_cast<int>(type)] = facet_hands(reference_cell(type));
   for (int cell = 0; cell < mesh.cell_count(); ++cell) {
     const ReferenceCell& reference = mesh.reference(cell);
+    const std::span<const int> vertices = mesh.vertices_of(cell);
+    const bool mirrored = central_jacobian(mesh.geometry(cell)).determinant() < 0;
     for (int local = 0; local < reference.facets().size(); ++local) {
       const int facet = facets.of(cell, local);
       if (cells_of_facets[facet] > 2) {
         refuse(mesh, cell, text("has a facet shared by ", cells_of_facets[facet], " cells"));
       }
-      if (!reference.is_simplex() || mesh.curved) continue;
-      const char side = side_of_facet(mesh, {cell, local}) ? 1 : 2;
+      const bool hand = hands[static_cast<int>(reference.type)][local] != mirrored;
+      const char side = hand == runs_upward(reference.facets()[local], vertices) ? 1 : 2;
       if (sides_taken[facet] == side) refuse(mesh, cell, "is tangled: it overlaps its neighbour");
       sides_taken[facet] = side;
     }

@@ -11,7 +11,7 @@ void validate_arrays(const MeshArrays& arrays);
 /// Refuses flat cells, and cells that are folded onto themselves.
 void validate_shapes(const MeshData& mesh);
 
-/// Refuses a facet with more than two cells, given their number on all ranks, and two simplices
+/// Refuses a facet with more than two cells, given their number on all ranks, and two cells
 /// on the same side of a facet.
 void validate_facets(const MeshData& mesh, const Entities& facets,
                      std::span<const int> cells_of_facets);
