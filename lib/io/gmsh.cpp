@@ -153,7 +153,9 @@ class GmshReader {
     expect_nodes(total);
     for (std::size_t block = 0; block < blocks; ++block) {
       const int dimension = read_block_entity().first;
-      const int parameters = in_.small() != 0 ? dimension : 0;
+      // Version 4.0 has no parameters in a volume.
+      const int parameters =
+          in_.small() != 0 && (dimension < 3 || in_.version() == v4_1) ? dimension : 0;
       const std::size_t count = in_.count(4, "nodes");
       const bool numbers_first = in_.version() == v4_1;
       for (std::size_t i = 0; numbers_first && i < count; ++i) {
@@ -162,8 +164,7 @@ class GmshReader {
       for (std::size_t i = 0; i < count; ++i) {
         if (!numbers_first) read_node_number(mesh_.nodes.size());
         mesh_.nodes.push_back(in_.point());
-        // Gmsh writes no parameters in a volume.
-        in_.skip_coordinates(parameters % 3);
+        in_.skip_coordinates(parameters);
       }
     }
   }

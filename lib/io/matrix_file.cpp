@@ -43,6 +43,7 @@ MarketHeader read_market_header(Scanner& in) {
   header.pattern = choose({"pattern", "real", "double", "integer"}) == 0;
   const auto symmetry = choose({"skew-symmetric", "general", "symmetric", "hermitian"});
   header.mirror = std::min(static_cast<int>(symmetry) - 1, 1);
+  in.line();  // The format's own reader ignores any further words too.
   return header;
 }
 

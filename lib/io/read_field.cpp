@@ -145,6 +145,7 @@ class FieldReader {
     int degree = 1;
     for (const std::size_t cell : sources_) degree = std::max(degree, cells_.kind(cell).degree);
     const std::vector<CellType>& types = result_.mesh.types;
+    if (types.back() == CellType::pyramid) degree = 1;
     const auto is_simplex = [](CellType type) { return reference_cell(type).is_simplex(); };
     const bool is_box = types[0] == CellType::quadrilateral || types[0] == CellType::hexahedron;
     if (continuous) return Element(text(is_box ? "q" : "p", degree));

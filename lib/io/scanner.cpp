@@ -61,7 +61,9 @@ std::int64_t Scanner::integer() {
   const auto [next, error] = std::from_chars(first, text_.data() + text_.size(), value);
   if (error != std::errc{} || !ends_number(next)) {
     const std::string found = shown(word());
-    fail("expected a whole number of at most 18 digits but found ", found);
+    fail("expected a whole number",
+         error == std::errc::result_out_of_range ? " of at most 18 digits" : "", " but found ",
+         found);
   }
   at_ = next - text_.data();
   return value;

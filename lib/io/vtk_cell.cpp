@@ -165,6 +165,12 @@ VtkCell vtk_cell(CellType type, int degree) {
 }
 
 std::optional<VtkCell> vtk_cell(int code, std::size_t nodes, HexahedronEdges edges) {
+  // Pyramids are taken as straight. Gmsh gives the code of the linear one to that with 14 nodes.
+  constexpr int linear_pyramid = 14;
+  constexpr int quadratic_pyramid = 27;
+  if ((code == quadratic_pyramid && nodes == 13) || (code == linear_pyramid && nodes == 14)) {
+    return vtk_cell(CellType::pyramid, 1);
+  }
   std::optional<VtkCell> cell = code > 0 ? cell_of_code(code, nodes, edges) : std::nullopt;
   if (!cell || cell->nodes.size() != nodes) return std::nullopt;
   cell->code = code;

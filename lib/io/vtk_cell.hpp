@@ -31,7 +31,8 @@ enum class HexahedronEdges : std::uint8_t { before_vtk9, since_vtk9 };
 /// The cell with all the equispaced nodes of a degree, as write_vtu stores it.
 [[nodiscard]] VtkCell vtk_cell(CellType type, int degree);
 
-/// Empty unless the type is one that is read, and can have this many nodes.
+/// Empty unless the type is one that is read, and can have this many nodes. Of a pyramid's,
+/// only the vertices are kept.
 [[nodiscard]] std::optional<VtkCell> vtk_cell(int code, std::size_t nodes, HexahedronEdges edges);
 
 }  // namespace terrace

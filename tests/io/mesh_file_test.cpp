@@ -70,6 +70,15 @@ TEST(ParallelMeshFiles, ASerendipityCellIsCompleted) {
   EXPECT_NEAR(read_mesh(PETSC_COMM_WORLD, scratch.write("a", file)).summary().measure, 1.3, 1e-14);
 }
 
+TEST(ParallelMeshFiles, AQuadraticPyramidIsTakenAsStraight) {
+  const Scratch scratch;
+  const std::string file =
+      "# vtk DataFile Version 2.0\n\nASCII\nDATASET UNSTRUCTURED_GRID\nPOINTS 13 float\n"
+      "0 0 0 2 0 0 2 2 0 0 2 0 0 0 6 1 0 0 2 1 0 1 2 0 0 1 0 0 0 3 1 0 3 1 1 3 0 1 3\n"
+      "CELLS 1 14\n13 0 1 2 3 4 5 6 7 8 9 10 11 12\nCELL_TYPES 1\n27\n";
+  EXPECT_NEAR(read_mesh(PETSC_COMM_WORLD, scratch.write("a", file)).summary().measure, 8, 1e-14);
+}
+
 TEST(ParallelMeshFiles, MistakesAreNamedWithTheirLine) {
   const Scratch scratch;
   const std::vector<std::string> fan{"0 0 0", "1 0 0", "0 1 0", "0 -1 0",
@@ -94,6 +103,9 @@ TEST(ParallelMeshFiles, MistakesAreNamedWithTheirLine) {
       {edited("square.vtk", "\n8\n", "\n42\n"), "a:25: cell 1 has VTK's type 42"},
       {"<VTKFile>\n<UnstructuredGrid>\n<Piece", "a:3: the XML is cut short"},
       {gmsh_file(fan, {"2 0 1 2 3", "2 0 1 2 4", "2 0 1 2 5"}), "shared by 3 cells"},
+      {gmsh_file({"0 0 0", "2 0 0", "2 1 0", "0 1 0", "1 0 0", "1 1 0"},
+                 {"3 0 1 2 3 4", "3 0 2 5 6 3"}),
+       "overlaps its neighbour"},
       {gmsh_file(fan, {"2 0 1 2 3", "2 0 1 2 7"}), "Gmsh saves only physical groups"},
       {gmsh_file(fan, {"1 0 1 2", "1 0 2 3"}), "add a Physical Surface"},
       {gmsh_file(fan, {}), "has no cells"}};

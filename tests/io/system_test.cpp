@@ -17,7 +17,7 @@ using testing::ThrowsMessage;
 constexpr std::string_view laplacian =
     "\xEF\xBB\xBF%%MatrixMarket matrix coordinate real symmetric\r\n% comment\r\n4 4 7\r\n"
     "1 1 2\r\n2 1 -1\r\n2 2 2\r\n3 2 -1\r\n3 3 +2.0D0\r\n4 3 -1\r\n4 4 0.1\r\n\r\n";
-constexpr std::string_view ramp = "%%MatrixMarket matrix array real general\n4 1\n1\n2\n3\n4\n";
+constexpr std::string_view ramp = "%%MatrixMarket matrix array real general (b)\n4 1\n1\n2\n3\n4\n";
 
 /// b . A b
 double energy(const LinearSystem& system) {
