@@ -8,16 +8,15 @@ namespace terrace {
 namespace {
 
 void add_to_row(MatrixBuilder::Row& row, PetscInt column, double value) {
-  // Rows are short, and counting has no branch to mispredict.
+  // A bisection without a branch to mispredict.
   std::size_t place = 0;
-  if (row.size() <= 48) {
-    for (const MatrixBuilder::Entry& entry : row) place += entry.column < column ? 1 : 0;
-  } else {
-    place = std::ranges::lower_bound(row, column, {}, &MatrixBuilder::Entry::column) - row.begin();
+  for (std::size_t length = row.size(); length > 1; length -= length / 2) {
+    place += row[place + length / 2].column <= column ? length / 2 : 0;
   }
-  if (place < row.size() && row[place].column == column) {
+  if (!row.empty() && row[place].column == column) {
     row[place].value += value;
   } else {
+    if (!row.empty() && row[place].column < column) ++place;
     row.insert(row.begin() + static_cast<std::ptrdiff_t>(place), {column, value});
   }
 }

@@ -36,16 +36,13 @@ std::string extent_of(const MeshData& mesh) {
 
 double uncovered_measure(NearbyCells& cells, const MeshData& target) {
   Intersection intersection(cells);
-  std::vector<int> near;
   Quadrature rule;
   return sum_over(target, all_cells, [&](const CellGeometry& cell) {
     const auto outside = [&](const Point& point) {
       return cells.locate(nudged_inward(cell, cell.map(point))) < 0;
     };
     // Away from the source's boundary, a cell whose centre is covered is wholly so.
-    cells.find(bounding_box(cell), near);
-    const bool at_boundary = std::ranges::any_of(near, [&](int i) { return cells.at_boundary(i); });
-    if (!at_boundary && !outside(cell.reference().centre())) return 0.0;
+    if (!intersection.may_cross_boundary(cell) && !outside(cell.reference().centre())) return 0.0;
     if (intersection.compute(cell, interior(cell)))
       return intersection.uncovered() * cell.measure();
     const int parts = intersection.suitable_subdivisions(cell);

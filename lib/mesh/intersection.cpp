@@ -1,11 +1,43 @@
 #include "mesh/intersection.hpp"
 
 #include "mesh/cell_shape.hpp"
+#include "mesh/clipping.hpp"
 
 namespace terrace {
 namespace {
 
-constexpr std::array<Point, 4> reference_corners{{{0, 0, 0}, {1, 0, 0}, {0, 1, 0}, {0, 0, 1}}};
+constexpr int most_facets = 6;
+
+/// The points where an affine function is positive.
+struct HalfSpace {
+  Point normal;
+  double offset;
+
+  double operator()(const Point& point) const { return offset + dot(normal, point); }
+};
+
+/// Appends simplices that make up the part of `simplex` inside all half-spaces.
+template <int size>
+void clip_simplex(const Simplex& simplex, std::span<const HalfSpace> sides,
+                  std::vector<Simplex>& parts) {
+  static constexpr std::array<int, most_facets> order{0, 1, 2, 3, 4, 5};
+  std::array<ClipVertex<most_facets>, 4> corners;
+  for (int i = 0; i < size; ++i) {
+    const Point& point = simplex.vertices[i];
+    const auto height = [&](std::size_t k) { return k < sides.size() ? sides[k](point) : 0; };
+    corners[i] = {
+        Four(point[0], point[1], point[2], 0),
+        {Four(height(0), height(1), height(2), height(3)), Four(height(4), height(5), 0, 0)}};
+  }
+  clip<size>(corners, simplex.measure, std::span(order).first(sides.size()),
+             [&](const auto& vertices, double measure) {
+               Simplex& part = parts.emplace_back();
+               part.measure = measure;
+               for (int i = 0; i < size; ++i) {
+                 for (int d = 0; d < 3; ++d) part.vertices[i][d] = vertices[i]->position[d];
+               }
+             });
+}
 
 /// Simplices that fill a cell type, by its vertices.
 std::span<const std::array<int, 4>> triangulation(CellType type) {
@@ -46,48 +78,34 @@ class Triangulated {
 
   /// Appends the parts inside another cell, and returns their measure.
   double clip_to(const CellGeometry& other, std::vector<Simplex>& parts) const {
-    std::array<HalfSpace, 6> sides;
+    std::array<HalfSpace, most_facets> sides;
     std::size_t side_count = 0;
-    const Point centre = other.centre() - origin_;
+    const Point centre = other.centre();
     for (const SubEntity& facet : other.reference().facets()) {
-      HalfSpace side = plane_of(other, facet);
-      if (side(centre) < 0) side = {-1.0 * side.normal, -side.offset};
+      const HalfSpace side = side_of(other, facet, centre);
       const auto [lowest, highest] = range_of(side);
       if (highest <= 0) return 0;
       if (lowest < 0) sides[side_count++] = side;
     }
     const std::size_t first = parts.size();
-    for (int i = 0; i < count_; ++i) {
-      clip_simplex(simplices_[i], {sides.data(), side_count}, parts);
-    }
+    const auto clip_one =
+        std::array{clip_simplex<2>, clip_simplex<3>, clip_simplex<4>}[dimension_ - 1];
+    for (int i = 0; i < count_; ++i) clip_one(simplices_[i], {sides.data(), side_count}, parts);
     double sum = 0;
     for (std::size_t i = first; i < parts.size(); ++i) sum += parts[i].measure;
     return sum;
   }
 
- private:
-  /// Clips in the simplex's own coordinates. A plane is then fixed by its heights at the vertices,
-  /// and cuts at the same place in any order, even if it all but contains a facet.
-  void clip_simplex(const Simplex& simplex, std::span<const HalfSpace> sides,
-                    std::vector<Simplex>& parts) const {
-    std::array<HalfSpace, 6> local{};
-    AffineMap map{simplex.vertices[0], {}};
-    for (std::size_t k = 0; k < sides.size(); ++k) local[k].offset = sides[k](map.origin);
-    for (int d = 0; d < dimension_; ++d) {
-      map.jacobian.columns[d] = simplex.vertices[d + 1] - map.origin;
-      for (std::size_t k = 0; k < sides.size(); ++k) {
-        local[k].normal[d] = sides[k](simplex.vertices[d + 1]) - local[k].offset;
-      }
-    }
-    const std::size_t first = parts.size();
-    clip(dimension_, {reference_corners, simplex.measure}, {local.data(), sides.size()}, parts);
-    for (Simplex& part : std::span(parts).subspan(first)) {
-      for (int i = 0; i <= dimension_; ++i) part.vertices[i] = map(part.vertices[i]);
-    }
+  /// How far it reaches beyond the plane of another cell's facet.
+  [[nodiscard]] double reach_beyond(const CellGeometry& other, const SubEntity& facet) const {
+    const HalfSpace side = side_of(other, facet, other.centre());
+    return -range_of(side).first / norm(side.normal);
   }
 
+ private:
   /// Both cells at a facet find the same plane to the last bit, so nothing falls between them.
-  [[nodiscard]] HalfSpace plane_of(const CellGeometry& cell, const SubEntity& facet) const {
+  [[nodiscard]] HalfSpace side_of(const CellGeometry& cell, const SubEntity& facet,
+                                  const Point& inside) const {
     std::array<Point, 4> corners{};
     const int count = static_cast<int>(facet.vertices.size());
     for (int i = 0; i < count; ++i) {
@@ -98,7 +116,8 @@ class Triangulated {
     const auto& [a, b, c, d] = corners;
     const Point normal =
         count == 1 ? Point{1, 0, 0} : cross(b - a, count == 2 ? Point{0, 0, 1} : c - a);
-    return {normal, dot(normal, origin_ - a)};
+    const double sign = dot(normal, inside - a) < 0 ? -1 : 1;
+    return {sign * normal, sign * dot(normal, origin_ - a)};
   }
 
   [[nodiscard]] std::pair<double, double> range_of(const HalfSpace& side) const {
@@ -146,6 +165,24 @@ bool Intersection::compute(const CellGeometry& cell, Site site) {
   uncovered_ = 1 - covered / entity.measure();
   if (uncovered_ < resolution(cell)) uncovered_ = 0;
   return true;
+}
+
+bool Intersection::may_cross_boundary(const CellGeometry& cell) {
+  cells_.find(bounding_box(cell), candidates_);
+  std::erase_if(candidates_, [&](int source) { return cells_.boundary_facets(source) == 0; });
+  if (candidates_.empty()) return false;
+  if (!is_polytope(cell)) return true;
+  const Triangulated whole(cell, interior(cell));
+  const double height = whole.measure() / std::pow(cell.diameter(), cell.reference().dimension - 1);
+  for (const int candidate : candidates_) {
+    const CellGeometry source = cells_.mesh().geometry(candidate);
+    if (!is_polytope(source)) return true;
+    for (int f = 0; const SubEntity& facet : source.reference().facets()) {
+      if ((cells_.boundary_facets(candidate) >> f++ & 1) == 0) continue;
+      if (whole.reach_beyond(source, facet) > resolution(cell) * height) return true;
+    }
+  }
+  return false;
 }
 
 int Intersection::suitable_subdivisions(const CellGeometry& cell) const {

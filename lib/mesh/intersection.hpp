@@ -2,11 +2,16 @@
 
 #include <vector>
 
-#include "mesh/clipping.hpp"
 #include "mesh/entity_rule.hpp"
 #include "mesh/nearby_cells.hpp"
 
 namespace terrace {
+
+/// A segment, triangle or tetrahedron; the caller knows which.
+struct Simplex {
+  std::array<Point, 4> vertices;
+  double measure;
+};
 
 /// The parts into which the cells of another mesh cut one cell, or one of its facets or edges.
 /// A facet or edge that lies between two of those cells goes to the one on the cell's own side.
@@ -28,6 +33,9 @@ class Intersection {
   }
   /// The fraction of the entity that lies in no part; zero if that is only rounding.
   [[nodiscard]] double uncovered() const { return uncovered_; }
+
+  /// Whether the other mesh's boundary may pass through the cell. It is far cheaper than compute().
+  [[nodiscard]] bool may_cross_boundary(const CellGeometry& cell);
 
   /// The parts along an edge for a composite rule, after compute() has returned false.
   [[nodiscard]] int suitable_subdivisions(const CellGeometry& cell) const;

@@ -7,6 +7,12 @@
 namespace terrace {
 namespace {
 
+constexpr auto reciprocals = [] {
+  std::array<double, max_lagrange_degree> table{};
+  for (int m = 0; m < max_lagrange_degree; ++m) table[m] = 1.0 / (m + 1);
+  return table;
+}();
+
 /// The dimensions of the simplices whose product the cell is.
 std::vector<int> simplex_factors(const ReferenceCell& cell) {
   if (cell.is_simplex()) return {cell.dimension};
@@ -62,25 +68,31 @@ void LagrangeBasis::evaluate(const Point& point, std::span<double> values,
     factors[i][0] = 1;
     slopes[i][0] = 0;
     for (int m = 0; m < degree_; ++m) {
-      const double share = 1.0 / (m + 1);
+      const double share = reciprocals[m];
       factors[i][m + 1] = factors[i][m] * (scaled - m) * share;
       slopes[i][m + 1] = (slopes[i][m] * (scaled - m) + factors[i][m] * degree_) * share;
     }
   }
   const int* exponent = exponents_.data();
+  if (gradients.empty()) {
+    for (int node = 0; node < size_; ++node) {
+      double value = 1;
+      for (int i = 0; i < count; ++i) value *= factors[i][*exponent++];
+      values[node] = value;
+    }
+    return;
+  }
   for (int node = 0; node < size_; ++node) {
     double value = 1;
     Point gradient{};
     for (int i = 0; i < count; ++i, ++exponent) {
       if (*exponent == 0) continue;
       const double factor = factors[i][*exponent];
-      if (!gradients.empty()) {
-        gradient = factor * gradient + value * slopes[i][*exponent] * coordinates_[i].gradient;
-      }
+      gradient = factor * gradient + value * slopes[i][*exponent] * coordinates_[i].gradient;
       value *= factor;
     }
     values[node] = value;
-    if (!gradients.empty()) gradients[node] = gradient;
+    gradients[node] = gradient;
   }
 }
 

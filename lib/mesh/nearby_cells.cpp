@@ -81,24 +81,25 @@ NearbyCells::NearbyCells(const MeshData& source, const MeshData& target,
       simplicial_(is_simplicial(source)),
       stride_(stride),
       labels_(labels.begin(), labels.end()),
-      at_boundary_(source.cell_count(), 0) {
-  for (const CellFacet& facet : source.boundary) at_boundary_[facet.cell] = 1;
+      boundary_facets_(source.cell_count(), 0) {
+  for (const CellFacet& facet : source.boundary) boundary_facets_[facet.cell] |= 1U << facet.facet;
   send(cells_for_others(source, target));
   std::vector<Box> boxes;
   boxes.reserve(cells_.cell_count());
   for (int cell = 0; cell < cells_.cell_count(); ++cell)
     boxes.push_back(bounding_box(cells_, cell));
   tree_ = BoxTree(boxes);
+  findable_count_ = cells_.cell_count();
 }
 
 Mail<int> NearbyCells::send(const Mail<int>& cells) {
-  Mail<GlobalIndex> numbers(cells.size());  // type, boundary flag, labels, vertex numbers
+  Mail<GlobalIndex> numbers(cells.size());  // type, boundary facets, labels, vertex numbers
   Mail<Point> nodes(cells.size());
   for (int rank = 0; rank < cells.size(); ++rank) {
     for (const int cell : cells[rank]) {
       const CellGeometry geometry = cells_.geometry(cell);
       numbers[rank].push_back(static_cast<GlobalIndex>(geometry.type()));
-      numbers[rank].push_back(at_boundary(cell) ? 1 : 0);
+      numbers[rank].push_back(boundary_facets(cell));
       numbers[rank].insert(numbers[rank].end(), labels(cell).begin(), labels(cell).end());
       for (const int vertex : cells_.vertices_of(cell)) {
         numbers[rank].push_back(cells_.vertex_numbers[vertex]);
@@ -114,7 +115,7 @@ Mail<int> NearbyCells::send(const Mail<int>& cells) {
     auto node = nodes[rank].begin();
     for (auto number = numbers[rank].begin(); number != numbers[rank].end();) {
       const ReferenceCell& cell = reference_cell(static_cast<CellType>(*number++));
-      at_boundary_.push_back(static_cast<char>(*number++));
+      boundary_facets_.push_back(static_cast<std::uint8_t>(*number++));
       for (int i = 0; i < stride_; ++i) labels_.push_back(static_cast<PetscInt>(*number++));
       std::array<int, max_cell_vertices> corners{};
       for (int i = 0; i < cell.vertex_count(); ++i) {

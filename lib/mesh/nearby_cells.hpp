@@ -22,9 +22,11 @@ class NearbyCells {
   [[nodiscard]] std::span<const PetscInt> labels(int cell) const {
     return std::span(labels_).subspan(static_cast<std::size_t>(cell) * stride_, stride_);
   }
-  /// Whether the cell has a facet on the source's boundary.
-  [[nodiscard]] bool at_boundary(int cell) const { return at_boundary_[cell] != 0; }
+  /// A bit for each of the cell's facets that lies on the source's boundary.
+  [[nodiscard]] unsigned boundary_facets(int cell) const { return boundary_facets_[cell]; }
 
+  /// The cells that can be found come first. Fetched ones follow, and may repeat them.
+  [[nodiscard]] int findable_count() const { return findable_count_; }
   /// The cells whose boxes touch this one.
   void find(const Box& box, std::vector<int>& found) const { tree_.find(box, found); }
   /// A cell that contains the point, or -1. Fastest if each point lies near the one before.
@@ -43,8 +45,9 @@ class NearbyCells {
   bool simplicial_;
   int stride_;
   std::vector<PetscInt> labels_;
-  std::vector<char> at_boundary_;
+  std::vector<std::uint8_t> boundary_facets_;
   BoxTree tree_;
+  int findable_count_ = 0;
   std::vector<int> candidates_;
   int last_found_ = -1;
 };

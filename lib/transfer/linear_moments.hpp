@@ -2,7 +2,7 @@
 
 #include <vector>
 
-#include "mesh/clipping.hpp"
+#include "mesh/four.hpp"
 #include "mesh/nearby_cells.hpp"
 #include "transfer/moments.hpp"
 
@@ -12,18 +12,19 @@ namespace terrace {
 /// need no quadrature: they follow from the second moments of each intersection.
 class LinearMoments {
  public:
-  using Block = std::array<std::array<double, 4>, 4>;
+  using Block = std::array<Four, 4>;
 
   /// The labels of the cells are the unknowns at their vertices.
-  explicit LinearMoments(const NearbyCells& cells);
+  explicit LinearMoments(NearbyCells& cells);
 
   /// Adds the integrals of the source's hats against the cell's barycentric coordinates. Returns
   /// the cell's own mass matrix over the part that the source leaves uncovered.
   Block add(const CellGeometry& cell, Moments& moments);
+  /// Of the region that a mass matrix was taken over.
+  [[nodiscard]] static double measure_of(const Block& mass);
 
  private:
-  /// A cell's barycentric coordinates, side by side for vector instructions. Those beyond its
-  /// dimension are one everywhere.
+  /// A cell's barycentric coordinates. Those beyond its dimension are one everywhere.
   struct Frame {
     Frame(const AffineMap& map, int dimension);
     /// The coordinates of each point.
@@ -31,19 +32,39 @@ class LinearMoments {
     [[nodiscard]] Block at(const std::array<Point, 4>& points) const;
 
     Point origin;
-    std::array<double, 4> offsets{1, 1, 1, 1};
-    std::array<std::array<double, 4>, 3> slopes{};  // along each axis
+    Four offsets;
+    std::array<Four, 3> slopes;  // along each axis
+  };
+
+  /// The target cell at hand.
+  struct Target {
+    std::array<Point, 4> corners;
+    Frame frame;
+    double measure;
+    Block uncovered;
   };
 
   template <int size>
-  void find_candidates(const CellGeometry& cell, const std::array<Point, 4>& corners);
-  template <int size>
   Block add(const CellGeometry& cell, Moments& moments);
+  template <int size>
+  void add_queued(Target& target, Moments& moments);
+  template <int size>
+  void add_piece(int source, const Block& hats, const Block& mass, Target& target,
+                 Moments& moments);
+  [[nodiscard]] int locate(const Point& point);
+  void enqueue(int source, bool wanted);
 
-  const NearbyCells& cells_;
+  NearbyCells& cells_;
   std::vector<Frame> frames_;
-  std::vector<int> candidates_;
-  std::vector<Simplex> parts_;
+  /// Of each cell, the one opposite each vertex, or else itself.
+  std::vector<std::array<int, 4>> neighbours_;
+  /// The source cells to try for the target cell; each is marked with the number of that turn.
+  std::vector<int> queue_;
+  std::size_t queued_ = 0;
+  std::vector<int> marks_;
+  int turn_ = 0;
+  int start_ = -1;  // of the last walk
+  std::vector<int> found_;
 };
 
 }  // namespace terrace

@@ -94,12 +94,12 @@ class UnrelatedOverlap : public Overlap {
     if (!simplicial_) return false;
     if (!linear_) linear_.emplace(cells_);
     const LinearMoments::Block uncovered = linear_->add(geometry, moments);
-    double measure = 0;
-    for (const auto& row : uncovered) measure += row[0] + row[1] + row[2] + row[3];
+    const double measure = LinearMoments::measure_of(uncovered);
     if (by_zero_ || measure < resolution(geometry) * geometry.measure()) return true;
     const std::span<const int> vertices = target_.data().vertices_of(cell);
     for (int j = 0; j < vertices.size(); ++j) {
-      add_value(vertices[j], std::span(uncovered[j]).first(vertices.size()), moments);
+      const auto row = std::bit_cast<std::array<double, 4>>(uncovered[j]);
+      add_value(vertices[j], std::span(row).first(vertices.size()), moments);
     }
     return true;
   }
