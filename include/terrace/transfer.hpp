@@ -41,6 +41,13 @@ struct TransferOptions {
 [[nodiscard]] TERRACE_API Handle<Mat> transfer_matrix(const Space& from, const Space& to,
                                                       const TransferOptions& options = {});
 
+/// The same operator, applied to a field. A vector field can also pass between a vector element,
+/// such as Nedelec's, and a scalar element for each component; that takes a matrix for each axis.
+/// `observe` sees every matrix. Collective.
+[[nodiscard]] TERRACE_API Field transfer(const Field& field, const Space& to,
+                                         const TransferOptions& options = {},
+                                         const std::function<void(Mat)>& observe = {});
+
 /// The same operator, applied to a function. Collective.
 [[nodiscard]] TERRACE_API Field project(const Function& function, const Space& space,
                                         const TransferOptions& options = {});

@@ -82,6 +82,19 @@ Handle<Mat> build(const Choice& choice, Source& source, const Space& target,
   return choice.build({source, space, options, choice.degree});
 }
 
+Handle<Mat> matrix_between(const Space& from, const Space& to, const TransferOptions& options,
+                           std::optional<int> axis) {
+  const LogEvent event("TerraceTransfer");
+  const Choice choice = checked_choice(options);
+  return build(choice, *space_source(from, to, options, axis), to, options);
+}
+
+Handle<Vec> image_of(Mat matrix, Vec coefficients, const Space& target) {
+  Handle<Vec> image = target.create_vector();
+  check(MatMult(matrix, coefficients, image));
+  return image;
+}
+
 }  // namespace
 
 bool is_nodal(const Space& space) {
@@ -119,9 +132,40 @@ Handle<Mat> Request::finish(MatrixBuilder& builder) const {
 }
 
 Handle<Mat> transfer_matrix(const Space& from, const Space& to, const TransferOptions& options) {
-  const LogEvent event("TerraceTransfer");
-  const Choice choice = checked_choice(options);
-  return build(choice, *space_source(from, to, options), to, options);
+  return matrix_between(from, to, options, std::nullopt);
+}
+
+Field transfer(const Field& field, const Space& to, const TransferOptions& options,
+               const std::function<void(Mat)>& observe) {
+  const auto matrix_for = [&](std::optional<int> axis) {
+    Handle<Mat> matrix = matrix_between(field.space, to, options, axis);
+    if (observe) observe(matrix);
+    return matrix;
+  };
+  Field result{to, {}};
+  if (field.space.data().components() == to.data().components()) {
+    const Handle<Mat> matrix = matrix_for(std::nullopt);
+    for (const Handle<Vec>& part : field.components)
+      result.components.push_back(image_of(matrix, part, to));
+    return result;
+  }
+  const int axes = to.mesh().dimension();
+  const auto components = std::ssize(field.components) * field.space.data().components();
+  if (components != axes) {
+    throw InputError(text("only a field of ", axes, " components can go from ",
+                          field.space.element().name(), " to ", to.element().name(),
+                          ", and this one has ", components));
+  }
+  const bool joins = to.data().components() > 1;
+  for (int axis = 0; axis < axes; ++axis) {
+    const Handle<Vec> image = image_of(matrix_for(axis), field.components[joins ? axis : 0], to);
+    if (joins && axis > 0) {
+      check(VecAXPY(result.components[0], 1, image));
+    } else {
+      result.components.push_back(image);
+    }
+  }
+  return result;
 }
 
 Field project(const Function& function, const Space& space, const TransferOptions& options) {
@@ -133,7 +177,7 @@ Field project(const Function& function, const Space& space, const TransferOption
     const Handle<Vec> unit =
         create_vector(space.mesh().comm(), source->traits().columns.local_size());
     if (source->traits().columns.owns(column)) WriteEntries{unit}[column] = 1;
-    check(MatMult(matrix, unit, field.components.emplace_back(space.create_vector())));
+    field.components.push_back(image_of(matrix, unit, space));
   }
   return field;
 }

@@ -117,7 +117,7 @@ Handle<Mat> mean_moments(const Source::Traits& from, std::span<const Space> shif
   Handle<Mat> sum;
   for (const Space& space : shifted) {
     const std::unique_ptr<Source> source =
-        from.space ? space_source(*from.space, space, options)
+        from.space ? space_source(*from.space, space, options, from.axis)
                    : function_source(from.function.value(), space, options);
     const Handle<Mat> term = moment_matrix(*source, space, forms);
     if (sum == nullptr) {

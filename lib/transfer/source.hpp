@@ -24,6 +24,8 @@ class Source {
     /// One of these is set.
     std::optional<Space> space;
     std::optional<Function> function;
+    /// Between a scalar and a vector element: the component that the scalar one stands for.
+    std::optional<int> axis;
   };
 
   virtual ~Source() = default;
@@ -70,7 +72,8 @@ class Source {
 [[nodiscard]] std::unique_ptr<Source> function_source(const Function& function, const Space& target,
                                                       const TransferOptions& options);
 [[nodiscard]] std::unique_ptr<Source> space_source(const Space& source, const Space& target,
-                                                   const TransferOptions& options);
+                                                   const TransferOptions& options,
+                                                   std::optional<int> axis = {});
 
 /// Throws InputError unless the meshes share their dimension and their communicator.
 void require_comparable(const Mesh& source, const Mesh& target);

@@ -27,15 +27,30 @@ int total_degree(const FiniteElement& element, int degree) {
   return degree * (cell.type == CellType::prism ? 2 : cell.dimension);
 }
 
+/// Turns the values or gradients of scalar functions into those of vectors along an axis, or takes
+/// that component of vectors.
+template <class T>
+std::span<const T> along_axis(int axis, int from, int to, std::span<const T> entries,
+                              std::vector<T>& result) {
+  const std::size_t count = entries.size() / from;
+  result.assign(count * to, T{});
+  for (std::size_t i = 0; i < count; ++i) {
+    result[to == 1 ? i : i * to + axis] = entries[from == 1 ? i : i * from + axis];
+  }
+  return result;
+}
+
 class SpaceSource : public Source {
  public:
-  SpaceSource(const Space& source, const Space& target, const TransferOptions& options)
+  SpaceSource(const Space& source, const Space& target, const TransferOptions& options,
+              std::optional<int> axis)
       : Source({source.data().rows, source.element().family().continuity,
-                source.element().family().continuity == Continuity::unknown ? 0 : 1, source},
+                source.element().family().continuity == Continuity::unknown ? 0 : 1, source,
+                std::nullopt, axis},
                target, options),
         overlap_(nested_overlap(source, target.mesh())),
         target_(target.element()),
-        components_(source.data().components()),
+        components_(target.data().components()),
         repeats_(is_parametric(source) && is_parametric(target)),
         linear_(is_linear_on_simplices(source) && is_linear_on_simplices(target) &&
                 options.cubature == "exact"),
@@ -101,6 +116,11 @@ class SpaceSource : public Source {
     basis.evaluate(piece.source_cell, piece.source_points);
     sample.values = basis.values();
     sample.gradients = basis.gradients();
+    if (const std::optional<int> axis = traits().axis) {
+      sample.values = along_axis(*axis, basis.components(), components_, sample.values, values_);
+      sample.gradients =
+          along_axis(*axis, basis.components(), components_, sample.gradients, gradients_);
+    }
     return sample;
   }
 
@@ -133,8 +153,8 @@ class SpaceSource : public Source {
   int total_degree_ = 0;
   std::array<CellBasis, 2> bases_;  // by CellBasis::Wanted
   Quadrature points_;
-  std::vector<double> tests_;
-  std::vector<Point> gradient_tests_;
+  std::vector<double> values_, tests_;
+  std::vector<Point> gradients_, gradient_tests_;
 };
 
 }  // namespace
@@ -152,14 +172,14 @@ void require_comparable(const Mesh& source, const Mesh& target) {
 }
 
 std::unique_ptr<Source> space_source(const Space& source, const Space& target,
-                                     const TransferOptions& options) {
+                                     const TransferOptions& options, std::optional<int> axis) {
   require_comparable(source.mesh(), target.mesh());
-  if (source.data().components() != target.data().components()) {
+  if (!axis && source.data().components() != target.data().components()) {
     throw InputError(text("the element ", source.element().name(), " has ",
                           source.data().components(), " components, but ", target.element().name(),
                           " has ", target.data().components()));
   }
-  return std::make_unique<SpaceSource>(source, target, options);
+  return std::make_unique<SpaceSource>(source, target, options, axis);
 }
 
 }  // namespace terrace

@@ -36,14 +36,10 @@ std::function<Point(const Point&)> rotation(double angle, Point axis, Point cent
   };
 }
 
-Field transferred(const Field& field, const Space& to, const TransferOptions& options) {
-  return {to, {product(transfer_matrix(field.space, to, options), field.components[0])}};
-}
-
 double transfer_error(const std::string& formula, const Space& from, const Space& to,
                       const TransferOptions& options) {
   const Function function = Function::parse(formula);
-  return error_norms(transferred(project(function, from), to, options), function).l2;
+  return error_norms(transfer(project(function, from), to, options), function).l2;
 }
 
 std::string refusal(const std::function<void()>& work) {

@@ -17,10 +17,6 @@ namespace terrace::test {
 /// The rotation about an axis through a centre.
 [[nodiscard]] std::function<Point(const Point&)> rotation(double angle, Point axis, Point centre);
 
-/// A scalar field, carried to another space.
-[[nodiscard]] Field transferred(const Field& field, const Space& to,
-                                const TransferOptions& options = {});
-
 /// The L2 error of a formula after its projection into one space and its transfer to the other.
 [[nodiscard]] double transfer_error(const std::string& formula, const Space& from, const Space& to,
                                     const TransferOptions& options = {});

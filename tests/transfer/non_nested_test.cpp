@@ -43,8 +43,7 @@ TEST_P(ParallelNonNested, KeepsLinearFunctionsWhetherOrNotTheBoundariesMatch) {
 TEST_P(ParallelNonNested, IsTheIdentityOnACopyOfTheMesh) {
   const Space copy(test::distorted_box(GetParam().cell, 2), space.element());
   const Field field{space, {test::random_vector(PETSC_COMM_WORLD, space.local_size())}};
-  EXPECT_LT(test::distance(test::transferred(field, copy).components[0], field.components[0]),
-            1e-9);
+  EXPECT_LT(test::distance(transfer(field, copy).components[0], field.components[0]), 1e-9);
 }
 
 TEST(ParallelNonNestedLinear, ShortCutEqualsQuadrature) {
@@ -53,27 +52,48 @@ TEST(ParallelNonNestedLinear, ShortCutEqualsQuadrature) {
     const Space to = linear_space(grown_box(type, 4, 1.1));
     const Function curved = Function::parse("sin(3*x + y*y - z)");
     const Field field = project(curved, from);
-    const Field same = test::transferred(field, Space(from.mesh(), Element("p2")));
+    const Field same = transfer(field, Space(from.mesh(), Element("p2")));
     for (const bool by_zero : {false, true}) {
       const TransferOptions options{.extend_by_zero = by_zero};
-      EXPECT_LT(test::distance(test::transferred(field, to, options).components[0],
-                               test::transferred(same, to, options).components[0]),
+      EXPECT_LT(test::distance(transfer(field, to, options).components[0],
+                               transfer(same, to, options).components[0]),
                 1e-11);
     }
   }
 }
 
 TEST(ParallelNonNestedRanks, AgreeWithOneRankEvenFarOutsideTheSource) {
-  const auto norm_on = [](MPI_Comm comm, const char* method) {
+  const auto norm_on = [](MPI_Comm comm, const char* method, const char* element) {
     const Space from = linear_space(test::distorted_box(triangle, 6, 0.2, 1, comm));
     const Mesh turned = test::mapped(test::box_arrays(triangle, 13),
                                      test::rotation(0.6, {0, 0, 1}, {0.1, 0.3, 0}), comm);
     const Field field = project(Function::parse("sin(4*x + 3*y)"), from);
-    return error_norms(test::transferred(field, Space(turned, Element("p2")), {method}), 0.0).l2;
+    return error_norms(transfer(field, Space(turned, Element(element)), {method}), 0.0).l2;
   };
   for (const char* method : {"local", "interpolation", "scott_zhang", "clement", "l2"}) {
-    EXPECT_NEAR(norm_on(PETSC_COMM_WORLD, method), norm_on(PETSC_COMM_SELF, method), 1e-10)
-        << method;
+    for (const char* element : {"p1", "p2"}) {
+      EXPECT_NEAR(norm_on(PETSC_COMM_WORLD, method, element),
+                  norm_on(PETSC_COMM_SELF, method, element), 1e-10)
+          << method << ' ' << element;
+    }
+  }
+}
+
+TEST(ParallelNonNestedVectors, PassBetweenScalarAndVectorElements) {
+  for (const auto& [type, formula] :
+       {std::pair(triangle, "x + 2*y, 3*x - y + 1"), {tetrahedron, "x + 2*y, z - y + 1, 3*x"}}) {
+    const Function function = Function::parse(formula);
+    const Space scalars = linear_space(test::distorted_box(type, 2));
+    const Space vectors(test::distorted_box(type, 1), Element("bdm1"));
+    for (const char* method :
+         {"local", "l2", "interpolation", "canonical", "smoothed", "cochain"}) {
+      EXPECT_LT(error_norms(transfer(project(function, scalars), vectors, {method}), function).l2,
+                1e-9)
+          << method;
+    }
+    EXPECT_LT(error_norms(transfer(project(function, vectors), scalars), function).l2, 1e-10);
+    EXPECT_THAT(test::refusal([&] { static_cast<void>(transfer(project(1.0, scalars), vectors)); }),
+                HasSubstr("this one has 1"));
   }
 }
 
@@ -81,11 +101,11 @@ TEST(ParallelNonNestedComposite, ApproachesTheExactIntegrals) {
   const Space from = linear_space(test::distorted_box(tetrahedron, 3));
   const Space to = linear_space(test::distorted_box(tetrahedron, 4, 0.15, 2));
   const Field field{from, {test::random_vector(PETSC_COMM_WORLD, from.local_size())}};
-  const Handle<Vec> exact = test::transferred(field, to).components[0];
+  const Handle<Vec> exact = transfer(field, to).components[0];
   double previous = 1;
   for (const int parts : {1, 2, 5}) {
     const TransferOptions options{.cubature = "composite", .subdivisions = parts};
-    const double error = test::distance(test::transferred(field, to, options).components[0], exact);
+    const double error = test::distance(transfer(field, to, options).components[0], exact);
     EXPECT_LT(error, previous / 2);
     previous = error;
   }
@@ -133,8 +153,8 @@ TEST(ParallelNonNestedSlit, IsNeverCrossed) {
                     Element("dg1"));
     for (const char* element : {"p1", "p2"}) {
       for (const char* method : {"local", "interpolation", "scott_zhang"}) {
-        const Field moved = test::transferred(sides, Space(fine, Element(element)), {method});
-        EXPECT_LT(error_norms(test::transferred(moved, top), step).l2, 1e-10) << method << gap;
+        const Field moved = transfer(sides, Space(fine, Element(element)), {method});
+        EXPECT_LT(error_norms(transfer(moved, top), step).l2, 1e-10) << method << gap;
       }
     }
   }
@@ -143,7 +163,7 @@ TEST(ParallelNonNestedSlit, IsNeverCrossed) {
 TEST(ParallelNonNestedOverlap, ExtendsByZeroOnRequest) {
   const Space from = linear_space(test::distorted_box(triangle, 3));
   const Space to(grown_box(triangle, 2, 1.25), Element("dg0"));
-  const Field covered = test::transferred(project(1.0, from), to, {.extend_by_zero = true});
+  const Field covered = transfer(project(1.0, from), to, {.extend_by_zero = true});
   double sum = 0;
   check(VecSum(covered.components[0], &sum));
   EXPECT_NEAR(sum * 1.25 * 1.25 / 8, 1, 1e-12);

@@ -14,7 +14,6 @@ using enum CellType;
 using test::distance;
 using test::distorted_box;
 using test::transfer_error;
-using test::transferred;
 using testing::HasSubstr;
 
 Field random_field(const Space& space) {
@@ -61,10 +60,9 @@ TEST_P(ParallelOperator, KeepsConstantsAndPerhapsLinearsOnUnrelatedMeshes) {
 TEST_P(ParallelOperator, EmbedsNestedSpacesIfItIsAProjection) {
   const Field coarse = random_field(Space(distorted_box(tetrahedron, 2), Element("p1")));
   const Space fine(coarse.space.mesh().refined(), Element("p1"));
-  const Field embedded = transferred(coarse, fine);
-  EXPECT_EQ(difference(transferred(coarse, fine, options), embedded) < 1e-10,
-            GetParam().projection);
-  EXPECT_EQ(difference(transferred(embedded, coarse.space, options), coarse) < 1e-10,
+  const Field embedded = transfer(coarse, fine);
+  EXPECT_EQ(difference(transfer(coarse, fine, options), embedded) < 1e-10, GetParam().projection);
+  EXPECT_EQ(difference(transfer(embedded, coarse.space, options), coarse) < 1e-10,
             GetParam().projection);
 }
 
@@ -72,7 +70,7 @@ TEST_P(ParallelOperator, ActsAlikeOnAFunctionAndOnASpaceAndHasATranspose) {
   const Function cubic = Function::parse("x^3 - x*y^2 + y");
   const Space from(distorted_box(triangle, 2), Element("p3"));
   const Space to(test::mixed_square(3, 0), Element("p1"));
-  EXPECT_LT(difference(transferred(project(cubic, from), to, options), project(cubic, to, options)),
+  EXPECT_LT(difference(transfer(project(cubic, from), to, options), project(cubic, to, options)),
             1e-10);
   const Handle<Mat> matrix = transfer_matrix(from, to, options);
   const Handle<Vec> x = random_field(from).components[0];
@@ -123,7 +121,7 @@ TEST(ParallelOperators, KeepPolynomialsOfTheirDegreeAndAllButClementTheirSpace) 
     const Function cubic = Function::parse("x^3 - x*y*z + y^2");
     for (const std::string method : full_order) {
       EXPECT_LT(error_norms(project(cubic, field.space, {method}), cubic).l2, 1e-10) << method;
-      EXPECT_EQ(difference(transferred(field, field.space, {method}), field) < 1e-9,
+      EXPECT_EQ(difference(transfer(field, field.space, {method}), field) < 1e-9,
                 method != "clement");
     }
   }
@@ -156,7 +154,7 @@ TEST(ParallelWeightedProjection, IsTheConstrainedOneOrStaysStableUnderContrast) 
   for (const double contrast : {1.0, 1e2, 1e4, 1e8}) {
     const Function weight([=](const Point& x) { return x[0] < 0.5 ? contrast : 1; });
     const Field field = project(light, space, {.method = "weighted_l2", .coefficient = weight});
-    const double heavy = error_norms(transferred(field, Space(west, Element("p1"))), zero).h1;
+    const double heavy = error_norms(transfer(field, Space(west, Element("p1"))), zero).h1;
     EXPECT_LT(std::hypot(error_norms(field, zero).h1, std::sqrt(contrast - 1) * heavy), 1.3 * size);
   }
 }
@@ -178,8 +176,8 @@ TEST(ParallelOperators, CoincideWhereTheTheorySaysSo) {
                          project(u, space, {"interpolation"})),
               1e-13);
     const Field jumps = random_field(Space(mesh, Element("dg1")));
-    EXPECT_LT(difference(transferred(jumps, space, {.cubature = "lumped"}),
-                         transferred(jumps, space, {"restricted_interpolation"})),
+    EXPECT_LT(difference(transfer(jumps, space, {.cubature = "lumped"}),
+                         transfer(jumps, space, {"restricted_interpolation"})),
               1e-11);
   }
   const Space space(distorted_box(tetrahedron, 2), Element("p1"));
@@ -215,7 +213,7 @@ TEST(ParallelSmoothTriangles, AreFixedAndKeepTheirPolynomialsAtAnyScale) {
     const Field field = random_field(space);
     TransferOptions user;
     user.user_weights = [](int cell, int function) { return 1 + (cell + 3 * function) % 5; };
-    EXPECT_LT(difference(transferred(field, space, user), field), 1e-7);
+    EXPECT_LT(difference(transfer(field, space, user), field), 1e-7);
     const Mesh tiny =
         test::mapped(test::box_arrays(triangle, 2), [](const Point& x) { return 1e-6 * x; });
     const Space small(tiny, Element(name));
