@@ -17,7 +17,7 @@ struct Command {
   OptionList options;
   /// Collective. Throws InputError for bad input.
   Report (*run)(const Options& options);
-  /// Whether -help goes on to the options of the Krylov method and the preconditioner.
+  /// Whether it reports its peak memory, and -help goes on to the options of the solver.
   bool solves = false;
 };
 

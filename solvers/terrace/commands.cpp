@@ -15,8 +15,6 @@ const std::vector<Command>& commands() {
   return all;
 }
 
-void print(const std::string& text) { check(PetscPrintf(PETSC_COMM_WORLD, "%s", text.c_str())); }
-
 void print_entry(std::string term, std::size_t width, std::string_view meaning) {
   term.resize(std::max(width, term.size() + 1), ' ');
   print("  " + term + std::string(meaning) + "\n");

@@ -35,23 +35,24 @@ const std::vector<BuiltInMesh>& built_in_meshes() {
   return meshes;
 }
 
-/// The first letters of a name are enough, as in "quad" and "hex".
-CellType chosen_cell(const Options& options, const BuiltInMesh& mesh) {
-  const std::string given = lower_case(options.text("-cell").value_or(""));
-  std::string names;
-  for (const std::string_view name : mesh.cell_types) {
-    if (name.starts_with(given)) return cell_type(name);
-    names += (names.empty() ? "" : ", ") + std::string(name);
-  }
-  throw InputError("-cell: the " + std::string(mesh.name) + " has no cell type '" + given +
-                   "'; choose from " + names);
-}
-
 /// The name may end in the cells along a side, as in "ball:6".
 const BuiltInMesh* find_built_in(std::string_view name) {
   name = name.substr(0, name.find(':'));
   const auto found = std::ranges::find(built_in_meshes(), name, &BuiltInMesh::name);
   return found == built_in_meshes().end() ? nullptr : &*found;
+}
+
+Mesh mesh_in_file(const std::string& path) {
+  try {
+    return read_mesh(PETSC_COMM_WORLD, path);
+  } catch (const InputError& error) {
+    std::vector<std::string> names;
+    for (const BuiltInMesh& mesh : built_in_meshes()) names.emplace_back(mesh.name);
+    const std::string guess = nearest(path.substr(0, path.find(':')), names);
+    std::error_code ignored;
+    if (guess.empty() || std::filesystem::exists(path, ignored)) throw;
+    throw InputError(error.what() + ("; did you mean the built-in " + guess + "?"));
+  }
 }
 
 Mesh main_mesh(const Options& options) {
@@ -70,9 +71,19 @@ OptionList shape_options() {
           {"-cells", "N", "a built-in mesh's cells along a side (8)"}};
 }
 
+std::string_view chosen_cell(const Options& options, std::span<const std::string_view> names) {
+  const std::string given = lower_case(options.text("-cell").value_or(""));
+  std::string choices;
+  for (const std::string_view name : names) {
+    if (name.starts_with(given)) return name;
+    choices += (choices.empty() ? "" : ", ") + std::string(name);
+  }
+  throw InputError("-cell: '" + given + "' does not serve here; choose from " + choices);
+}
+
 Mesh load_mesh(const Options& options, const std::string& name) {
   const BuiltInMesh* mesh = find_built_in(name);
-  if (mesh == nullptr) return read_mesh(PETSC_COMM_WORLD, name);
+  if (mesh == nullptr) return mesh_in_file(name);
   int cells = options.integer("-cells", 8, 1);
   if (name.size() > mesh->name.size()) {
     const char* end = name.data() + name.size();
@@ -81,7 +92,7 @@ Mesh load_mesh(const Options& options, const std::string& name) {
       throw InputError("in '" + name + "' the colon must be followed by a number of cells");
     }
   }
-  return mesh->make(PETSC_COMM_WORLD, chosen_cell(options, *mesh), cells);
+  return mesh->make(PETSC_COMM_WORLD, cell_type(chosen_cell(options, mesh->cell_types)), cells);
 }
 
 OptionList mesh_options() {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <optional>
+#include <span>
 #include <string>
 
 #include "options.hpp"
@@ -10,6 +11,9 @@ namespace terrace::program {
 
 /// -cell and -cells, which shape the built-in meshes.
 [[nodiscard]] OptionList shape_options();
+/// The first of the names that starts with the value of -cell, as in "quad" and "hex".
+[[nodiscard]] std::string_view chosen_cell(const Options& options,
+                                           std::span<const std::string_view> names);
 /// The built-in mesh of this name, or else the mesh in this file.
 [[nodiscard]] Mesh load_mesh(const Options& options, const std::string& name);
 

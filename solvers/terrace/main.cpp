@@ -7,6 +7,7 @@
 #include "command.hpp"
 #include "options_file.hpp"
 #include "progress.hpp"
+#include "solve_report.hpp"
 
 namespace terrace::program {
 namespace {
@@ -52,7 +53,9 @@ std::FILE* report_stream(bool alone) {
 
 Report run_with_progress(const Command& command, const Options& options) {
   const ProgressLine progress;
-  return command.run(options);
+  Report report = command.run(options);
+  if (command.solves) add_peak_memory(report);
+  return report;
 }
 
 Status run(char* program, const std::vector<std::string>& words) {
@@ -79,9 +82,9 @@ Status run(char* program, const std::vector<std::string>& words) {
   if (is_first_rank()) {
     std::fputs((json ? report.json() : report.table()).c_str(), stream);
     if (std::fflush(stream) != 0) throw InputError("cannot write the report to standard output");
-    if (!report.failure().empty()) print_error(report.failure());
+    if (!report.succeeded()) print_error(report.failure());
   }
-  return report.failure().empty() ? done : not_converged;
+  return report.succeeded() ? done : not_converged;
 }
 
 /// The library throws on all ranks or on none, but memory can run out on one alone. That rank

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <charconv>
-#include <cmath>
 
 #include "spelling.hpp"
 
@@ -22,9 +21,8 @@ bool looks_like_option(const std::string& word) {
                    "'");
 }
 
-template <class Number>
-std::optional<Number> to_number(std::string_view word) {
-  Number number{};
+std::optional<int> to_integer(std::string_view word) {
+  int number = 0;
   const char* end = word.data() + word.size();
   const auto result = std::from_chars(word.data() + (word.starts_with('+') ? 1 : 0), end, number);
   return result.ec == std::errc() && result.ptr == end ? std::optional(number) : std::nullopt;
@@ -196,17 +194,9 @@ bool Options::flag(std::string_view name) const {
 int Options::integer(std::string_view name, int fallback, int least) const {
   const auto value = text(name);
   if (!value) return fallback;
-  const auto number = to_number<int>(*value);
+  const auto number = to_integer(*value);
   if (!number || *number < least)
     refuse(name, "a whole number from " + std::to_string(least) + " up", *value);
-  return *number;
-}
-
-double Options::real(std::string_view name, double fallback) const {
-  const auto value = text(name);
-  if (!value) return fallback;
-  const auto number = to_number<double>(*value);
-  if (!number || !std::isfinite(*number)) refuse(name, "a number", *value);
   return *number;
 }
 

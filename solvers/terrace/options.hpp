@@ -45,7 +45,6 @@ class Options {
   [[nodiscard]] std::string required(std::string_view name) const;
   [[nodiscard]] bool flag(std::string_view name) const;
   [[nodiscard]] int integer(std::string_view name, int fallback, int least = 0) const;
-  [[nodiscard]] double real(std::string_view name, double fallback) const;
   /// The parts between commas; empty without the option.
   [[nodiscard]] std::vector<std::string> list(std::string_view name) const;
   [[nodiscard]] std::optional<Element> element(std::string_view name) const;

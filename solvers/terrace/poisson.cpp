@@ -7,38 +7,48 @@
 namespace terrace::program {
 namespace {
 
-/// The report of the last mesh, with the times of all steps and a line for each.
+void write_solution(const std::string& path, const Field& u) {
+  write_vtu(path, u.space.mesh(), {{"u", u}});
+}
+
+Report step_report(const AdaptiveStep& step) {
+  GlobalIndex cells = step.solution.space.mesh().local_cells();
+  MPI_Allreduce(MPI_IN_PLACE, &cells, 1, MPI_INT64_T, MPI_SUM, PETSC_COMM_WORLD);
+  Report report;
+  report.add("step", step.number)
+      .add("cells", cells)
+      .add("unknowns", step.report.unknowns)
+      .add("iterations", step.report.iterations)
+      .add("estimate", step.estimate);
+  return report;
+}
+
+/// The report of the last mesh, with the times of all steps. Each step prints a line as it ends,
+/// or else, for JSON, joins the report.
 Report run_adaptive(const MeshHierarchy& meshes, const PoissonProblem& problem, int steps,
-                    const std::optional<Function>& exact,
+                    bool json, const std::optional<Function>& exact,
                     const std::optional<std::string>& output) {
   Report::Rows lines;
   ErrorNorms errors;
   double setup_seconds = 0;
   double solve_seconds = 0;
   AdaptiveStep last = solve_adaptively(meshes, problem, steps, [&](const AdaptiveStep& step) {
-    GlobalIndex cells = step.solution.space.mesh().local_cells();
-    MPI_Allreduce(MPI_IN_PLACE, &cells, 1, MPI_INT64_T, MPI_SUM, PETSC_COMM_WORLD);
     setup_seconds += step.report.setup_seconds;
     solve_seconds += step.report.solve_seconds;
-    Report& line = lines.emplace_back();
-    line.add("step", step.number)
-        .add("cells", cells)
-        .add("unknowns", step.report.unknowns)
-        .add("iterations", step.report.iterations)
-        .add("estimate", step.estimate);
-    if (!exact) return;
-    errors = error_norms(step.solution, *exact);
-    line.add("error_l2", errors.l2).add("error_h1", errors.h1);
+    Report& line = lines.emplace_back(step_report(step));
+    if (exact) line.add(errors = error_norms(step.solution, *exact));
+    if (!json) print(line.line(step.number == 0));
   });
   last.report.setup_seconds = setup_seconds;
   last.report.solve_seconds = solve_seconds;
   Report report = solve_report(last.report, 0);
-  if (exact) report.add("error_l2", errors.l2).add("error_h1", errors.h1);
-  if (output && last.report.converged) {
-    write_vtu(*output, last.solution.space.mesh(), {{"u", last.solution}});
+  if (exact) report.add(errors);
+  if (json) {
+    report.add("steps", lines);
+  } else {
+    print("\n");
   }
-  add_peak_memory(report);
-  report.add("steps", lines);
+  if (output && report.succeeded()) write_solution(*output, last.solution);
   return report;
 }
 
@@ -51,26 +61,13 @@ Report run_poisson(const Options& options) {
   const std::optional<std::string> output = vtu_path(options);
   const int steps = options.integer("-adapt", 0);
   const MeshHierarchy meshes = mesh_hierarchy(options);
-  if (steps > 0) return run_adaptive(meshes, problem, steps, exact, output);
+  if (steps > 0) return run_adaptive(meshes, problem, steps, options.flag("-json"), exact, output);
 
-  const double start = MPI_Wtime();
-  const PoissonSystem system(meshes, problem);
-  Handle<Vec> solution;
-  check(VecDuplicate(system.rhs(), solution.out()));
-  const double assembly_seconds = MPI_Wtime() - start;
-  const SolveReport solved = solve(system.matrix(), system.rhs(), solution);
-
-  Report report = solve_report(solved, assembly_seconds);
-  if (exact) {
-    const ErrorNorms errors = system.error_norms(solution, *exact);
-    report.add("error_l2", errors.l2).add("error_h1", errors.h1);
-  }
-  if (output && solved.converged) {
-    const Field u = system.field(solution);
-    write_vtu(*output, u.space.mesh(), {{"u", u}});
-  }
-  add_peak_memory(report);
-  return report;
+  Solved<PoissonSystem> solved(meshes, problem);
+  if (exact) solved.report.add(solved.system.error_norms(solved.solution, *exact));
+  if (output && solved.report.succeeded())
+    write_solution(*output, solved.system.field(solved.solution));
+  return solved.report;
 }
 
 }  // namespace

@@ -17,11 +17,9 @@ Report run_project(const Options& options) {
 
   const Field field = project(function, space, transfer);
   if (output) write_vtu(*output, space.mesh(), {{"u", field}});
-  const ErrorNorms errors = error_norms(field, function);
   Report report;
   report.add("unknowns", std::int64_t{space.size()} * std::ssize(field.components))
-      .add("error_l2", errors.l2)
-      .add("error_h1", errors.h1);
+      .add(error_norms(field, function));
   if (transfer.method == "interpolation") report.add("lebesgue_constant", lebesgue_constant(space));
   return report;
 }

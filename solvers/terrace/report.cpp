@@ -114,6 +114,29 @@ Report& Report::add(std::string key, Value value) {
   return *this;
 }
 
+Report& Report::add(const ErrorNorms& errors) {
+  return add("error_l2", errors.l2).add("error_h1", errors.h1);
+}
+
+std::string Report::line(bool with_heading) const {
+  constexpr std::size_t count_width = 9;
+  constexpr std::size_t real_width = 12;
+  std::string heading;
+  std::string values;
+  for (const auto& [key, value] : entries_) {
+    const std::size_t width = std::holds_alternative<double>(value) ? real_width : count_width;
+    const std::size_t start = heading.size();
+    heading += label(key);
+    heading.resize(start + std::max(width, key.size()) + 2, ' ');
+    values += std::visit(LinesOf{key}, value).at(0) + ' ';
+    values.resize(std::max(values.size(), heading.size()), ' ');
+  }
+  const auto ended = [](const std::string& text) {
+    return text.substr(0, text.find_last_not_of(' ') + 1) + '\n';
+  };
+  return (with_heading ? ended(heading) : "") + ended(values);
+}
+
 std::string Report::table() const {
   std::string text;
   for (const std::string& line : LinesOf{""}(*this)) text += line + '\n';
@@ -123,5 +146,7 @@ std::string Report::table() const {
 std::string Report::json() const {
   return to_json(*this).dump(-1, ' ', false, Json::error_handler_t::replace) + '\n';
 }
+
+void print(const std::string& text) { check(PetscPrintf(PETSC_COMM_WORLD, "%s", text.c_str())); }
 
 }  // namespace terrace::program

@@ -27,7 +27,6 @@ Report run_solve(const Options& options) {
 
   Report report = solve_report(solved, 0);
   if (output && solved.converged) write_vector(*output, solution);
-  add_peak_memory(report);
   return report;
 }
 

@@ -23,10 +23,13 @@ Report run_stability(const Options& options) {
     }
     return report;
   }
-  const std::optional<std::string> cell = options.text("-cell");
-  if (!cell) throw InputError("give -cell triangle, tetrahedron or transition, or else -mesh");
-  return constants_report(*cell == "transition" ? transition_constants(degree)
-                                                : patch_constants(cell_type(*cell), degree));
+  if (!options.has("-cell"))
+    throw InputError("give -cell triangle, tetrahedron or transition, or else -mesh");
+  constexpr std::array<std::string_view, 4> cells{"interval", "triangle", "tetrahedron",
+                                                  "transition"};
+  const std::string_view cell = chosen_cell(options, cells);
+  return constants_report(cell == "transition" ? transition_constants(degree)
+                                               : patch_constants(cell_type(cell), degree));
 }
 
 }  // namespace

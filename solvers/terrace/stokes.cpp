@@ -33,26 +33,18 @@ Report run_stokes(const Options& options) {
   const std::optional<Function> exact = options.formula("-exact", dimension);
   const std::optional<Function> exact_pressure = options.formula("-exact_pressure");
 
-  const double start = MPI_Wtime();
-  const StokesSystem system(meshes, problem);
-  Handle<Vec> solution;
-  check(VecDuplicate(system.rhs(), solution.out()));
-  const double assembly_seconds = MPI_Wtime() - start;
-  const SolveReport solved = solve(system.matrix(), system.rhs(), solution);
-
-  Report report = solve_report(solved, assembly_seconds);
-  if (exact) {
-    const ErrorNorms errors = system.velocity_error(solution, *exact);
-    report.add("error_l2", errors.l2).add("error_h1", errors.h1);
-  }
+  const Solved<StokesSystem> solved(meshes, problem);
+  const StokesSystem& system = solved.system;
+  Vec solution = solved.solution;
+  Report report = solved.report;
+  if (exact) report.add(system.velocity_error(solution, *exact));
   if (exact_pressure)
     report.add("error_pressure", system.pressure_error(solution, *exact_pressure));
   add_boundary_loads(system.boundary_loads(solution), dimension, report);
-  if (output && solved.converged) {
+  if (output && report.succeeded()) {
     const auto [velocity, pressure] = system.flow(solution);
     write_vtu(*output, velocity.space.mesh(), {{"velocity", velocity}, {"pressure", pressure}});
   }
-  add_peak_memory(report);
   return report;
 }
 

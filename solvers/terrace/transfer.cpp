@@ -25,8 +25,37 @@ std::int64_t stored_entries(Mat matrix) {
   return static_cast<std::int64_t>(info.nz_used);
 }
 
+/// The field's own element unless another is named, under the name that it has on the target's
+/// cells.
+Space target_of(const Field& field, const Options& options) {
+  if (options.has("-to_element")) return load_space(options, "-to");
+  const Mesh mesh = load_mesh(options, options.required("-to"));
+  try {
+    return space_of_family(mesh, field.space.element());
+  } catch (const InputError& error) {
+    throw InputError(error.what() + std::string("; name the target's element with -to_element"));
+  }
+}
+
+Report matrix_report(const Space& from, const Space& to, const std::vector<Handle<Mat>>& matrices,
+                     const std::optional<std::string>& path) {
+  if (path && matrices.size() > 1) {
+    throw InputError(
+        "-output_matrix: between a scalar and a vector element each axis has a matrix of its own");
+  }
+  if (path) write_matrix(*path, in_vertex_order(matrices[0], from, to));
+  std::int64_t nonzeros = 0;
+  for (const Handle<Mat>& matrix : matrices) nonzeros += stored_entries(matrix);
+  Report report;
+  report.add("rows", std::int64_t{to.size()})
+      .add("columns", std::int64_t{from.size()})
+      .add("nonzeros", nonzeros)
+      .add("uncovered", uncovered_measure(from.mesh(), to.mesh()));
+  return report;
+}
+
 Report run_transfer(const Options& options) {
-  const TransferOptions transfer =
+  const TransferOptions method =
       transfer_options(options, options.text("-transfer").value_or("local"));
   const std::optional<std::string> name = options.text("-field");
   if (options.has("-output") && !name) {
@@ -34,27 +63,22 @@ Report run_transfer(const Options& options) {
   }
   const std::optional<std::string> output = vtu_path(options);
   const std::optional<std::string> matrix_path = output_path(options, "-output_matrix");
-  const Field from = name ? read_field(PETSC_COMM_WORLD, options.required("-from"), *name,
-                                       options.element("-from_element"))
-                          : Field{load_space(options, "-from"), {}};
-  Field to{load_space(options, "-to"), {}};
+  if (!name) {
+    const Space from = load_space(options, "-from");
+    const Space to = load_space(options, "-to");
+    return matrix_report(from, to, {transfer_matrix(from, to, method)}, matrix_path);
+  }
 
-  const Handle<Mat> matrix = transfer_matrix(from.space, to.space, transfer);
-  for (const Handle<Vec>& component : from.components) {
-    check(MatMult(matrix, component, to.components.emplace_back(to.space.create_vector())));
-  }
-  if (matrix_path) write_matrix(*matrix_path, in_vertex_order(matrix, from.space, to.space));
-  if (output && name) write_vtu(*output, to.space.mesh(), {{*name, to}});
-  Report report;
-  report.add("rows", std::int64_t{to.space.size()})
-      .add("columns", std::int64_t{from.space.size()})
-      .add("nonzeros", stored_entries(matrix))
-      .add("uncovered", uncovered_measure(from.space.mesh(), to.space.mesh()));
-  if (name) report.add("integral_from", integral_of(from)).add("integral_to", integral_of(to));
-  for (const auto& [key, field] : {std::pair("divergence_from", from), {"divergence_to", to}}) {
-    const std::optional<double> norm = name ? divergence_norm(field) : std::nullopt;
-    if (norm) report.add(key, *norm);
-  }
+  const Field from = read_field(PETSC_COMM_WORLD, options.required("-from"), *name,
+                                options.element("-from_element"));
+  std::vector<Handle<Mat>> matrices;
+  const Field to = transfer(from, target_of(from, options), method,
+                            [&](Mat matrix) { matrices.emplace_back(matrix); });
+  Report report = matrix_report(from.space, to.space, matrices, matrix_path);
+  if (output) write_vtu(*output, to.space.mesh(), {{*name, to}});
+  report.add("integral_from", integral_of(from)).add("integral_to", integral_of(to));
+  if (const auto norm = divergence_norm(from)) report.add("divergence_from", *norm);
+  if (const auto norm = divergence_norm(to)) report.add("divergence_to", *norm);
   return report;
 }
 

@@ -16,14 +16,18 @@ class Adaptivity(ProgramTest):
         self.assert_close(one["energy"], three["energy"], 1e-7)
         self.assertTrue(self.report("stability", "-mesh", "u.vtu")["stable"])
 
+    def test_a_step_prints_its_line_before_the_next_begins(self) -> None:
+        table = self.run_terrace("poisson", "-mesh", "square", "-adapt", 1, "-exact", 0,
+                                 "-ksp_converged_reason").stdout
+        self.assertRegex(table, r"^Linear .*\nstep .* error h1\n0 +128 +49 .*\nLinear .*\n1 ")
+
     def test_the_constants_of_an_element(self) -> None:
-        self.assert_close(self.report("stability", "-cell", "triangle")["q"], 1 / 3, 1e-12)
+        self.assert_close(self.report("stability", "-cell", "tri")["q"], 1 / 3, 1e-12)
 
     def test_a_field_stays_free_of_divergence(self) -> None:
         self.report("project", "-mesh", "square", "-element", "raviart_thomas1", "-transfer",
                     "cochain", "-function", "sin(pi*y), sin(pi*x)", "-output", "a.vtu")
-        move = ("transfer", "-from", "a.vtu", "-field", "u", "-to", "square:5",
-                "-to_element", "raviart_thomas1", "-transfer")
+        move = ("transfer", "-from", "a.vtu", "-field", "u", "-to", "square:5", "-transfer")
         self.assertLess(self.report(*move, "cochain", ranks=2)["divergence_to"], 1e-10)
         self.assertGreater(self.report(*move, "local")["divergence_to"], 0.01)
 

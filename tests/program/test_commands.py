@@ -55,6 +55,7 @@ class Options(ProgramTest):
             "folder does not exist": ("-refine", 30, "-output", "no/u.vtu"),
             "writes VTU": ("-output", "u.msh"),
             "cannot read 'none.msh'": ("-mesh", "none.msh"),
+            "did you mean the built-in square?": ("-mesh", "sqare:4"),
             "options file 'none'": ("-options_file", "none"),
             "without end": ("-options_file", "loop"),
             "KSP type": ("-ksp_type", "none_such"),

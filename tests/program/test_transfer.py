@@ -15,8 +15,7 @@ class Transfer(ProgramTest):
                     "-output", "a.vtu")
         for ranks in (1, 3):
             report = self.report("transfer", "-from", "a.vtu", "-field", "u", "-to", "square:7",
-                                 "-cell", "quad", "-to_element", "q2", "-output", "b.vtu",
-                                 ranks=ranks)
+                                 "-cell", "quad", "-output", "b.vtu", ranks=ranks)
             self.assertEqual((report["rows"], report["columns"]), (225, 121))
             self.assertEqual(report["uncovered"], 0)
             self.assert_close(report["integral_from"], -1 / 12, 1e-11)
