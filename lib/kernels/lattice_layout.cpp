@@ -16,7 +16,11 @@ LatticeLayout::LatticeLayout(std::shared_ptr<const MacroMesh> mesh,
                              std::shared_ptr<const Lattice> lattice, const Selection& selected)
     : mesh_(std::move(mesh)), lattice_(std::move(lattice)) {
   list_runs();
-  starts_.assign(mesh_->batch_count() * runs_.size() * batch_width, blank);
+  // The kernels add into the blank too, and would wait for each other if the lanes shared one.
+  starts_.resize(mesh_->batch_count() * runs_.size() * batch_width);
+  for (std::size_t i = 0; i < starts_.size(); ++i) {
+    starts_[i] = ~static_cast<int>(i % batch_width * (blank_size_ / batch_width));
+  }
   exclusive_starts_ = starts_;
   ByEntity first_rows = number_own_runs(selected);
   place_ghost_runs(first_rows);
@@ -45,7 +49,7 @@ void LatticeLayout::list_runs() {
     for (int e = 0; e < cell.entities[d].size(); ++e) {
       const int size = by_entity.count({d, e});
       if (size > 0) runs_.push_back({{d, e}, size});
-      blank_size_ = std::max(blank_size_, size);
+      blank_size_ = std::max(blank_size_, batch_width * size);
     }
   }
   for (const std::vector<GlobalIndex>& numbers : mesh_->orientations()) {

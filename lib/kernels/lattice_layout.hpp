@@ -45,7 +45,8 @@ class LatticeLayout {
   [[nodiscard]] int local_size() const { return static_cast<int>(rows_.local_size()); }
 
   /// Beside a vector's own rows, the kernels use a small "outer" array. It begins with a blank run
-  /// that stands for unselected entities, and goes on with copies of these rows of other ranks.
+  /// for each lane, which stands for unselected entities, and goes on with copies of these rows of
+  /// other ranks.
   [[nodiscard]] std::span<const PetscInt> ghost_rows() const { return ghost_rows_; }
   [[nodiscard]] int blank_size() const { return blank_size_; }
   [[nodiscard]] int outer_size() const {
@@ -71,7 +72,7 @@ class LatticeLayout {
 
   /// For each unknown of the lattice, its place in one lane's cell, coded as in starts().
   void places(int batch, int lane, std::vector<int>& result, bool exclusive = false) const;
-  /// The global row of a place, or -1 in the blank run.
+  /// The global row of a place, or -1 in a blank run.
   [[nodiscard]] PetscInt global_row(int place) const;
 
  private:

@@ -7,6 +7,10 @@
 #include <hwy/foreach_target.h>
 #include <hwy/highway.h>
 
+// For a lambda that must melt into its caller, so that its vectors stay in registers.
+#undef TERRACE_INLINED
+#define TERRACE_INLINED HWY_ATTR __attribute__((always_inline))
+
 HWY_BEFORE_NAMESPACE();
 namespace terrace::HWY_NAMESPACE {
 namespace hn = hwy::HWY_NAMESPACE;
@@ -123,9 +127,11 @@ class Sweeper {
     if (first < last) body(first, last - first);
   }
 
+  /// Without a branch: near a boundary, which array holds a run is all but random.
   template <class Entry>
-  static HWY_INLINE Entry* locate(Entry* own, Entry* outer, int start) {
-    return start >= 0 ? own + start : outer + ~start;
+  static HWY_INLINE Entry* locate(const std::array<Entry*, 2>& outer_and_own, int start) {
+    const std::ptrdiff_t sign = start >> 31;
+    return outer_and_own[1 + sign] + (start ^ sign);
   }
 
   HWY_NOINLINE void start_rows(int first, int last) const {
@@ -134,42 +140,61 @@ class Sweeper {
     if (u.start == Start::zero) std::fill(u.y + first, u.y + last, T{0});
     if (u.start == Start::rhs) std::copy(u.b + first, u.b + last, u.y + first);
     if (u.start != Start::relaxation) return;
-    for_each_vector(
-        first, last, [&](int i, int count) HWY_ATTR __attribute__((always_inline)) {
-          const V x = load_first(u.x + i, count);
-          const V change =
-              u.previous != nullptr ? hn::Sub(x, load_first(u.previous + i, count)) : x;
-          const V push = hn::Mul(load_first(u.scale + i, count), load_first(u.b + i, count));
-          const V moved = hn::MulAdd(hn::Set(tag, u.momentum), change, x);
-          store_first(hn::NegMulAdd(hn::Set(tag, u.alpha), push, moved), u.y + i, count);
-        });
+    for_each_vector(first, last, [&](int i, int count) TERRACE_INLINED {
+      const V x = load_first(u.x + i, count);
+      const V change = u.previous != nullptr ? hn::Sub(x, load_first(u.previous + i, count)) : x;
+      const V push = hn::Mul(load_first(u.scale + i, count), load_first(u.b + i, count));
+      const V moved = hn::MulAdd(hn::Set(tag, u.momentum), change, x);
+      store_first(hn::NegMulAdd(hn::Set(tag, u.alpha), push, moved), u.y + i, count);
+    });
   }
 
-  HWY_NOINLINE void gather(int batch, int first_lane) const {
-    const SweepSide<T> side = plan_.input;
+  /// Splits the runs of one pass: their first `size` entries go to in_vectors(starts, slots, size),
+  /// and a few that are left over to one_by_one(starts, slots, first, count), with a fixed count.
+  template <class InVectors, class OneByOne>
+  static HWY_INLINE void for_each_run(const SweepSide<T>& side, int batch, int first_lane,
+                                      const InVectors& in_vectors, const OneByOne& one_by_one) {
     const int* slots = side.layout->slots(batch);
     const int* starts = side.layout->starts(batch, side.exclusive) + first_lane;
     for (const LatticeLayout::Run run : side.layout->runs()) {
-      std::array<const T*, n> from;
-      for (int k = 0; k < n; ++k) from[k] = locate<const T>(update_.x, side.outer, starts[k]);
-      for_each_vector(
-          0, run.size, [&](int i, int count) HWY_ATTR __attribute__((always_inline)) {
-            if (count < shortest_transposed) {
-              for (int j = i; j < i + count; ++j) {
-                unrolled<n>([&](int k) { side.scratch[slots[j] * n + k] = from[k][j]; });
-              }
-              return;
-            }
-            V block[n];
-            unrolled<n>([&](int k) HWY_ATTR { block[k] = load_first(from[k] + i, count); });
-            transpose(block);
-            unrolled<n>([&](int j) HWY_ATTR {
-              if (j < count) hn::Store(block[j], tag, side.scratch + slots[i + j] * n);
-            });
-          });
+      const int rest = run.size % n < shortest_transposed ? run.size % n : 0;
+      const int first = run.size - rest;
+      if (first > 0) in_vectors(starts, slots, first);
+      unrolled<shortest_transposed>([&](int count) TERRACE_INLINED {
+        if (count > 0 && count == rest) one_by_one(starts, slots, first, count);
+      });
       slots += run.size;
       starts += batch_width;
     }
+  }
+
+  HWY_NOINLINE void gather(int batch, int first_lane) const {
+    const std::array<const T*, 2> x{plan_.input.outer, update_.x};
+    T* const scratch = plan_.input.scratch;
+    const auto in_vectors = [&](const int* starts, const int* slots, int size) TERRACE_INLINED {
+      std::array<const T*, n> from;
+      for (int k = 0; k < n; ++k) from[k] = locate(x, starts[k]);
+      for_each_vector(0, size, [&](int i, int count) TERRACE_INLINED {
+        V block[n];
+        unrolled<n>([&](int k) HWY_ATTR { block[k] = load_first(from[k] + i, count); });
+        transpose(block);
+        unrolled<n>([&](int j) HWY_ATTR {
+          if (j < count) hn::Store(block[j], tag, scratch + slots[i + j] * n);
+        });
+      });
+    };
+    const auto one_by_one = [&](const int* starts, const int* slots, int first, int count)
+                                TERRACE_INLINED {
+                                  std::array<T*, shortest_transposed> to;
+                                  for (int j = 0; j < count; ++j)
+                                    to[j] = scratch + slots[first + j] * n;
+#pragma GCC unroll 2
+                                  for (int k = 0; k < n; ++k) {
+                                    const T* from = locate(x, starts[k]) + first;
+                                    for (int j = 0; j < count; ++j) to[j][k] = from[j];
+                                  }
+                                };
+    for_each_run(plan_.input, batch, first_lane, in_vectors, one_by_one);
   }
 
   void fill_with_ones(int batch) const {
@@ -182,43 +207,42 @@ class Sweeper {
   /// Lanes may share a run, so each adds its part before the next one reads.
   template <bool scaled>
   HWY_NOINLINE void scatter(int batch, int first_lane) const {
-    const SweepSide<T> side = plan_.output;
-    const int* slots = side.layout->slots(batch);
-    const int* starts = side.layout->starts(batch, side.exclusive) + first_lane;
     const T alpha = update_.alpha;
-    for (const LatticeLayout::Run run : side.layout->runs()) {
+    const std::array y{plan_.output.outer, update_.y};
+    const std::array scales{update_.outer_scale, update_.scale};
+    const T* const scratch = plan_.output.scratch;
+    const auto in_vectors = [&](const int* starts, const int* slots, int size) TERRACE_INLINED {
       std::array<T*, n> to;
       std::array<const T*, n> scale;
       for (int k = 0; k < n; ++k) {
-        to[k] = locate(update_.y, side.outer, starts[k]);
-        if (scaled) scale[k] = locate(update_.scale, update_.outer_scale, starts[k]);
+        to[k] = locate(y, starts[k]);
+        if (scaled) scale[k] = locate(scales, starts[k]);
       }
-      for_each_vector(
-          0, run.size, [&](int i, int count) HWY_ATTR __attribute__((always_inline)) {
-            if (count < shortest_transposed) {
-              for (int j = i; j < i + count; ++j) {
-                unrolled<n>([&](int k) {
-                  to[k][j] +=
-                      (scaled ? alpha * scale[k][j] : alpha) * side.scratch[slots[j] * n + k];
-                });
-              }
-              return;
-            }
-            V block[n];
-            unrolled<n>([&](int j) HWY_ATTR {
-              block[j] = j < count ? hn::Load(tag, side.scratch + slots[i + j] * n) : hn::Zero(tag);
-            });
-            transpose(block);
-            unrolled<n>([&](int k) HWY_ATTR {
-              V factor = hn::Set(tag, alpha);
-              if (scaled) factor = hn::Mul(factor, load_first(scale[k] + i, count));
-              store_first(hn::MulAdd(factor, block[k], load_first(to[k] + i, count)), to[k] + i,
-                          count);
-            });
-          });
-      slots += run.size;
-      starts += batch_width;
-    }
+      for_each_vector(0, size, [&](int i, int count) TERRACE_INLINED {
+        V block[n];
+        unrolled<n>([&](int j) HWY_ATTR {
+          block[j] = j < count ? hn::Load(tag, scratch + slots[i + j] * n) : hn::Zero(tag);
+        });
+        transpose(block);
+        unrolled<n>([&](int k) HWY_ATTR {
+          V factor = hn::Set(tag, alpha);
+          if (scaled) factor = hn::Mul(factor, load_first(scale[k] + i, count));
+          store_first(hn::MulAdd(factor, block[k], load_first(to[k] + i, count)), to[k] + i, count);
+        });
+      });
+    };
+    const auto one_by_one = [&](const int* starts, const int* slots, int first,
+                                int count) TERRACE_INLINED {
+      std::array<const T*, shortest_transposed> from;
+      for (int j = 0; j < count; ++j) from[j] = scratch + slots[first + j] * n;
+#pragma GCC unroll 2
+      for (int k = 0; k < n; ++k) {
+        T* to = locate(y, starts[k]) + first;
+        const T* scale = scaled ? locate(scales, starts[k]) + first : nullptr;
+        for (int j = 0; j < count; ++j) to[j] += (scaled ? alpha * scale[j] : alpha) * from[j][k];
+      }
+    };
+    for_each_run(plan_.output, batch, first_lane, in_vectors, one_by_one);
   }
 
   HWY_NOINLINE const T* weights_of(int batch, int first_lane) const {
