@@ -8,6 +8,8 @@ namespace terrace {
 namespace {
 
 void add_to_row(MatrixBuilder::Row& row, PetscInt column, double value) {
+  constexpr std::size_t first_capacity = 4;
+  if (row.empty()) row.reserve(first_capacity);
   // A bisection without a branch to mispredict.
   std::size_t place = 0;
   for (std::size_t length = row.size(); length > 1; length -= length / 2) {

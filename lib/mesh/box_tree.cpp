@@ -69,9 +69,9 @@ Box BoxTree::add_node(std::span<Item> items, std::span<const Box> boxes) {
   return all;
 }
 
-void BoxTree::find(const Box& box, std::vector<int>& found) const {
-  found.clear();
-  if (nodes_.empty()) return;
+template <class Predicate>
+int BoxTree::search(const Box& box, const Predicate& stop_at) const {
+  if (nodes_.empty()) return -1;
   const Corner low = rounded(box.low);
   const Corner high = rounded(box.high);
   constexpr std::array<unsigned, width> bits{1, 2, 4, 8, 16, 32, 64, 128};
@@ -89,13 +89,26 @@ void BoxTree::find(const Box& box, std::vector<int>& found) const {
     }
     for (; hits != 0; hits &= hits - 1) {
       const int child = node.children[std::countr_zero(hits)];
-      if (child < 0) {
-        found.push_back(~child);
-      } else {
+      if (child >= 0) {
         pending[count++] = child;
+      } else if (stop_at(~child)) {
+        return ~child;
       }
     }
   }
+  return -1;
+}
+
+void BoxTree::find(const Box& box, std::vector<int>& found) const {
+  found.clear();
+  search(box, [&](int index) {
+    found.push_back(index);
+    return false;
+  });
+}
+
+int BoxTree::find_if(const Box& box, const std::function<bool(int)>& wanted) const {
+  return search(box, wanted);
 }
 
 }  // namespace terrace

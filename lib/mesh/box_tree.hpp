@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <functional>
 #include <limits>
 #include <span>
 #include <vector>
@@ -35,7 +36,8 @@ class BoxTree {
 
   /// The indices of the boxes that touch `box`, and perhaps of some within rounding of it.
   void find(const Box& box, std::vector<int>& found) const;
-  [[nodiscard]] const Box& bounds() const { return bounds_; }
+  /// The first of those that is `wanted`, or -1.
+  [[nodiscard]] int find_if(const Box& box, const std::function<bool(int)>& wanted) const;
 
  private:
   static constexpr int width = 8;
@@ -53,6 +55,8 @@ class BoxTree {
   /// Rounding keeps the order of coordinates, so boxes that touch still do afterwards.
   [[nodiscard]] Corner rounded(const Point& point) const;
   static void sort_into_runs(std::span<Item> items, std::size_t run);
+  template <class Predicate>
+  int search(const Box& box, const Predicate& stop_at) const;
   Box add_node(std::span<Item> items, std::span<const Box> boxes);
 
   Box bounds_;

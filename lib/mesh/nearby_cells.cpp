@@ -148,9 +148,8 @@ double NearbyCells::gauge(int cell, const Point& point) const {
 int NearbyCells::locate(const Point& point) {
   const auto contains = [&](int cell) { return gauge(cell, point) <= 1; };
   if (last_found_ >= 0 && contains(last_found_)) return last_found_;
-  tree_.find({point, point}, candidates_);
-  const auto found = std::ranges::find_if(candidates_, contains);
-  return found == candidates_.end() ? -1 : last_found_ = *found;
+  const int found = tree_.find_if({point, point}, contains);
+  return found < 0 ? -1 : last_found_ = found;
 }
 
 }  // namespace terrace

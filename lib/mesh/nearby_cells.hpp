@@ -48,7 +48,6 @@ class NearbyCells {
   std::vector<std::uint8_t> boundary_facets_;
   BoxTree tree_;
   int findable_count_ = 0;
-  std::vector<int> candidates_;
   int last_found_ = -1;
 };
 
