@@ -1,7 +1,8 @@
-// Reads Gmsh files of a cube with Terrace and with PETSc, and prints the processor times.
-//   bench_read_mesh [-cells 94]     94 cells a side make 5 million tetrahedra
-// Terrace also checks the cells and finds their facets. PETSc's reader is timed both without
-// that (its fastest setting) and with its edges and faces, which groups and solvers need.
+// Reads Gmsh files with Terrace and with PETSc, and prints the processor times.
+//   bench_read_mesh [-cells 94]     a cube; 94 cells a side make 5 million tetrahedra
+//   bench_read_mesh -mesh FILE
+// Terrace also checks the cells and finds their facets. PETSc's reader has its fastest setting,
+// without the edges and faces, which take it ten times as long.
 #include <petscdmplex.h>
 #include <unistd.h>
 
@@ -62,40 +63,37 @@ class GmshWriter {
   bool binary_;
 };
 
-void compare(int side, bool binary, const std::string& path) {
-  const GlobalIndex cells = GlobalIndex{6} * side * side * side;
-  GmshWriter(path, binary).write(Mesh::box(PETSC_COMM_SELF, CellType::tetrahedron, side).data());
-  const Cost ours = cost_of([&] {
-    if (read_mesh(PETSC_COMM_SELF, path).local_cells() != cells) throw Error("cells were lost");
-  });
-  Handle<DM> bare;
-  Handle<DM> full;
+/// Returns whether Terrace is no slower.
+bool compare(const std::string& path, const char* format) {
+  double cells = 0;
+  const Cost ours = cost_of([&] { cells = read_mesh(PETSC_COMM_SELF, path).local_cells(); });
   const Cost theirs = cost_of([&] {
-    check(DMPlexCreateGmshFromFile(PETSC_COMM_SELF, path.c_str(), PETSC_FALSE, bare.out()));
+    Handle<DM> plex;
+    check(DMPlexCreateGmshFromFile(PETSC_COMM_SELF, path.c_str(), PETSC_FALSE, plex.out()));
   });
-  const double interpolated =
-      theirs.processor_seconds +
-      cost_of([&] { check(DMPlexInterpolate(bare, full.out())); }).processor_seconds;
-  const auto count = static_cast<double>(cells);
-  print("%9.0f %-6s %8.2f %7.0f %8.2f %7.0f %6.1f %9.2f %6.1f\n", count, binary ? "binary" : "text",
-        ours.processor_seconds, ours.bytes / count, theirs.processor_seconds, theirs.bytes / count,
-        theirs.processor_seconds / ours.processor_seconds, interpolated,
-        interpolated / ours.processor_seconds);
+  const double ratio = theirs.processor_seconds / ours.processor_seconds;
+  print("%9.0f %-6s %8.2f %7.0f %8.2f %7.0f %6.1f\n", cells, format, ours.processor_seconds,
+        ours.bytes / cells, theirs.processor_seconds, theirs.bytes / cells, ratio);
+  return ratio >= 1;
 }
 
 bool run() {
-  const int side = integer_option("-cells", 94);
+  print("%18s%-17s%s\n", "", "Terrace", "PETSc");
+  print_line("    cells format  seconds  B/cell  seconds  B/cell  ratio");
+  if (const std::string given = option("-mesh", ""); !given.empty()) return compare(given, "given");
   const std::string path =
       std::filesystem::temp_directory_path() / text("terrace-", getpid(), ".msh");
-  print("%17s%-17s%-24s%s\n", "", " Terrace", " PETSc, cells only", " with edges and faces");
-  print_line("    cells format  seconds  B/cell  seconds  B/cell  ratio   seconds  ratio");
+  bool faster = true;
   for (const double share : {0.1, 1.0}) {
+    const auto side = static_cast<int>(std::ceil(integer_option("-cells", 94) * std::cbrt(share)));
     for (const bool binary : {false, true}) {
-      compare(static_cast<int>(std::ceil(side * std::cbrt(share))), binary, path);
+      GmshWriter(path, binary)
+          .write(Mesh::box(PETSC_COMM_SELF, CellType::tetrahedron, side).data());
+      faster &= compare(path, binary ? "binary" : "text");
     }
   }
   std::filesystem::remove(path);
-  return true;
+  return faster;
 }
 
 }  // namespace

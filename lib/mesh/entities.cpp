@@ -8,7 +8,14 @@ namespace {
 
 using Key = Entities::Key;
 
-Key descending(Key key) {
+/// The entities at a vertex lie in several chains, since some twenty faces would make a long one.
+constexpr std::size_t chains_a_vertex = 8;
+
+std::size_t chain_of(const Key& key) {
+  return key[0] * chains_a_vertex + (static_cast<unsigned>(key[1]) + key[2]) % chains_a_vertex;
+}
+
+inline Key descending(Key key) {
   const auto order = [&](int i, int j) {
     std::tie(key[i], key[j]) = std::pair(std::max(key[i], key[j]), std::min(key[i], key[j]));
   };
@@ -73,7 +80,7 @@ void Entities::enumerate(const MeshData& mesh, int dimension) {
     stride_ = std::max(stride_, static_cast<int>(reference_cell(type).entities[dimension].size()));
   }
   of_cells_.assign(static_cast<std::size_t>(mesh.cell_count()) * stride_, -1);
-  chain_heads_.assign(mesh.vertices.size(), -1);
+  chain_heads_.assign(mesh.vertices.size() * chains_a_vertex, -1);
   for (int cell = 0; cell < mesh.cell_count(); ++cell) {
     const std::span<const int> vertices = mesh.vertices_of(cell);
     int* slot = &of_cells_[static_cast<std::size_t>(cell) * stride_];
@@ -84,7 +91,7 @@ void Entities::enumerate(const MeshData& mesh, int dimension) {
       int index = find_sorted(key);
       if (index < 0) {
         index = size_++;
-        chains_.push_back({key, std::exchange(chain_heads_[key[0]], index)});
+        chains_.push_back({key, std::exchange(chain_heads_[chain_of(key)], index)});
       }
       *slot++ = index;
     }
@@ -92,7 +99,7 @@ void Entities::enumerate(const MeshData& mesh, int dimension) {
 }
 
 int Entities::find_sorted(const Key& key) const {
-  int entity = chain_heads_[key[0]];
+  int entity = chain_heads_[chain_of(key)];
   while (entity >= 0) {
     const Key& other = chains_[entity].key;
     if (other[1] == key[1] && other[2] == key[2] && other[3] == key[3]) break;

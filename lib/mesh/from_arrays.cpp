@@ -53,26 +53,40 @@ std::vector<int> cells_in_space_filling_order(const MeshArrays& arrays) {
   return space_filling_order(centres);
 }
 
-/// Copies the cells in the order of mesh.input_cells, and the vertices as those meet them.
-/// Returns each input vertex's new index, or -1.
-std::vector<int> copy_cells(const MeshArrays& arrays, MeshData& mesh) {
+/// Copies the cells to their places. A mesher lists them in no order of place, so
+/// each loop here and in copy_vertices is short enough for its cache misses to overlap.
+void copy_cells(const MeshArrays& arrays, std::span<const int> places, MeshData& mesh) {
   const auto starts = cell_starts(arrays);
-  std::vector<int> new_vertices(arrays.vertices.size(), -1);
-  mesh.cell_vertices.reserve(arrays.cell_types.size() * mesh.vertex_stride);
-  std::vector<int> corners;
-  for (const int cell : mesh.input_cells) {
-    corners.clear();
-    for (std::size_t i = starts[cell][0]; i < starts[cell + 1][0]; ++i) {
-      const int vertex = arrays.cell_vertices[i];
-      if (new_vertices[vertex] < 0) {
-        new_vertices[vertex] = static_cast<int>(mesh.vertices.size());
-        mesh.vertices.push_back(arrays.vertices[vertex]);
-      }
-      corners.push_back(new_vertices[vertex]);
+  mesh.cell_types.resize(places.size());
+  mesh.cell_vertices.assign(places.size() * mesh.vertex_stride, -1);
+  mesh.second_order_nodes.resize(places.size() * mesh.node_stride);
+  for (std::size_t input = 0; input < places.size(); ++input) {
+    const std::size_t cell = places[input];
+    mesh.cell_types[cell] = arrays.cell_types[input];
+    const auto [first_vertex, first_node] = starts[input];
+    const auto [end_vertex, end_node] = starts[input + 1];
+    for (std::size_t i = 0; i < end_vertex - first_vertex; ++i) {
+      mesh.cell_vertices[cell * mesh.vertex_stride + i] = arrays.cell_vertices[first_vertex + i];
     }
-    mesh.add_cell(arrays.cell_types[cell], corners,
-                  std::span(arrays.second_order_nodes)
-                      .subspan(starts[cell][1], starts[cell + 1][1] - starts[cell][1]));
+    for (std::size_t i = 0; i < end_node - first_node; ++i) {
+      mesh.second_order_nodes[cell * mesh.node_stride + i] =
+          arrays.second_order_nodes[first_node + i];
+    }
+  }
+}
+
+/// Copies the vertices as the cells meet them. Returns each input vertex's new index, or -1.
+std::vector<int> copy_vertices(const MeshArrays& arrays, MeshData& mesh) {
+  std::vector<int> new_vertices(arrays.vertices.size(), -1);
+  int count = 0;
+  for (int& vertex : mesh.cell_vertices) {
+    if (vertex < 0) continue;
+    if (new_vertices[vertex] < 0) new_vertices[vertex] = count++;
+    vertex = new_vertices[vertex];
+  }
+  mesh.vertices.resize(count);
+  for (std::size_t input = 0; input < new_vertices.size(); ++input) {
+    if (new_vertices[input] >= 0) mesh.vertices[new_vertices[input]] = arrays.vertices[input];
   }
   return new_vertices;
 }
@@ -124,26 +138,36 @@ std::vector<CellFacet> select_facets(const MeshData& mesh, const Entities& facet
   return result;
 }
 
-void find_boundary(const Entities& facets, MeshData& mesh) {
+void find_boundary(const Entities& facets, const std::vector<bool>& mirrored, MeshData& mesh) {
   std::vector<int> cell_counts(facets.size(), 0);
   for (int cell = 0; cell < mesh.cell_count(); ++cell) {
-    for (int local = 0; local < mesh.reference(cell).facets().size(); ++local) {
-      ++cell_counts[facets.of(cell, local)];
-    }
+    const int count = static_cast<int>(mesh.reference(cell).facets().size());
+    for (int local = 0; local < count; ++local) ++cell_counts[facets.of(cell, local)];
   }
   facets.combine(cell_counts, std::plus<>());
-  check_on_all_ranks(mesh.comm, [&] { validate_facets(mesh, facets, cell_counts); });
+  check_on_all_ranks(mesh.comm, [&] { validate_facets(mesh, facets, cell_counts, mirrored); });
   mesh.boundary = select_facets(mesh, facets, [&](int facet) { return cell_counts[facet] == 1; });
 }
 
-void copy_cell_groups(const MeshArrays& arrays, MeshData& mesh) {
-  std::vector<int> new_cells(mesh.cell_count());
-  for (int cell = 0; cell < mesh.cell_count(); ++cell) new_cells[mesh.input_cells[cell]] = cell;
+/// The indices lie below `end`. If they are many of those, marking them is cheaper than sorting.
+void sort_without_repeats(std::vector<int>& indices, int end) {
+  if (std::ssize(indices) < end / 32) {
+    std::ranges::sort(indices);
+    indices.erase(std::unique(indices.begin(), indices.end()), indices.end());
+    return;
+  }
+  std::vector<bool> listed(end);
+  for (const int index : std::exchange(indices, {})) listed[index] = true;
+  for (int index = 0; index < end; ++index) {
+    if (listed[index]) indices.push_back(index);
+  }
+}
+
+void copy_cell_groups(const MeshArrays& arrays, std::span<const int> new_cells, MeshData& mesh) {
   for (const auto& input : arrays.cell_groups) {
     std::vector<int> cells;
     for (const int cell : input.cells) cells.push_back(new_cells[cell]);
-    std::ranges::sort(cells);
-    cells.erase(std::unique(cells.begin(), cells.end()), cells.end());
+    sort_without_repeats(cells, mesh.cell_count());
     mesh.groups.push_back({mesh.dimension, input.number, input.name, std::move(cells), {}});
   }
 }
@@ -188,13 +212,17 @@ MeshData build(MPI_Comm comm, const MeshArrays& arrays, std::vector<int> cell_or
   mesh.curved = global_any(comm, !arrays.second_order_nodes.empty());
   mesh.set_types(types_on_any_rank(comm, arrays.cell_types));
   mesh.input_cells = std::move(cell_order);
-  const std::vector<int> new_vertices = copy_cells(arrays, mesh);
+  std::vector<int> new_cells(mesh.input_cells.size());
+  for (int cell = 0; cell < new_cells.size(); ++cell) new_cells[mesh.input_cells[cell]] = cell;
+  copy_cells(arrays, new_cells, mesh);
+  const std::vector<int> new_vertices = copy_vertices(arrays, mesh);
   number_vertices(arrays, new_vertices, mesh);
   flatten(mesh);
-  check_on_all_ranks(comm, [&] { validate_shapes(mesh); });
+  std::vector<bool> mirrored;
+  check_on_all_ranks(comm, [&] { mirrored = validate_shapes(mesh); });
   const Entities facets(mesh, mesh.dimension - 1);
-  find_boundary(facets, mesh);
-  copy_cell_groups(arrays, mesh);
+  find_boundary(facets, mirrored, mesh);
+  copy_cell_groups(arrays, new_cells, mesh);
   copy_facet_groups(arrays, new_vertices, facets, mesh);
   return mesh;
 }

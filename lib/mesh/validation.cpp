@@ -15,6 +15,7 @@ bool is_finite(const Point& point) {
 bool is_index(int index, std::size_t size) { return index >= 0 && index < size; }
 
 void validate_cell_lists(const MeshArrays& arrays) {
+  const bool all_finite = std::ranges::all_of(arrays.vertices, is_finite);
   std::size_t position = 0;
   std::size_t nodes = 0;
   for (int cell = 0; cell < arrays.cell_types.size(); ++cell) {
@@ -36,7 +37,7 @@ void validate_cell_lists(const MeshArrays& arrays) {
       if (!is_index(vertex, arrays.vertices.size())) {
         throw CellError(cell, text("names vertex ", vertex, ", which does not exist"));
       }
-      if (!is_finite(arrays.vertices[vertex])) {
+      if (!all_finite && !is_finite(arrays.vertices[vertex])) {
         throw CellError(cell, text("has a vertex at ", to_string(arrays.vertices[vertex])));
       }
     }
@@ -89,10 +90,6 @@ bool runs_upward(const SubEntity& facet, std::span<const int> vertices) {
   return at(lowest == count - 1 ? 0 : lowest + 1) < at((lowest == 0 ? count : lowest) - 1);
 }
 
-Jacobian central_jacobian(const CellGeometry& cell) {
-  return cell.jacobian(cell.affine() ? Point{} : cell.reference().centre());
-}
-
 [[noreturn]] void refuse(const MeshData& mesh, int cell, std::string_view problem) {
   throw CellError(mesh.input_cells[cell], text("near ", to_string(mesh.geometry(cell).centre()),
                                                " ", problem, "; mend the mesh there"));
@@ -124,11 +121,13 @@ void validate_arrays(const MeshArrays& arrays) {
   }
 }
 
-void validate_shapes(const MeshData& mesh) {
+std::vector<bool> validate_shapes(const MeshData& mesh) {
+  std::vector<bool> mirrored(mesh.cell_count());
   for (int cell = 0; cell < mesh.cell_count(); ++cell) {
     const CellGeometry geometry = mesh.geometry(cell);
     const ReferenceCell& reference = geometry.reference();
-    const Jacobian middle = central_jacobian(geometry);
+    const Jacobian middle = geometry.jacobian(geometry.affine() ? Point{} : reference.centre());
+    mirrored[cell] = middle.determinant() < 0;
     if (is_flat(geometry, middle)) refuse(mesh, cell, "is flat");
     if (geometry.affine()) continue;
     for (const Point& corner : reference.vertices) {
@@ -139,10 +138,11 @@ void validate_shapes(const MeshData& mesh) {
       }
     }
   }
+  return mirrored;
 }
 
 void validate_facets(const MeshData& mesh, const Entities& facets,
-                     std::span<const int> cells_of_facets) {
+                     std::span<const int> cells_of_facets, const std::vector<bool>& mirrored) {
   std::vector<char> sides_taken(facets.size(), 0);
   std::array<std::vector<bool>, cell_type_count> hands;
   for (const CellType type : mesh.types)
@@ -150,13 +150,12 @@ void validate_facets(const MeshData& mesh, const Entities& facets,
   for (int cell = 0; cell < mesh.cell_count(); ++cell) {
     const ReferenceCell& reference = mesh.reference(cell);
     const std::span<const int> vertices = mesh.vertices_of(cell);
-    const bool mirrored = central_jacobian(mesh.geometry(cell)).determinant() < 0;
     for (int local = 0; local < reference.facets().size(); ++local) {
       const int facet = facets.of(cell, local);
       if (cells_of_facets[facet] > 2) {
         refuse(mesh, cell, text("has a facet shared by ", cells_of_facets[facet], " cells"));
       }
-      const bool hand = hands[static_cast<int>(reference.type)][local] != mirrored;
+      const bool hand = hands[static_cast<int>(reference.type)][local] != mirrored[cell];
       const char side = hand == runs_upward(reference.facets()[local], vertices) ? 1 : 2;
       if (sides_taken[facet] == side) refuse(mesh, cell, "is tangled: it overlaps its neighbour");
       sides_taken[facet] = side;
