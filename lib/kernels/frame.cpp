@@ -8,7 +8,7 @@ namespace {
 /// Rows of like length share a slice, but none moves out of its window, which keeps it near its
 /// neighbours.
 void sort_windows_by_length(const SparseRows& matrix, std::vector<int>& order) {
-  constexpr std::size_t window = 1024;
+  constexpr std::size_t window = 256;
   constexpr PetscInt longest = 255;
   const auto bucket = [&](int i) {
     return longest - std::min(longest, matrix.start[i + 1] - matrix.start[i]);

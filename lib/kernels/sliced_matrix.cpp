@@ -1,6 +1,8 @@
 #include "kernels/sliced_matrix.hpp"
 
 #include <array>
+#include <bit>
+#include <cstring>
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "kernels/sliced_matrix.cpp"
@@ -11,6 +13,14 @@ HWY_BEFORE_NAMESPACE();
 namespace terrace::HWY_NAMESPACE {
 namespace hn = hwy::HWY_NAMESPACE;
 
+/// Two columns in one load: the product is bound by the number of its loads.
+HWY_INLINE std::array<std::uint64_t, 2> load_pair(const std::uint32_t* column) {
+  std::uint64_t both = 0;
+  std::memcpy(&both, column, sizeof both);
+  if constexpr (std::endian::native == std::endian::big) both = std::rotl(both, 32);
+  return {both & 0xffffffffU, both >> 32U};
+}
+
 /// Loading lane by lane into 128 bits is 1.7 times as fast as the gather instructions of a recent
 /// AMD processor, and is spared the microcode that slows those of many Intel ones.
 template <class T>
@@ -18,11 +28,15 @@ using Narrow = hn::CappedTag<T, 16 / sizeof(T)>;
 
 template <class T>
 HWY_INLINE auto gather(const T* x, const std::uint32_t* column) {
-  auto result = hn::Set(Narrow<T>(), x[column[0]]);
   constexpr std::size_t lanes = hn::MaxLanes(Narrow<T>());
-  if constexpr (lanes > 1) result = hn::InsertLane(result, 1, x[column[1]]);
+  auto result = hn::Set(Narrow<T>(), x[column[0]]);
+  if constexpr (lanes > 1) {
+    const auto [first, second] = load_pair(column);
+    result = hn::InsertLane(hn::Set(Narrow<T>(), x[first]), 1, x[second]);
+  }
   if constexpr (lanes > 2) {
-    result = hn::InsertLane(hn::InsertLane(result, 2, x[column[2]]), 3, x[column[3]]);
+    const auto [third, fourth] = load_pair(column + 2);
+    result = hn::InsertLane(hn::InsertLane(result, 2, x[third]), 3, x[fourth]);
   }
   return result;
 }
@@ -60,7 +74,9 @@ HWY_INLINE void for_each_product(const SlicedMatrix<T>& a, const T* x, const Fin
 template <class T>
 void multiply_sliced(const SlicedMatrix<T>& a, const T* x, T* y, const Epilogue<T>& epilogue) {
   using Kind = typename Epilogue<T>::Kind;
-  for_each_product(a, x, [x, y, then = epilogue](auto tag, int i, auto result) HWY_ATTR {
+  const T* diagonal = a.diagonal.data();
+  for_each_product(a, x, [x, y, diagonal, then = epilogue](auto tag, int i, auto result) HWY_ATTR {
+    if (diagonal) result = hn::MulAdd(hn::LoadU(tag, diagonal + i), hn::LoadU(tag, x + i), result);
     if (then.kind == Kind::add) {
       result = hn::Add(hn::LoadU(tag, y + i), result);
     } else if (then.kind != Kind::assign) {

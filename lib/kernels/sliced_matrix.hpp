@@ -19,6 +19,8 @@ struct SlicedMatrix {
   std::vector<std::size_t> start{0};  ///< Of each slice in `column` and `value`.
   Buffer<std::uint32_t> column;
   Buffer<T> value;
+  /// Empty, or the diagonal of a square matrix. It is then not in the slices, and needs no gather.
+  Buffer<T> diagonal;
 };
 
 /// What becomes of a product A x, while it is still in registers.

@@ -7,11 +7,14 @@
 namespace terrace {
 namespace {
 
-/// Slices the entries row_scale[i] a(i, j) column_scale[j] of the owned columns.
+/// Slices the entries row_scale[i] a(i, j) column_scale[j] of the owned columns. With one
+/// frame for both, the diagonal is kept apart. `sliced` may bring the memory.
 template <class T>
 SlicedMatrix<T> slice(const SparseRows& a, const Frame& rows, const double* row_scale,
-                      const Frame& columns, const double* column_scale) {
-  SlicedMatrix<T> sliced{.rows = rows.size()};
+                      const Frame& columns, const double* column_scale,
+                      SlicedMatrix<T> sliced = {}) {
+  sliced.rows = rows.size();
+  sliced.start.assign(1, 0);
   const auto slice_rows = [&](int first) {
     return std::span(rows.order).subspan(first, std::min(slice_height, rows.size() - first));
   };
@@ -23,26 +26,38 @@ SlicedMatrix<T> slice(const SparseRows& a, const Frame& rows, const double* row_
   // Dropped entries leave the end untouched, where it takes no memory.
   std::size_t capacity = 0;
   for (int first = 0; first < rows.size(); first += slice_height) capacity += widest(first);
-  sliced.column = Buffer<std::uint32_t>(capacity * slice_height);
-  sliced.value = Buffer<T>(sliced.column.size());
+  if (sliced.column.size() != capacity * slice_height) {
+    sliced.column = Buffer<std::uint32_t>(capacity * slice_height);
+    sliced.value = Buffer<T>(sliced.column.size());
+  }
 
+  const bool square = &rows == &columns;
+  if (square) sliced.diagonal = Buffer<T>(rows.size());
   const int owned = a.owned_columns();
   for (int first = 0; first < rows.size(); first += slice_height) {
     std::uint32_t* column = sliced.column.data() + sliced.start.back();
     T* value = sliced.value.data() + sliced.start.back();
+    std::fill_n(value, widest(first) * slice_height, T{0});
     std::size_t end = 0;
-    for (const int i : slice_rows(first)) {
+    for (int place = first; const int i : slice_rows(first)) {
+      a.prefetch_ahead(rows.order, place);
+      const PetscInt apart = square ? i : -1;
       std::size_t next = 0;
       for (PetscInt k = a.start[i]; k < a.start[i + 1]; ++k) {
         const PetscInt j = a.column[k];
         if (j >= owned) continue;
         const double entry = row_scale[i] * a.value[k] * column_scale[j];
         if (std::abs(entry) < 1e-15) continue;
+        if (j == apart) {
+          sliced.diagonal[place] = static_cast<T>(entry);
+          continue;
+        }
         column[next] = columns.place[j];
         value[next] = static_cast<T>(entry);
         next += slice_height;
       }
       end = std::max(end, next);
+      ++place;
       ++column;
       ++value;
     }
@@ -105,9 +120,10 @@ class SlicedOperator final : public Operator<T> {
   using Kind = typename Epilogue<T>::Kind;
 
  public:
-  SlicedOperator(const SparseRows& a, const Frame& frame)
+  SlicedOperator(const SparseRows& a, const Frame& frame, SlicedOperator* spent)
       : comm_(a.comm),
-        own_(slice<T>(a, frame, frame.scale.data(), frame, frame.scale.data())),
+        own_(slice<T>(a, frame, frame.scale.data(), frame, frame.scale.data(),
+                      spent != nullptr ? std::move(spent->own_) : SlicedMatrix<T>())),
         ghosts_(a, frame, frame.scale.data(), frame),
         inverse_diagonal_(own_.start.size() * slice_height),
         entries_(global_sum<GlobalIndex>(comm_, a.entries())) {
@@ -150,23 +166,19 @@ class SlicedOperator final : public Operator<T> {
   }
 
   void invert_row_sums() {
-    std::vector<T> ghost_sums(ghosts_.entries.empty() ? 0 : inverse_diagonal_.size());
-    for (const auto& entry : ghosts_.entries) ghost_sums[entry.row] += std::abs(entry.value);
+    T* sums = inverse_diagonal_.data();
+    for (const auto& entry : ghosts_.entries) sums[entry.row] += std::abs(entry.value);
     for (int first = 0; first < own_.rows; first += slice_height) {
       std::array<T, slice_height> sum{};
-      std::array<T, slice_height> diagonal{};
       const std::size_t end = own_.start[first / slice_height + 1];
       for (std::size_t k = own_.start[first / slice_height]; k < end; k += slice_height) {
-        for (int lane = 0; lane < slice_height; ++lane) {
-          const T value = own_.value[k + lane];
-          sum[lane] += std::abs(value);
-          diagonal[lane] += own_.column[k + lane] == first + lane ? value : 0;
-        }
+        for (int lane = 0; lane < slice_height; ++lane) sum[lane] += std::abs(own_.value[k + lane]);
       }
-      for (int lane = 0; lane < slice_height; ++lane) {
-        const T total = sum[lane] + (ghost_sums.empty() ? 0 : ghost_sums[first + lane]);
-        inverse_diagonal_[first + lane] = total > 0 ? std::copysign(1 / total, diagonal[lane]) : 0;
-      }
+      for (int lane = 0; lane < slice_height; ++lane) sums[first + lane] += sum[lane];
+    }
+    for (int i = 0; i < own_.rows; ++i) {
+      const T total = sums[i] + std::abs(own_.diagonal[i]);
+      sums[i] = total > 0 ? std::copysign(1 / total, own_.diagonal[i]) : 0;
     }
   }
 
@@ -214,8 +226,10 @@ class SlicedTransfer final : public LevelTransfer<T> {
 }  // namespace
 
 template <class T>
-std::shared_ptr<Operator<T>> sliced_operator(const SparseRows& matrix, const Frame& frame) {
-  return std::make_shared<SlicedOperator<T>>(matrix, frame);
+std::shared_ptr<Operator<T>> sliced_operator(const SparseRows& matrix, const Frame& frame,
+                                             Operator<T>* spent) {
+  return std::make_shared<SlicedOperator<T>>(matrix, frame,
+                                             dynamic_cast<SlicedOperator<T>*>(spent));
 }
 
 template <class T>
@@ -229,8 +243,10 @@ std::unique_ptr<LevelTransfer<T>> sliced_transfer(const SparseRows& prolongation
                                              inverse_scale.data());
 }
 
-template std::shared_ptr<Operator<float>> sliced_operator(const SparseRows&, const Frame&);
-template std::shared_ptr<Operator<double>> sliced_operator(const SparseRows&, const Frame&);
+template std::shared_ptr<Operator<float>> sliced_operator(const SparseRows&, const Frame&,
+                                                          Operator<float>*);
+template std::shared_ptr<Operator<double>> sliced_operator(const SparseRows&, const Frame&,
+                                                           Operator<double>*);
 template std::unique_ptr<LevelTransfer<float>> sliced_transfer(const SparseRows&, const SparseRows&,
                                                                const Frame&, const Frame&);
 template std::unique_ptr<LevelTransfer<double>> sliced_transfer(const SparseRows&,

@@ -4,15 +4,16 @@
 
 #include "core/buffer.hpp"
 #include "core/error.hpp"
-#include "core/vec.hpp"
+#include "core/object_type.hpp"
 
 namespace terrace {
 namespace {
 
-bool has_type(Mat matrix, MatType type) {
-  PetscBool same = PETSC_FALSE;
-  check(PetscObjectBaseTypeCompare(object_of(matrix), type, &same));
-  return same == PETSC_TRUE;
+/// Also true for the types derived from it, which keep its arrays.
+bool derives_from(Mat matrix, MatType type) {
+  PetscBool derived = PETSC_FALSE;
+  check(PetscObjectBaseTypeCompare(object_of(matrix), type, &derived));
+  return derived == PETSC_TRUE;
 }
 
 /// The arrays of a sequential AIJ matrix, which it keeps alive.
@@ -96,19 +97,23 @@ SparseRows sparse_rows(MPI_Comm comm, RowRanges columns, RowArrays arrays) {
   return rows;
 }
 
+bool stores_entries(Mat matrix) {
+  return !is_one_of(matrix, MATSHELL, MATMFFD, MATSCHURCOMPLEMENT);
+}
+
 Handle<Mat> as_aij(Mat matrix) {
   PetscBool assembled = PETSC_FALSE;
   check(MatAssembled(matrix, &assembled));
-  if (has_type(matrix, MATSHELL) || has_type(matrix, MATMFFD) ||
-      has_type(matrix, MATSCHURCOMPLEMENT)) {
+  if (!stores_entries(matrix)) {
     throw InputError(
         "the preconditioning matrix stores no entries; pass an assembled matrix as the last "
         "argument of KSPSetOperators");
   }
-  if (assembled == PETSC_FALSE && !has_type(matrix, MATNEST)) {
+  if (assembled == PETSC_FALSE && !is_one_of(matrix, MATNEST)) {
     throw InputError("the matrix is not assembled; call MatAssemblyBegin and MatAssemblyEnd");
   }
-  if (has_type(matrix, MATSEQAIJ) || has_type(matrix, MATMPIAIJ)) return Handle<Mat>(matrix);
+  if (derives_from(matrix, MATSEQAIJ) || derives_from(matrix, MATMPIAIJ))
+    return Handle<Mat>(matrix);
   Handle<Mat> copy;
   check(MatConvert(matrix, MATAIJ, MAT_INITIAL_MATRIX, copy.out()));
   return copy;
@@ -116,7 +121,7 @@ Handle<Mat> as_aij(Mat matrix) {
 
 SparseRows sparse_rows(Mat matrix) {
   const Handle<Mat> aij = as_aij(matrix);
-  SparseRows rows = has_type(aij, MATSEQAIJ) ? borrow(aij) : join_blocks(aij);
+  SparseRows rows = derives_from(aij, MATSEQAIJ) ? borrow(aij) : join_blocks(aij);
   PetscInt owned = 0;
   check(MatGetLocalSize(matrix, nullptr, &owned));
   rows.comm = comm_of(matrix);

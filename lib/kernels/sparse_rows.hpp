@@ -1,11 +1,12 @@
 #pragma once
 
+#include <algorithm>
 #include <memory>
 #include <span>
 #include <tuple>
 #include <vector>
 
-#include "core/parallel.hpp"
+#include "core/inquiry.hpp"
 
 namespace terrace {
 
@@ -44,13 +45,26 @@ struct SparseRows {
     return local < owned_columns() ? columns.first() + local : ghosts[local - owned_columns()];
   }
 
-  /// Starts to load a row that will soon be read out of turn.
-  void prefetch(PetscInt row) const {
-    __builtin_prefetch(column.data() + start[row]);
-    __builtin_prefetch(value.data() + start[row]);
-    __builtin_prefetch(value.data() + start[row + 1]);
+  /// Starts to load a row that will soon be read out of turn. GCC drops the calls of a function
+  /// that only prefetches, unless it is inlined first.
+  [[gnu::always_inline]] void prefetch(PetscInt row) const {
+    constexpr PetscInt values_in_line = 8;
+    const PetscInt end = start[row + 1];
+    for (PetscInt k = start[row]; k < end; k += 2 * values_in_line) {
+      __builtin_prefetch(column.data() + k);
+      __builtin_prefetch(value.data() + k);
+      __builtin_prefetch(value.data() + std::min(k + values_in_line, end));
+    }
+    __builtin_prefetch(column.data() + end);
+    __builtin_prefetch(value.data() + end);
   }
-
+  /// The same for a loop over some rows that has reached rows[n].
+  template <class Rows>
+  [[gnu::always_inline]] void prefetch_ahead(const Rows& rows, std::size_t n) const {
+    constexpr std::size_t ahead = 12;
+    if (n + 2 * ahead < rows.size()) __builtin_prefetch(start.data() + rows[n + 2 * ahead]);
+    if (n + ahead < rows.size()) prefetch(rows[n + ahead]);
+  }
   /// Takes over three contiguous containers.
   template <class Starts, class Columns, class Values>
   void adopt(Starts starts, Columns local_columns, Values values) {
@@ -68,6 +82,9 @@ struct SparseRows {
 
 /// From arrays with global columns.
 [[nodiscard]] SparseRows sparse_rows(MPI_Comm comm, RowRanges columns, RowArrays arrays);
+
+/// False for a shell and its like.
+[[nodiscard]] bool stores_entries(Mat matrix);
 
 /// The matrix itself if it is AIJ, else a copy that is. Throws InputError if it stores no entries.
 /// Collective.
@@ -98,12 +115,9 @@ template <class Item, class Answer>
                                       std::span<const PetscInt> wanted, const Answer& answer) {
   Mail<PetscInt> questions(rank_count(comm));
   for (const PetscInt row : wanted) questions[owners.owner(row)].push_back(row);
-  questions = exchange(comm, std::move(questions));
-  Mail<Item> answers(questions.size());
-  for (std::size_t rank = 0; rank < questions.size(); ++rank) {
-    for (const PetscInt row : questions[rank]) answer(row - owners.first(), answers[rank]);
-  }
-  return joined(exchange(comm, std::move(answers)));
+  return joined(inquire<Item>(
+      comm, std::move(questions),
+      [&](PetscInt row, std::vector<Item>& items) { answer(row - owners.first(), items); }));
 }
 
 /// From one item for each owned column of `rows`, one for each ghost. Collective.

@@ -59,7 +59,7 @@ void expect_sliced_kernels_match_petsc(double tolerance) {
   const Handle<Mat> matrix = random_matrix(ranges(45), ranges(45));
   const SparseRows a = sparse_rows(matrix);
   const Frame frame = uneven_frame(a);
-  const auto sliced = sliced_operator<T>(a, frame);
+  const auto sliced = sliced_operator<T>(a, frame, sliced_operator<T>(a, frame).get());
   const Framed<T> x(frame, 1);
   const Framed<T> b(frame, 2);
   const Framed<T> previous(frame, 3);
@@ -126,12 +126,14 @@ TEST(ParallelSliced, EveryVectorTargetMatchesPetsc) {
 TEST(ParallelGalerkin, MatchesPetscAlsoAfterNewValues) {
   const Handle<Mat> a = random_matrix(ranges(60), ranges(60));
   const Handle<Mat> p = random_matrix(ranges(60), ranges(25));
-  const GalerkinProduct galerkin(sparse_rows(a), sparse_rows(p));
+  GalerkinProduct galerkin(sparse_rows(a), sparse_rows(p));
   for (int round = 0; round < 2; ++round) {
+    const SparseRows product =
+        round == 0 ? galerkin.first(sparse_rows(a)) : galerkin.again(sparse_rows(a));
     Handle<Mat> difference;
     double norm = 0;
     check(MatPtAP(a, p, MAT_INITIAL_MATRIX, PETSC_DEFAULT, difference.out()));
-    check(MatAXPY(difference, -1, to_petsc(galerkin(sparse_rows(a))), DIFFERENT_NONZERO_PATTERN));
+    check(MatAXPY(difference, -1, to_petsc(product), DIFFERENT_NONZERO_PATTERN));
     check(MatNorm(difference, NORM_INFINITY, &norm));
     EXPECT_LT(norm, 1e-10);
     check(MatShift(a, 2));
