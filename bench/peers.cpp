@@ -7,19 +7,13 @@
 #include "core/error.hpp"
 #include "core/parallel.hpp"
 #include "core/vec.hpp"
-#include "multigrid/inner_solvers.hpp"
+#include "multigrid/algebraic.hpp"
 #include "multigrid/survey.hpp"
 
 namespace terrace::bench {
 namespace {
 
 constexpr double tolerance = 1e-8;
-
-bool has_package(const char* name) {
-  PetscBool found = PETSC_FALSE;
-  check(PetscHasExternalPackage(name, &found));
-  return found == PETSC_TRUE;
-}
 
 double synchronised_time(MPI_Comm comm) {
   MPI_Barrier(comm);

@@ -8,6 +8,7 @@
 #include "core/machine.hpp"
 #include "core/vec.hpp"
 #include "multigrid/covering.hpp"
+#include "multigrid/materials.hpp"
 
 namespace terrace {
 namespace {
@@ -18,7 +19,11 @@ constexpr PetscInt largest_direct_size = 2000;
 constexpr double slowest_coarsening = 0.7;
 /// Nor is one whose cells hold more than this many nodes along each axis.
 constexpr double fastest_coarsening = 6;
+/// Given meshes bear more than coverings before algebraic multigrid is the faster.
+constexpr AnisotropyLimit mesh_limit{.ratio = 10, .percentage = 10};
 constexpr int steps_for_unknown_element = 4;
+constexpr int steps_for_coverings = 3;
+constexpr int steps_for_obtuse_cells = 6;
 
 /// P without the rows that the frame leaves out.
 SparseRows within(const Frame& frame, const SparseRows& p) {
@@ -60,12 +65,6 @@ bool has_one_sign(const TopLevel& top) {
   return !global_any(top.rows.comm, signs[0] > 0) || !global_any(top.rows.comm, signs[1] > 0);
 }
 
-std::vector<int> block_components(const AssembledLevel& level) {
-  std::vector<int> components(level.block_size == 1 ? 0 : level.matrix.size());
-  for (int i = 0; i < components.size(); ++i) components[i] = i % level.block_size;
-  return components;
-}
-
 /// The rigid motions, if the matrix has one row for each axis at each node; else null.
 Handle<MatNullSpace> rigid_motions(Mat matrix, const std::vector<Point>& positions, int dimension) {
   PetscInt size = 1;
@@ -83,12 +82,12 @@ Handle<MatNullSpace> rigid_motions(Mat matrix, const std::vector<Point>& positio
 }
 
 /// Whether a run of rows reads a new cache line of a vector for every few entries, and the vector
-/// is too long to stay in cache.
+/// is too long to stay in cache beside the entries that stream through.
 bool is_scattered(const SparseRows& a) {
   constexpr int run = 256;
   constexpr int floats_in_line = 16;
   std::vector<PetscInt> lines;
-  if (a.size() * sizeof(float) > machine().l2_bytes && a.size() > 2 * run) {
+  if (a.size() * sizeof(float) > machine().l2_bytes / 8 && a.size() > 2 * run) {
     for (PetscInt k = a.start[a.size() / 2]; k < a.start[a.size() / 2 + run]; ++k) {
       lines.push_back(a.column[k] / floats_in_line);
     }
@@ -109,36 +108,57 @@ std::vector<int> by_first_column(const SparseRows& p) {
   return rows;
 }
 
+GlobalIndex total_entries(const SparseRows& a) {
+  return global_sum<GlobalIndex>(a.comm, a.entries());
+}
+
+/// For a level above coverings. Long rows tell of a higher degree or of several components.
+int steps_by_row_length(const SparseRows& a) {
+  constexpr GlobalIndex longest_linear = 20;
+  return steps_for_coverings + (total_entries(a) > longest_linear * a.columns.size() ? 1 : 0);
+}
+
+/// Smoothing counts most on the finer of two levels, so a costly coarse level yields some to it.
+void share_smoothing(AssembledLevel& fine, AssembledLevel& coarse) {
+  const bool costly = 2 * total_entries(coarse.matrix) > total_entries(fine.matrix);
+  coarse.smooth_steps = steps_for_coverings - (costly ? 1 : 0);
+  if (costly) fine.smooth_steps += 2;
+}
+
 class Coarsener {
  public:
-  Coarsener(const TopLevel& top, const Settings& settings)
+  Coarsener(const TopLevel& top, std::shared_ptr<const Discretisation> discretisation,
+            const Settings& settings, int most_levels)
       : settings_(settings),
-        discretisation_(top.discretisation),
+        most_levels_(most_levels),
+        coarse_size_(settings.coarse_size.value_or(default_coarse_size)),
+        discretisation_(std::move(discretisation)),
         definite_diagonal_(has_one_sign(top)),
-        result_{.near_null_space = top.near_null_space} {
-    std::vector<double> scale = unit_diagonal_scales(top.found.diagonal);
-    for (const int i : top.found.fixed) scale[i] = 0;
-    result_.symmetric = is_symmetric(top.matrix, scale);
-    add_level({.matrix = top.rows, .original = top.matrix, .origin = top.origin}, std::move(scale));
+        has_given_near_null_space_(top.near_null_space != nullptr),
+        result_{.symmetric = top.symmetric,
+                .hints = {.near_null_space = top.near_null_space},
+                .couplings = {top.rows, top.scale}} {
+    add_level({.matrix = top.rows, .original = top.matrix, .origin = "the given matrix"},
+              top.scale);
   }
 
-  AssembledLevels run(int most_levels) && {
-    const PetscInt coarse_size = settings_.coarse_size.value_or(default_coarse_size);
-    while (result_.levels.size() < most_levels && unknowns() > coarse_size) {
-      if (follow_discretisation()) continue;
-      std::optional<Obstacle> obstacle = nodes_ ? std::nullopt : locate_nodes();
-      if (!obstacle) obstacle = add_covering();
-      if (!obstacle) continue;
-      if (unknowns() > std::max(coarse_size, largest_direct_size)) {
-        hand_over(*obstacle);
-      }
-      break;
-    }
+  AssembledLevels run() && {
+    std::optional<Obstacle> obstacle = follow_discretisation();
+    if (!obstacle && !is_complete()) obstacle = locate_nodes();
+    while (!obstacle && !is_complete()) obstacle = add_covering();
+    if (obstacle && !is_factorisable()) hand_over(*obstacle);
     return std::move(result_);
   }
 
  private:
   [[nodiscard]] PetscInt unknowns() const { return result_.levels.back().frame->places.size(); }
+
+  [[nodiscard]] bool is_complete() const {
+    return result_.levels.size() >= most_levels_ || unknowns() <= coarse_size_;
+  }
+  [[nodiscard]] bool is_factorisable() const {
+    return unknowns() <= std::max(coarse_size_, largest_direct_size);
+  }
 
   void add_level(AssembledLevel level, std::vector<double> scale) {
     level.frame = std::make_shared<Frame>(level.matrix, std::move(scale));
@@ -156,60 +176,128 @@ class Coarsener {
     AssembledLevel& fine = result_.levels.back();
     fine.prolongation = prolongation;
     fine.galerkin.emplace(fine.matrix, fine.prolongation);
-    AssembledLevel coarse{.matrix = matrix ? sparse_rows(matrix) : (*fine.galerkin)(fine.matrix),
-                          .original = matrix,
-                          .origin = origin + (matrix ? ", rediscretised" : ", Galerkin")};
+    AssembledLevel coarse{
+        .matrix = matrix ? sparse_rows(matrix) : fine.galerkin->first(fine.matrix),
+        .original = matrix,
+        .origin = origin + (matrix ? ", rediscretised" : ", Galerkin")};
     std::vector<double> scale = coarse_scales(fine, coarse.matrix);
     add_level(std::move(coarse), std::move(scale));
   }
 
-  bool follow_discretisation() {
-    if (!discretisation_) return false;
-    std::optional<CoarseSpace> coarse;
-    {
-      const LogEvent event("TerraceCoarsen");
-      coarse = discretisation_->coarsen(settings_);
+  /// Descends through the meshes or DMs, as far as they can serve.
+  std::optional<Obstacle> follow_discretisation() {
+    while (discretisation_ && !is_complete()) {
+      const std::optional<CoarseSpace> coarse = coarser_space();
+      if (!coarse) break;
+      const SparseRows prolongation = sparse_rows(coarse->prolongation);
+      AssembledLevel& fine = result_.levels.back();
+      require_rows(fine.matrix, prolongation.size());
+      if (prolongation.columns.size() == 0) break;
+      if (auto obstacle = find_stretching()) return obstacle;
+      meshes_miss_jumps_ =
+          !coarse->nested && may_leave_meshes() && has_many_jumps(fine.matrix, fine.frame->scale);
+      if (meshes_miss_jumps_) break;
+      discretisation_ = coarse->discretisation;
+      fine.generations = coarse->generations;
+      descend(within(*fine.frame, prolongation),
+              settings_.galerkin == true ? Handle<Mat>() : coarse->matrix, coarse->origin);
     }
-    if (!coarse) return false;
-    const SparseRows prolongation = sparse_rows(coarse->prolongation);
-    require_rows(result_.levels.back().matrix, prolongation.size());
-    if (prolongation.columns.size() == 0) return false;
-    discretisation_ = coarse->discretisation;
-    result_.levels.back().generations = coarse->generations;
-    descend(within(*result_.levels.back().frame, prolongation),
-            settings_.galerkin == true ? Handle<Mat>() : coarse->matrix, coarse->origin);
-    return true;
+    return std::nullopt;
   }
 
-  /// Algebraic multigrid does poorly on a covering's matrix. So unless the coverings have already
-  /// made the problem small, it gets the level on which they began.
+  [[nodiscard]] std::optional<CoarseSpace> coarser_space() const {
+    const LogEvent event("TerraceCoarsen");
+    return discretisation_->coarsen(settings_);
+  }
+
+  [[nodiscard]] bool may_leave_meshes() const {
+    // These options are about meshes, or bring a smoother that may cope.
+    const bool insisted = settings_.transfer != Settings().transfer || settings_.galerkin ||
+                          settings_.smoother == SmootherType::petsc;
+    return !insisted && !is_factorisable() && discretisation_->holds_values();
+  }
+
+  std::optional<Obstacle> find_stretching() {
+    if (result_.levels.size() > 1 || !may_leave_meshes()) return std::nullopt;
+    auto positions = take_positions();
+    if (!positions) return std::nullopt;
+    const AssembledLevel& level = result_.levels.back();
+    return find_anisotropy(level.matrix, level.frame->scale,
+                           flat_positions(level.matrix, std::move(*positions)), mesh_limit);
+  }
+
+  /// Those of the last level. Algebraic multigrid learns from them what it can use.
+  std::optional<std::vector<Point>> take_positions() {
+    auto positions = discretisation_ ? discretisation_->positions() : std::nullopt;
+    if (!positions) return std::nullopt;
+    const AssembledLevel& level = result_.levels.back();
+    require_rows(level.matrix, positions->size());
+    AlgebraicHints& hints = result_.hints;
+    const bool solid = std::ranges::any_of(*positions, [](const Point& x) { return x[2] != 0; });
+    hints.planar = !global_any(level.matrix.comm, solid);
+    if (result_.levels.size() == 1 && !hints.near_null_space) {
+      hints.near_null_space = rigid_motions(level.original, *positions, hints.planar ? 2 : 3);
+    }
+    return positions;
+  }
+
   void hand_over(const Obstacle& obstacle) {
     result_.algebraic_reason = obstacle.reason;
-    if (!nodes_ || unknowns() < result_.levels[covered_level_].frame->places.size() / 50) return;
-    result_.levels.resize(covered_level_ + 1);
-    result_.levels.back().prolongation = {};
-    result_.levels.back().galerkin.reset();
+    result_.hints.anisotropic = obstacle.anisotropic;
+    discretisation_ = nullptr;
+    // Algebraic multigrid does poorly on a covering's matrix. So unless the coverings have already
+    // made the problem small, it gets the level on which they began.
+    if (nodes_ && unknowns() >= result_.levels[covered_level_].frame->places.size() / 50) {
+      result_.levels.resize(covered_level_ + 1);
+      result_.levels.back().prolongation = {};
+      result_.levels.back().galerkin.reset();
+    }
+    // Chebyshev smoothing needs a positive spectrum.
+    if (result_.symmetric && definite_diagonal_ &&
+        !has_option(settings_.coarse_prefix(), "pc_type")) {
+      add_algebraic_levels();
+    }
+    result_.factorised = is_factorisable();
+  }
+
+  /// Only the prolongations are taken. The cycle is then the fast one, and new values keep them.
+  void add_algebraic_levels() {
+    const AssembledLevel& top = result_.levels.back();
+    auto [origin, steps, prolongations] = algebraic_transfers(
+        petsc_matrix(top, false), settings_.coarse_prefix(), result_.hints_for_last());
+    if (result_.hints.anisotropic && has_positive_couplings(top.matrix, top.frame->scale))
+      steps = std::max(steps, steps_for_obtuse_cells);
+    for (const Handle<Mat>& matrix : prolongations) {
+      AssembledLevel& fine = result_.levels.back();
+      SparseRows prolongation = sparse_rows(matrix);
+      if (is_complete() || prolongation.columns.size() == 0) break;
+      prolongation.comm = fine.matrix.comm;  // hypre has a communicator of its own
+      fine.smooth_steps = steps;
+      descend(within(*fine.frame, prolongation), {}, "coarsened by " + origin);
+    }
   }
 
   std::optional<Obstacle> locate_nodes() {
     covered_level_ = result_.levels.size() - 1;
-    const auto known = std::exchange(discretisation_, nullptr);
-    auto positions = known ? known->positions() : std::nullopt;
+    auto positions = take_positions();
     if (!positions) {
       return Obstacle{
           "nothing is known of where the unknowns lie; call PCSetCoordinates or give the solver a "
           "DM to get geometric levels"};
     }
-    const AssembledLevel& level = result_.levels.back();
-    require_rows(level.matrix, positions->size());
-    const std::vector<int> components = known->components().value_or(block_components(level));
-    const bool solid = std::ranges::any_of(*positions, [](const Point& x) { return x[2] != 0; });
-    result_.planar = !global_any(level.matrix.comm, solid);
-    if (result_.levels.size() == 1 && !result_.near_null_space) {
-      result_.near_null_space = rigid_motions(level.original, *positions, result_.planar ? 2 : 3);
-    }
+    AssembledLevel& level = result_.levels.back();
+    level.smooth_steps =
+        discretisation_->smooth_steps().value_or(steps_by_row_length(level.matrix));
+    const int rows = level.matrix.size();
+    const std::vector<int> components = std::exchange(discretisation_, nullptr)
+                                            ->components(rows)
+                                            .value_or(cyclic_components(rows, level.block_size));
     if (!result_.symmetric) return Obstacle{"the matrix is not symmetric"};
     if (!definite_diagonal_) return Obstacle{"the diagonal has entries of both signs"};
+    if (result_.levels.size() == 1 && has_given_near_null_space_ &&
+        !annihilates_constants(level.matrix, level.frame->scale)) {
+      return Obstacle{"the near null space is not one of linear fields"};
+    }
     auto placed = place_nodes(level.matrix, level.frame->scale, std::move(*positions), components);
     if (const auto* obstacle = std::get_if<Obstacle>(&placed)) return *obstacle;
     nodes_ = std::get<Nodes>(std::move(placed));
@@ -232,27 +320,48 @@ class Coarsener {
                                            by_first_column(covering.prolongation));
     }
     nodes_ = std::move(covering.nodes);
-    descend(covering.prolongation, {}, "a covering");
+    descend(covering.prolongation, {},
+            std::exchange(meshes_miss_jumps_, false)
+                ? "a covering, as the given meshes do not follow the jumps of the coefficient"
+                : "a covering");
+    share_smoothing(result_.levels.end()[-2], result_.levels.back());
     return std::nullopt;
   }
 
   const Settings& settings_;
+  int most_levels_;
+  PetscInt coarse_size_;
   std::shared_ptr<const Discretisation> discretisation_;
   std::optional<Nodes> nodes_;  // once coverings have begun
   std::size_t covered_level_ = 0;
+  bool meshes_miss_jumps_ = false;
   bool definite_diagonal_;
+  bool has_given_near_null_space_;
   AssembledLevels result_;
 };
 
 }  // namespace
 
-std::vector<double> unit_diagonal_scales(std::vector<double> diagonal) {
-  for (double& entry : diagonal) entry = entry == 0 ? 0 : 1 / std::sqrt(std::abs(entry));
-  return diagonal;
+Handle<Mat> petsc_matrix(const AssembledLevel& level, bool scaled) {
+  if (level.original && !scaled) return level.original;
+  const SparseRows& a = level.matrix;
+  const std::vector<double> scale = with_ghosts(a, level.frame->scale);
+  RowArrays arrays;
+  for (int i = 0; i < a.size(); ++i) {
+    if (scale[i] == 0) arrays.add(a.global_column(i), 1);
+    for (PetscInt k = a.start[i]; scale[i] != 0 && k < a.start[i + 1]; ++k) {
+      const PetscInt j = a.column[k];
+      if (scale[j] == 0) continue;
+      arrays.add(a.global_column(j), scaled ? scale[i] * a.value[k] * scale[j] : a.value[k]);
+    }
+    arrays.end_row();
+  }
+  return to_petsc(sparse_rows(a.comm, a.columns, std::move(arrays)));
 }
 
-AssembledLevels coarsen(const TopLevel& top, const Settings& settings, int most_levels) {
-  return Coarsener(top, settings).run(most_levels);
+AssembledLevels coarsen(const TopLevel& top, std::shared_ptr<const Discretisation> discretisation,
+                        const Settings& settings, int most_levels) {
+  return Coarsener(top, std::move(discretisation), settings, most_levels).run();
 }
 
 bool update(AssembledLevels& hierarchy, const TopLevel& top) {
@@ -275,12 +384,13 @@ bool update(AssembledLevels& hierarchy, const TopLevel& top) {
     return false;
   }
 
-  hierarchy.symmetric = is_symmetric(top.matrix, frame.scale);
+  if (hierarchy.symmetric != top.symmetric || !hierarchy.couplings.resembles(top.rows))
+    return false;
   hierarchy.levels.front().matrix = top.rows;
   hierarchy.levels.front().original = top.matrix;
   for (std::size_t depth = 1; depth < hierarchy.levels.size(); ++depth) {
     const AssembledLevel& fine = hierarchy.levels[depth - 1];
-    hierarchy.levels[depth].matrix = (*fine.galerkin)(fine.matrix);
+    hierarchy.levels[depth].matrix = fine.galerkin->again(fine.matrix);
   }
   return true;
 }

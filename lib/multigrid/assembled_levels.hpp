@@ -4,14 +4,15 @@
 
 #include "kernels/frame.hpp"
 #include "kernels/galerkin.hpp"
-#include "multigrid/discretisation.hpp"
-#include "multigrid/survey.hpp"
+#include "multigrid/algebraic.hpp"
+#include "multigrid/row_samples.hpp"
+#include "multigrid/top_level.hpp"
 
 namespace terrace {
 
 /// A level that has a matrix, in double precision and in the caller's units.
 struct AssembledLevel {
-  /// Held only until the kernels have their copies.
+  /// The first level holds it only until the kernels have their copy.
   SparseRows matrix;
   /// The same, if it came as a PETSc matrix.
   Handle<Mat> original;
@@ -31,38 +32,34 @@ struct AssembledLevels {
   std::vector<AssembledLevel> levels;
   /// Whether the matrix is symmetric, its fixed rows and columns aside.
   bool symmetric = true;
-  /// Whether the nodes are known to lie in the plane z = 0.
-  bool planar = false;
-  /// Why the last level goes to algebraic multigrid; empty if it is factorised.
+  /// Why algebraic multigrid makes the last levels; empty if it does not.
   std::string algebraic_reason;
-  /// Of the first level, for algebraic multigrid; may be null.
-  Handle<MatNullSpace> near_null_space;
+  /// False if algebraic multigrid also runs the last level, with its own cycle.
+  bool factorised = true;
+  /// Their near null space is that of the first level.
+  AlgebraicHints hints;
+  /// Of the matrix that the levels were made for.
+  CouplingSample couplings;
+
+  [[nodiscard]] AlgebraicHints hints_for_last() const {
+    return {hints.planar, hints.anisotropic,
+            levels.size() == 1 ? hints.near_null_space : Handle<MatNullSpace>()};
+  }
 };
 
-/// The top of a chain of assembled levels.
-struct TopLevel {
-  Handle<Mat> matrix;  ///< AIJ.
-  SparseRows rows;
-  /// Its fixed rows are left out of the levels.
-  Survey found;
-  /// May be null.
-  std::shared_ptr<const Discretisation> discretisation;
-  std::string origin;
-  /// May be null.
-  Handle<MatNullSpace> near_null_space;
-};
-
-/// Follows the discretisation, then coverings, until a level is small enough or `most_levels` is
-/// reached. Collective.
-[[nodiscard]] AssembledLevels coarsen(const TopLevel& top, const Settings& settings,
-                                      int most_levels);
+/// Follows the discretisation, which may be null, then coverings, until a level is small enough or
+/// `most_levels` is reached. Collective.
+[[nodiscard]] AssembledLevels coarsen(const TopLevel& top,
+                                      std::shared_ptr<const Discretisation> discretisation,
+                                      const Settings& settings, int most_levels);
 
 /// Takes new values in the old pattern, and recomputes the coarse matrices as Galerkin products.
 /// Returns false, having done nothing, if the values changed too much for the old levels.
 /// Collective.
 [[nodiscard]] bool update(AssembledLevels& hierarchy, const TopLevel& top);
 
-/// The scales of a frame that give a matrix with this diagonal a unit one.
-[[nodiscard]] std::vector<double> unit_diagonal_scales(std::vector<double> diagonal);
+/// The level's matrix for PETSc, as S A S if `scaled`, with unit rows where the frame has none.
+/// Collective.
+[[nodiscard]] Handle<Mat> petsc_matrix(const AssembledLevel& level, bool scaled);
 
 }  // namespace terrace

@@ -2,7 +2,7 @@
 
 #include "core/vec.hpp"
 #include "kernels/block_rows.hpp"
-#include "multigrid/coarse_solver.hpp"
+#include "multigrid/assembled_levels.hpp"
 #include "multigrid/saddle_coarse.hpp"
 #include "multigrid/saddle_smoothers.hpp"
 

@@ -6,24 +6,6 @@
 namespace terrace {
 namespace {
 
-/// Gives a matrix, which may be the caller's, a near null space for as long as it lives.
-class NearNullSpaceLoan {
- public:
-  NearNullSpaceLoan(Mat matrix, MatNullSpace space) : matrix_(matrix) {
-    check(MatGetNearNullSpace(matrix, &own_));
-    if (own_ == nullptr) check(MatSetNearNullSpace(matrix, space));
-  }
-  NearNullSpaceLoan(const NearNullSpaceLoan&) = delete;
-  NearNullSpaceLoan& operator=(const NearNullSpaceLoan&) = delete;
-  ~NearNullSpaceLoan() {
-    if (own_ == nullptr) static_cast<void>(MatSetNearNullSpace(matrix_, nullptr));
-  }
-
- private:
-  Mat matrix_;
-  MatNullSpace own_ = nullptr;
-};
-
 /// The solver of a level with no unknowns, on which PETSc's factorisations fail.
 template <class T>
 class EmptySolver final : public CoarseSolver<T> {
@@ -34,6 +16,15 @@ class EmptySolver final : public CoarseSolver<T> {
   void view(PetscViewer /*viewer*/) const override {}
 };
 
+/// Rounding can leave a null vector's pivot well above zero. Unless it is pinned, its multiple in
+/// the solution drowns all else in single precision.
+OptionList pinning_early(OptionList options) {
+  for (auto& [name, value] : options) {
+    if (name.ends_with("zeropivot")) value = "1e-8";
+  }
+  return options;
+}
+
 }  // namespace
 
 template <class T>
@@ -42,47 +33,25 @@ std::unique_ptr<CoarseSolver<T>> coarse_solver(const AssembledLevels& hierarchy,
   const LogEvent event("TerraceFactor");
   const AssembledLevel& level = hierarchy.levels.back();
   if (level.frame->places.size() == 0) return std::make_unique<EmptySolver<T>>();
-  const std::string prefix = settings.prefix + "pc_terrace_coarse_";
-  // Scaling hides the constants from algebraic multigrid, so only our own factorisation gets it.
+  const std::string prefix = settings.coarse_prefix();
   const bool chosen = has_option(prefix, "pc_type");
-  const bool direct = !chosen && hierarchy.algebraic_reason.empty();
-  const Handle<Mat> matrix = petsc_matrix(level, direct);
-  const NearNullSpaceLoan loan(
-      matrix, hierarchy.levels.size() == 1 ? hierarchy.near_null_space : Handle<MatNullSpace>());
-  OptionList options;
-  if (direct) {
-    options = direct_options(level.matrix.comm, hierarchy.symmetric);
-    // Rounding can leave a null vector's pivot well above zero. Unless it is pinned, its multiple
-    // in the solution drowns all else in single precision.
-    for (auto& [name, value] : options) {
-      if (sizeof(T) < sizeof(double) && name.ends_with("zeropivot")) value = "1e-8";
-    }
-  } else if (!chosen) {
-    options = algebraic_options(matrix, hierarchy.planar);
+  if (chosen || !hierarchy.factorised) {
+    // Scaling would hide the constants from algebraic multigrid.
+    const Handle<Mat> matrix = petsc_matrix(level, false);
+    return petsc_coarse_solver<T>(
+        chosen ? inner_solver(matrix, prefix, {})
+               : algebraic_solver(matrix, prefix, hierarchy.hints_for_last()),
+        level.frame, false);
   }
-  return petsc_coarse_solver<T>(inner_solver(matrix, prefix, options), level.frame, direct);
+  OptionList options = direct_options(level.matrix.comm, hierarchy.symmetric);
+  if (sizeof(T) < sizeof(double)) options = pinning_early(std::move(options));
+  return petsc_coarse_solver<T>(inner_solver(petsc_matrix(level, true), prefix, options),
+                                level.frame, true);
 }
 
 template std::unique_ptr<CoarseSolver<float>> coarse_solver(const AssembledLevels&,
                                                             const Settings&);
 template std::unique_ptr<CoarseSolver<double>> coarse_solver(const AssembledLevels&,
                                                              const Settings&);
-
-Handle<Mat> petsc_matrix(const AssembledLevel& level, bool scaled) {
-  if (level.original && !scaled) return level.original;
-  const SparseRows& a = level.matrix;
-  const std::vector<double> scale = with_ghosts(a, level.frame->scale);
-  RowArrays arrays;
-  for (int i = 0; i < a.size(); ++i) {
-    if (scale[i] == 0) arrays.add(a.global_column(i), 1);
-    for (PetscInt k = a.start[i]; scale[i] != 0 && k < a.start[i + 1]; ++k) {
-      const PetscInt j = a.column[k];
-      if (scale[j] == 0) continue;
-      arrays.add(a.global_column(j), scaled ? scale[i] * a.value[k] * scale[j] : a.value[k]);
-    }
-    arrays.end_row();
-  }
-  return to_petsc(sparse_rows(a.comm, a.columns, std::move(arrays)));
-}
 
 }  // namespace terrace

@@ -21,6 +21,7 @@ void view_cycle(PetscViewer viewer, const Cycle<T>& cycle, CycleType type,
         sizeof(T) == sizeof(float) ? "single" : "double", " precision, ",
         summary.symmetric ? "symmetric" : "not symmetric");
   if (fixed_rows > 0) print("Dirichlet rows, solved outside the cycle: ", fixed_rows);
+  if (!algebraic_reason.empty()) print("algebraic multigrid takes over: ", algebraic_reason);
   const std::vector<Level<T>>& levels = cycle.levels();
   for (std::size_t depth = 0; depth <= levels.size(); ++depth) {
     const std::size_t height = levels.size() - depth;
@@ -31,7 +32,6 @@ void view_cycle(PetscViewer viewer, const Cycle<T>& cycle, CycleType type,
       print("operator: ", levels[depth].matrix->description());
       levels[depth].smoother->view(viewer);
     } else {
-      if (!algebraic_reason.empty()) print("algebraic multigrid takes over: ", algebraic_reason);
       cycle.coarse_solver().view(viewer);
     }
     check(PetscViewerASCIIPopTab(viewer));

@@ -23,6 +23,8 @@ struct CoarseSpace {
   std::shared_ptr<const Discretisation> discretisation;
   /// For -ksp_view, such as "p1 on the parent mesh".
   std::string origin;
+  /// False if the coarse cells may cut across the fine ones.
+  bool nested = true;
   /// Set if the step passes over levels of local refinement, which the finer level must smooth.
   std::shared_ptr<const Generations> generations;
 };
@@ -35,15 +37,24 @@ class Discretisation {
   virtual ~Discretisation() = default;
 
   /// Empty if there is no coarser mesh or space.
-  [[nodiscard]] virtual std::optional<CoarseSpace> coarsen(const Settings& settings) const = 0;
+  [[nodiscard]] virtual std::optional<CoarseSpace> coarsen(const Settings& /*settings*/) const {
+    return std::nullopt;
+  }
   /// The position of each of this rank's rows; empty on all ranks if they have none.
   [[nodiscard]] virtual std::optional<std::vector<Point>> positions() const = 0;
-  /// Which component of a vector field each of this rank's rows holds. Empty on all ranks leaves
+  /// Which component of a vector field each of this rank's `rows` holds. Empty on all ranks leaves
   /// that to the block size of the matrix.
-  [[nodiscard]] virtual std::optional<std::vector<int>> components() const { return std::nullopt; }
+  [[nodiscard]] virtual std::optional<std::vector<int>> components(int /*rows*/) const {
+    return std::nullopt;
+  }
+  /// Whether each unknown is about the value at its position, and not a derivative or a moment.
+  [[nodiscard]] virtual bool holds_values() const { return true; }
   /// The number of smoothing steps that suits the element, if it is known.
   [[nodiscard]] virtual std::optional<int> smooth_steps() const { return std::nullopt; }
 };
+
+/// 0, 1, ..., count - 1, 0, 1, ...
+[[nodiscard]] std::vector<int> cyclic_components(int rows, int count);
 
 /// Levels that store no matrix, finest first, each with its smoother and the transfer from the
 /// next. The last transfer comes from MatrixFreeLevels::coarse_space().

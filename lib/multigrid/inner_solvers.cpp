@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "core/error.hpp"
-#include "core/vec.hpp"
+#include "core/object_type.hpp"
 
 namespace terrace {
 namespace {
@@ -34,12 +34,8 @@ class DefaultOptions {
 bool is_fixed_and_symmetric(KSP solver) {
   PC pc = nullptr;
   check(KSPGetPC(solver, &pc));
-  PetscBool linear = PETSC_FALSE;
-  PetscBool symmetric = PETSC_FALSE;
-  check(PetscObjectTypeCompare(reinterpret_cast<PetscObject>(solver), KSPPREONLY, &linear));
-  check(PetscObjectTypeCompareAny(object_of(pc), &symmetric, PCCHOLESKY, PCLU, PCREDUNDANT, PCSVD,
-                                  PCHYPRE, PCGAMG, PCJACOBI, PCICC, ""));
-  return linear == PETSC_TRUE && symmetric == PETSC_TRUE;
+  return is_one_of(solver, KSPPREONLY) &&
+         is_one_of(pc, PCCHOLESKY, PCLU, PCREDUNDANT, PCSVD, PCHYPRE, PCGAMG, PCJACOBI, PCICC);
 }
 
 /// A right-hand side and a solution for PETSc, and their passage from and to a frame.
@@ -159,6 +155,12 @@ bool has_option(const std::string& prefix, const std::string& name) {
   return found == PETSC_TRUE;
 }
 
+bool has_package(const char* name) {
+  PetscBool found = PETSC_FALSE;
+  check(PetscHasExternalPackage(name, &found));
+  return found == PETSC_TRUE;
+}
+
 Handle<KSP> inner_solver(Mat matrix, const std::string& prefix, const OptionList& defaults) {
   const DefaultOptions options(prefix, defaults);
   Handle<KSP> solver;
@@ -181,49 +183,6 @@ OptionList direct_options(MPI_Comm comm, bool symmetric) {
   if (rank_count(comm) == 1) return options;
   for (auto& option : options) option.first.insert(0, "redundant_");
   options.emplace_back("pc_type", "redundant");
-  return options;
-}
-
-OptionList tuned_hypre_options() {
-  OptionList options{{"coarsen_type", "HMIS"},
-                     {"interp_type", "ext+i"},
-                     {"P_max", "4"},
-                     {"strong_threshold", "0.25"},
-                     {"no_CF", "true"},
-                     {"agg_nl", "1"},
-                     {"relax_type_down", "SOR/Jacobi"},
-                     {"relax_type_up", "backward-SOR/Jacobi"}};
-  for (auto& option : options) option.first.insert(0, "pc_hypre_boomeramg_");
-  options.emplace_back("pc_type", "hypre");
-  return options;
-}
-
-OptionList algebraic_options(Mat matrix, bool planar) {
-  PetscBool has_hypre = PETSC_FALSE;
-  check(PetscHasExternalPackage("hypre", &has_hypre));
-  MatNullSpace near_null_space = nullptr;
-  check(MatGetNearNullSpace(matrix, &near_null_space));
-  // Aggregation builds on a near null space; BoomerAMG's classical interpolation would ignore it.
-  if (has_hypre == PETSC_FALSE || near_null_space != nullptr) {
-    return {{"pc_type", "gamg"},
-            {"pc_gamg_threshold", "0.01"},
-            {"mg_levels_ksp_type", "richardson"},
-            {"mg_levels_ksp_max_it", "1"},
-            {"mg_levels_pc_type", "sor"},
-            {"mg_coarse_pc_type", "svd"}};
-  }
-  OptionList options = tuned_hypre_options();
-  // In two dimensions, aggressive coarsening doubles the iterations and saves no time.
-  MatInfo info;
-  PetscInt rows = 0;
-  check(MatGetInfo(matrix, MAT_GLOBAL_SUM, &info));
-  check(MatGetSize(matrix, &rows, nullptr));
-  if (planar || info.nz_used <= 5.0 * static_cast<double>(rows)) {
-    options.emplace(options.begin(), "pc_hypre_boomeramg_agg_nl", "0");
-  }
-  // Elimination, the default, breaks down on a singular matrix.
-  options.emplace_back("pc_hypre_boomeramg_relax_type_coarse", "symmetric-SOR/Jacobi");
-  options.emplace_back("pc_hypre_boomeramg_grid_sweeps_coarse", "4");
   return options;
 }
 

@@ -16,6 +16,9 @@ using OptionList = std::vector<std::pair<std::string, std::string>>;
 
 [[nodiscard]] bool has_option(const std::string& prefix, const std::string& name);
 
+/// Whether this PETSc was built with an external package, such as "hypre".
+[[nodiscard]] bool has_package(const char* name);
+
 /// A KSP that is set up with `defaults`, except where the user's options under `prefix` differ.
 [[nodiscard]] Handle<KSP> inner_solver(Mat matrix, const std::string& prefix,
                                        const OptionList& defaults);
@@ -23,13 +26,6 @@ using OptionList = std::vector<std::pair<std::string, std::string>>;
 /// A factorisation on each rank, for a matrix whose diagonal is of order one. An unknown whose
 /// pivot vanishes is pinned, so a singular matrix gets a generalised inverse.
 [[nodiscard]] OptionList direct_options(MPI_Comm comm, bool symmetric);
-
-/// One cycle of the best algebraic multigrid that this PETSc has for the matrix. `planar` says that
-/// the problem is known to be two-dimensional.
-[[nodiscard]] OptionList algebraic_options(Mat matrix, bool planar);
-
-/// BoomerAMG's settings for large three-dimensional problems.
-[[nodiscard]] OptionList tuned_hypre_options();
 
 /// Runs `solver` on vectors in `frame`. If `scaled`, its matrix is S A S, otherwise A.
 template <class T>

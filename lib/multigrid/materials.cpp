@@ -22,7 +22,14 @@ std::int16_t diagonal_exponent(double scale) {
   return static_cast<std::int16_t>(std::bit_cast<std::uint64_t>(1 / (scale * scale)) >> 52U);
 }
 
-std::vector<Jump> find_jumps(const SparseRows& a, const std::vector<std::int16_t>& exponent) {
+std::vector<std::int16_t> diagonal_exponents(std::span<const double> scale) {
+  std::vector<std::int16_t> rows(scale.size());
+  std::ranges::transform(scale, rows.begin(), diagonal_exponent);
+  return rows;
+}
+
+std::vector<Jump> find_jumps(const SparseRows& a, const std::vector<std::int16_t>& rows) {
+  const std::vector<std::int16_t> exponent = with_ghosts(a, rows);
   const int largest = exponent.empty() ? 0 : std::ranges::max(exponent);
   std::vector<Jump> jumps;
   for (int i = 0; i < a.size(); ++i) {
@@ -60,12 +67,16 @@ int best_cut(MPI_Comm comm, std::span<const Jump> jumps,
 
 }  // namespace
 
+bool has_many_jumps(const SparseRows& matrix, std::span<const double> scale) {
+  const GlobalIndex jumps = std::ssize(find_jumps(matrix, diagonal_exponents(scale)));
+  return 200 * global_sum(matrix.comm, jumps) > matrix.columns.size();
+}
+
 std::optional<std::vector<std::uint8_t>> find_materials(const SparseRows& matrix,
                                                         std::span<const double> scale) {
   MPI_Comm comm = matrix.comm;
-  std::vector<std::int16_t> rows(scale.size());
-  std::ranges::transform(scale, rows.begin(), diagonal_exponent);
-  std::vector<Jump> jumps = find_jumps(matrix, with_ghosts(matrix, rows));
+  const std::vector<std::int16_t> rows = diagonal_exponents(scale);
+  std::vector<Jump> jumps = find_jumps(matrix, rows);
   std::vector<std::uint8_t> materials(rows.size());
   const auto count = [&](auto& items) {
     return global_sum(comm, static_cast<GlobalIndex>(items.size()));

@@ -11,6 +11,9 @@ namespace terrace {
 
 inline constexpr int most_materials = 4;
 
+/// Whether the coefficient has more large jumps than some poor cells would make. Collective.
+[[nodiscard]] bool has_many_jumps(const SparseRows& matrix, std::span<const double> scale);
+
 /// Sorts the rows into materials by their diagonal, so that every large jump of the coefficient
 /// lies between two materials. A node on an interface belongs to the stiffer side. Empty if a few
 /// materials with few interfaces cannot do that. `scale` is that of a Frame. Collective.

@@ -21,22 +21,6 @@
 namespace terrace {
 namespace {
 
-TopLevel top_level(Mat matrix, std::shared_ptr<const Discretisation> discretisation,
-                   std::string origin) {
-  TopLevel top{.matrix = as_aij(matrix),
-               .discretisation = std::move(discretisation),
-               .origin = std::move(origin)};
-  top.rows = sparse_rows(top.matrix);
-  if (global_any(top.rows.comm, top.rows.size() != top.rows.owned_columns())) {
-    throw InputError("the matrix must be square, with its rows and columns split alike over ranks");
-  }
-  top.found = survey(top.rows);
-  MatNullSpace near_null_space = nullptr;
-  check(MatGetNearNullSpace(matrix, &near_null_space));
-  top.near_null_space = Handle<MatNullSpace>(near_null_space);
-  return top;
-}
-
 /// The factor that brings a matrix-free operator near one. The diagonal of its coarse level tells,
 /// or if that level is empty, a product.
 double operator_scale(Mat matrix, const TopLevel& coarse) {
@@ -76,8 +60,12 @@ class Hierarchy final : public Multigrid {
     for (const Level<T>& level : levels) {
       unknowns_.push_back(global_sum<GlobalIndex>(comm_, level.matrix->local_size()));
     }
-    if (matrix_free != nullptr)
-      assembled_ = coarsen(top, settings, levels_left(settings, matrix_free_levels_));
+    if (matrix_free != nullptr) {
+      const CoarseSpace under = matrix_free->coarse_space();
+      assembled_ =
+          coarsen(top, under.discretisation, settings, levels_left(settings, matrix_free_levels_));
+      assembled_.levels.front().origin = under.origin;
+    }
     const std::vector<AssembledLevel>& chain = assembled_.levels;
     if (!levels.empty()) {
       levels.back().transfer = std::make_unique<FramedTransfer<T>>(
@@ -96,18 +84,22 @@ class Hierarchy final : public Multigrid {
     cycle_.emplace(settings.cycle, std::move(levels), std::move(coarse));
   }
 
-  void apply(Vec b, Vec x) override { run(b, x, false); }
+  void apply(Vec b, Vec x) override {
+    if (row_factors_) check(VecPointwiseMult(scaled_rhs_, row_factors_, b));
+    run(row_factors_ ? scaled_rhs_ : b, x, false);
+  }
 
   bool apply_transpose(Vec b, Vec x) override {
     const bool able = matrix_free_levels_ > 0 || (assembled_.symmetric && cycle_->symmetric());
-    if (able) run(b, x, true);
-    return able;
+    if (!able) return false;
+    run(b, x, true);
+    if (row_factors_) check(VecPointwiseMult(x, row_factors_, x));
+    return true;
   }
 
   bool update(Mat matrix) override {
     if (matrix_free_levels_ > 0 || rediscretised_) return false;
-    const TopLevel top = top_level(matrix, nullptr, {});
-    require_diagonal(top.rows, top.found);
+    const TopLevel top = top_level(matrix);
     if (global_any(comm_, top.found.fixed != fixed_.rows())) return false;
     if (!terrace::update(assembled_, top)) return false;
     cycle_->coarse_solver() = take_values(top, cycle_->levels());
@@ -122,7 +114,19 @@ class Hierarchy final : public Multigrid {
 
   bool in_double_precision() const override { return sizeof(T) == sizeof(double); }
 
+  std::unique_ptr<Multigrid> widened(Mat matrix) override {
+    if (attached_matrix_free_levels(matrix)) return nullptr;
+    cycle_.reset();
+    const TopLevel top = top_level(matrix);
+    assembled_.levels.front().matrix = top.rows;
+    assembled_.levels.front().original = top.matrix;
+    return std::make_unique<Hierarchy<double>>(matrix, nullptr, top, std::move(assembled_),
+                                               settings_);
+  }
+
   void view(PetscViewer viewer) const override {
+    if (row_factors_)
+      check(PetscViewerASCIIPrintf(viewer, "the rows are scaled to make the matrix symmetric\n"));
     view_cycle(viewer, *cycle_, settings_.cycle, summary(), fixed_.count(),
                assembled_.levels.back().origin, assembled_.algebraic_reason);
   }
@@ -158,7 +162,7 @@ class Hierarchy final : public Multigrid {
   }
 
   void equip(const AssembledLevel& source, Level<T>& level) const {
-    level.matrix = sliced_operator<T>(source.matrix, *source.frame);
+    level.matrix = sliced_operator<T>(source.matrix, *source.frame, level.matrix.get());
     const bool needs_entries = settings_.smoother == SmootherType::gauss_seidel ||
                                settings_.smoother == SmootherType::petsc;
     level.smoother =
@@ -167,18 +171,19 @@ class Hierarchy final : public Multigrid {
             : polynomial_smoother(level.matrix, settings_, source.smooth_steps, 1.0);
   }
 
-  /// Makes all that depends on the entries of the assembled levels, then releases those.
+  /// Makes all that depends on the entries of the assembled levels, then releases the first's.
   std::unique_ptr<CoarseSolver<T>> take_values(const TopLevel& top, std::vector<Level<T>>& levels) {
     fixed_ = FixedRows(top.rows, top.found);
-    symmetric_ = assembled_.symmetric && fixed_.symmetric();
+    row_factors_ = top.row_factors;
+    if (row_factors_) check(VecDuplicate(row_factors_, scaled_rhs_.out()));
+    symmetric_ = assembled_.symmetric && fixed_.symmetric() && !row_factors_;
     for (std::size_t depth = matrix_free_levels_; depth < levels.size(); ++depth) {
       const LogEvent event("TerraceSlice");
       const AssembledLevel& source = assembled_.levels[depth - matrix_free_levels_];
       Level<T>& level = levels[depth];
       level.smoother = nullptr;
-      level.matrix = nullptr;
       if (source.generations) {
-        level.matrix = sliced_operator<T>(source.matrix, *source.frame);
+        level.matrix = sliced_operator<T>(source.matrix, *source.frame, level.matrix.get());
         level.smoother =
             local_smoother<T>(source, level.matrix, std::bind_front(&Hierarchy::equip, this));
       } else {
@@ -186,10 +191,8 @@ class Hierarchy final : public Multigrid {
       }
     }
     auto coarse = coarse_solver<T>(assembled_, settings_);
-    for (AssembledLevel& level : assembled_.levels) {
-      level.matrix = {};
-      level.original = {};
-    }
+    assembled_.levels.front().matrix = {};
+    assembled_.levels.front().original = {};
     return coarse;
   }
 
@@ -203,6 +206,8 @@ class Hierarchy final : public Multigrid {
   std::vector<GlobalIndex> unknowns_;
   AssembledLevels assembled_;
   FixedRows fixed_;
+  Handle<Vec> row_factors_;  // null unless the levels are those of a scaled matrix
+  Handle<Vec> scaled_rhs_;
   std::optional<Cycle<T>> cycle_;
 };
 
@@ -219,19 +224,14 @@ std::unique_ptr<Multigrid> build_multigrid(Mat matrix,
         "chebyshev, jacobi, gauss_seidel or petsc");
   }
   const auto matrix_free = attached_matrix_free_levels(matrix);
-  TopLevel top;
-  AssembledLevels assembled;
-  if (matrix_free) {
-    const CoarseSpace coarse = matrix_free->coarse_space();
-    top = top_level(coarse.matrix, coarse.discretisation, coarse.origin);
-    top.found.fixed.clear();
-  } else if (settings.kernel == Kernel::matrix_free) {
+  if (!matrix_free && settings.kernel == Kernel::matrix_free) {
     throw InputError("no matrix-free kernel serves this matrix; use -pc_terrace_kernel auto");
-  } else {
-    top = top_level(matrix, std::move(discretisation), "the given matrix");
-    require_diagonal(top.rows, top.found);
-    assembled = coarsen(top, settings, levels_left(settings, 0));
   }
+  const TopLevel top = matrix_free ? top_level(matrix_free->coarse_space().matrix, Author::terrace)
+                                   : top_level(matrix);
+  AssembledLevels assembled;
+  if (!matrix_free)
+    assembled = coarsen(top, std::move(discretisation), settings, levels_left(settings, 0));
   // Around a solver that PETSc runs alone, single precision would only lose digits.
   const Precision best = assembled.levels.size() == 1 ? Precision::full : Precision::single;
   if (settings.precision.value_or(best) == Precision::single) {

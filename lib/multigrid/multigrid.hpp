@@ -19,6 +19,9 @@ class Multigrid {
   [[nodiscard]] virtual bool update(Mat matrix) = 0;
   [[nodiscard]] virtual HierarchySummary summary() const = 0;
   [[nodiscard]] virtual bool in_double_precision() const { return false; }
+  /// Gives its levels, for the unchanged matrix, to a hierarchy in double precision, and is then
+  /// spent. Returns null if they must be built anew.
+  [[nodiscard]] virtual std::unique_ptr<Multigrid> widened(Mat /*matrix*/) { return nullptr; }
   /// To an ASCII viewer.
   virtual void view(PetscViewer viewer) const = 0;
 };

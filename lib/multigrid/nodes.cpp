@@ -8,14 +8,15 @@
 #include "core/error.hpp"
 #include "core/log.hpp"
 #include "mesh/point.hpp"
-#include "multigrid/anisotropy.hpp"
 #include "multigrid/materials.hpp"
+#include "multigrid/row_samples.hpp"
 
 namespace terrace {
 namespace {
 
 /// A grid's spacing over the distance between neighbouring nodes.
 constexpr double coarsening_ratio = 2.8;
+constexpr AnisotropyLimit covering_limit{.ratio = 6, .percentage = 3};
 constexpr double infinity = std::numeric_limits<double>::infinity();
 
 /// Moves the positions into the unit cube, with a corner of their bounding box at the origin.
@@ -161,25 +162,29 @@ Spacing find_spacing(const SparseRows& a, std::span<const double> scale,
 
 }  // namespace
 
+FlatPositions flat_positions(const SparseRows& matrix, std::vector<Point> positions) {
+  const int dimension = flatten(matrix.comm, positions);
+  return {dimension, with_ghosts(matrix, std::move(positions))};
+}
+
 std::variant<Nodes, Obstacle> place_nodes(const SparseRows& matrix, std::span<const double> scale,
                                           std::vector<Point> positions,
                                           std::span<const int> components) {
   const LogEvent event("TerraceNodes");
-  const int dimension = flatten(matrix.comm, positions);
-  positions = with_ghosts(matrix, std::move(positions));
-  const auto [log_mean, levels] = find_spacing(matrix, scale, positions);
-  if (dimension == 0 || !std::isfinite(log_mean)) {
+  const FlatPositions flat = flat_positions(matrix, std::move(positions));
+  const auto [log_mean, levels] = find_spacing(matrix, scale, flat.points);
+  if (flat.dimension == 0 || !std::isfinite(log_mean)) {
     return Obstacle{"the coordinates of neighbouring nodes coincide; check them"};
   }
-  if (auto obstacle = find_anisotropy(matrix, scale, positions, dimension)) return *obstacle;
+  if (auto obstacle = find_anisotropy(matrix, scale, flat, covering_limit)) return *obstacle;
   const auto materials = find_materials(matrix, scale);
   if (!materials) return Obstacle{"the coefficient jumps between too many regions or values"};
 
   const int finest = global_min(matrix.comm, levels.empty() ? 0 : std::ranges::min(levels));
   const double per_length = std::exp2(-log_mean - finest) / coarsening_ratio;
-  Nodes nodes{dimension, Buffer<Node>(matrix.size())};
+  Nodes nodes{flat.dimension, Buffer<Node>(matrix.size())};
   for (int i = 0; i < matrix.size(); ++i) {
-    nodes.rows[i] = {per_length * positions[i], (levels.empty() ? 0 : levels[i]) - finest,
+    nodes.rows[i] = {per_length * flat.points[i], (levels.empty() ? 0 : levels[i]) - finest,
                      (components.empty() ? 0 : components[i]) * most_materials + (*materials)[i]};
   }
   return nodes;

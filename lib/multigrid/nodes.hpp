@@ -27,7 +27,18 @@ struct Nodes {
 /// Why geometric levels would not serve a matrix, in words for the user.
 struct Obstacle {
   std::string reason;
+  bool anisotropic = false;
 };
+
+/// Positions in the unit cube, on its first `dimension` axes, for each local column of a matrix.
+struct FlatPositions {
+  /// That of the line, plane or space that they span; zero if they all coincide.
+  int dimension = 0;
+  std::vector<Point> points;
+};
+
+/// From the position of each row. Throws InputError if one is not finite. Collective.
+[[nodiscard]] FlatPositions flat_positions(const SparseRows& matrix, std::vector<Point> positions);
 
 /// Chooses a grid for each row from the distances to its neighbours. `scale` is that of a Frame.
 /// Throws InputError if a position is not finite. Collective.

@@ -3,8 +3,8 @@
 #include "core/log.hpp"
 #include "core/vec.hpp"
 #include "kernels/block_rows.hpp"
-#include "multigrid/coarse_solver.hpp"
-#include "multigrid/inner_solvers.hpp"
+#include "multigrid/algebraic.hpp"
+#include "multigrid/assembled_levels.hpp"
 #include "multigrid/saddle_coarse.hpp"
 
 namespace terrace {
@@ -39,10 +39,9 @@ std::vector<double> free_constant(const SaddleBlocks& blocks, const Frame& frame
 OptionList factorisation_options(Mat matrix, GlobalIndex size) {
   constexpr GlobalIndex largest_simple = 1000;
   const bool symmetric = is_symmetric(matrix);
-  PetscBool has_mumps = PETSC_FALSE;
-  check(PetscHasExternalPackage("mumps", &has_mumps));
-  if (size <= largest_simple || has_mumps == PETSC_FALSE)
+  if (size <= largest_simple || !has_package("mumps")) {
     return direct_options(comm_of(matrix), symmetric);
+  }
   if (symmetric) check(MatSetOption(matrix, MAT_SYMMETRIC, PETSC_TRUE));
   return {
       {"pc_type", symmetric ? "cholesky" : "lu"},
@@ -65,7 +64,7 @@ class DirectSaddleSolver final : public CoarseSolver<T> {
         {.matrix = sum(blocks.joined(), -regularisation, diagonal_matrix(comm_, shift)),
          .frame = frame},
         true);
-    const std::string prefix = settings.prefix + "pc_terrace_coarse_";
+    const std::string prefix = settings.coarse_prefix();
     const OptionList options = has_option(prefix, "pc_type")
                                    ? OptionList()
                                    : factorisation_options(matrix, blocks.unknowns());
@@ -130,10 +129,11 @@ std::unique_ptr<CoarseSolver<T>> viscous_solver(const SaddleBlocks& blocks,
   const bool direct = !chosen && size <= (planar ? 2'000'000 : 100'000);
   const auto frame = std::make_shared<Frame>(blocks.velocity_frame);
   const Handle<Mat> matrix = petsc_matrix({.matrix = blocks.viscous, .frame = frame}, direct);
-  OptionList options;
-  if (!chosen)
-    options = direct ? factorisation_options(matrix, size) : algebraic_options(matrix, planar);
-  return petsc_coarse_solver<T>(inner_solver(matrix, prefix, options), frame, direct);
+  const Handle<KSP> solver =
+      chosen   ? inner_solver(matrix, prefix, {})
+      : direct ? inner_solver(matrix, prefix, factorisation_options(matrix, size))
+               : algebraic_solver(matrix, prefix, {.planar = planar, .anisotropic = true});
+  return petsc_coarse_solver<T>(solver, frame, direct);
 }
 
 template std::unique_ptr<CoarseSolver<float>> viscous_solver(const SaddleBlocks&, const Settings&);

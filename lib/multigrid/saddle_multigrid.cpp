@@ -101,10 +101,6 @@ class SaddleHierarchy final : public Multigrid {
     fixed_.substitute(b, x);
   }
 
-  bool apply_transpose(Vec /*b*/, Vec /*x*/) override {
-    throw InputError("the cycle for a saddle point has no transpose; use FGMRES or GMRES");
-  }
-
   bool update(Mat /*matrix*/) override { return false; }
 
   [[nodiscard]] bool in_double_precision() const override { return sizeof(T) == sizeof(double); }
@@ -122,10 +118,7 @@ class SaddleHierarchy final : public Multigrid {
  private:
   SplitMatrix take_apart(Mat matrix, const SaddleSystem& system) {
     const SparseRows rows = sparse_rows(matrix);
-    if (global_any(comm_, rows.size() != rows.owned_columns())) {
-      throw InputError(
-          "the matrix must be square, with its rows and columns split alike over ranks");
-    }
+    require_square(rows);
     Survey found = survey(rows);
     if (!system.may_have_dirichlet_rows) found.fixed.clear();
     fixed_ = FixedRows(rows, found);
@@ -194,7 +187,7 @@ class SaddleHierarchy final : public Multigrid {
   [[nodiscard]] std::unique_ptr<CoarseSolver<T>> last_solver(const SaddleBlocks& blocks,
                                                              std::size_t above) const {
     const bool direct = is_small(blocks) || settings_.levels == 1 ||
-                        has_option(settings_.prefix, "pc_terrace_coarse_pc_type") ||
+                        has_option(settings_.coarse_prefix(), "pc_type") ||
                         (above > 0 && is_worth_factorising(blocks));
     return direct && !wants_blocks() ? direct_saddle_solver<T>(blocks, settings_)
                                      : block_triangular_solver<T>(blocks, settings_, above > 0);

@@ -34,6 +34,8 @@ struct Settings {
   /// The options prefix of the PC, which its inner solvers extend.
   std::string prefix;
 
+  /// That of the last level's solver, and of algebraic multigrid.
+  [[nodiscard]] std::string coarse_prefix() const { return prefix + "pc_terrace_coarse_"; }
   bool operator==(const Settings&) const = default;
 };
 

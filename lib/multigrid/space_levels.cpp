@@ -4,6 +4,7 @@
 
 #include "core/error.hpp"
 #include "core/log.hpp"
+#include "core/object_type.hpp"
 #include "fem/space_data.hpp"
 #include "mesh/forest.hpp"
 #include "multigrid/generations.hpp"
@@ -64,6 +65,11 @@ class SpaceLevels : public Discretisation {
     return node_positions(space_);
   }
 
+  [[nodiscard]] bool holds_values() const override {
+    const ElementFamily& family = space_.element().family();
+    return family.is_lagrange() || family.continuity == Continuity::facet_means;
+  }
+
   [[nodiscard]] std::optional<int> smooth_steps() const override {
     return default_smooth_steps(space_.element(), space_.mesh().dimension());
   }
@@ -87,6 +93,7 @@ class SpaceLevels : public Discretisation {
     }
     result.discretisation =
         std::make_shared<SpaceLevels>(coarse, coarser_than(mesh, coarse_meshes_), problem_);
+    result.nested = descends_from(mesh, space_.mesh());
     result.origin = text(element.name(), " on ", place);
     return result;
   }
@@ -127,9 +134,7 @@ Handle<Mat> prolongation(const Space& coarse, const Space& fine, const Settings&
   options.cubature = settings.cubature.value_or(options.cubature);
   options.drop_tolerance = settings.filter.value_or(options.drop_tolerance);
   Handle<Mat> matrix = transfer_matrix(coarse, fine, options);
-  PetscBool applied = PETSC_FALSE;
-  check(PetscObjectTypeCompare(matrix.object(), MATSHELL, &applied));
-  if (applied == PETSC_TRUE) {
+  if (is_one_of(Mat{matrix}, MATSHELL)) {
     throw InputError(text("the transfer ", options.method,
                           " is not sparse, and so no prolongation; use local or pseudo_l2"));
   }

@@ -9,6 +9,11 @@
 
 namespace terrace {
 
+void require_square(const SparseRows& matrix) {
+  if (!global_any(matrix.comm, matrix.size() != matrix.owned_columns())) return;
+  throw InputError("the matrix must be square, with its rows and columns split alike over ranks");
+}
+
 Survey survey(const SparseRows& matrix) {
   constexpr double negligible = 1e-9;
   Survey found{.diagonal = std::vector<double>(matrix.size())};
@@ -43,12 +48,18 @@ void require_diagonal(const SparseRows& matrix, const Survey& found) {
   });
 }
 
+std::vector<double> unit_diagonal_scales(std::vector<double> diagonal) {
+  for (double& entry : diagonal) entry = entry == 0 ? 0 : 1 / std::sqrt(std::abs(entry));
+  return diagonal;
+}
+
 bool is_symmetric(Mat matrix, std::span<const double> scale) {
   PetscInt first = 0;
-  check(MatGetOwnershipRange(matrix, &first, nullptr));
+  PetscInt last = 0;
+  check(MatGetOwnershipRange(matrix, &first, &last));
   std::array<Handle<Vec>, 2> probes;
   for (std::size_t k = 0; k < probes.size(); ++k) {
-    check(MatCreateVecs(matrix, probes[k].out(), nullptr));
+    probes[k] = create_vector(comm_of(matrix), last - first);
     const WriteEntries entries(probes[k]);
     for (std::size_t i = 0; i < entries.size(); ++i) {
       entries[i] = noise(2 * (first + i) + k) * (scale.empty() ? 1 : scale[i]);

@@ -14,11 +14,17 @@ struct Survey {
   std::vector<int> fixed;
 };
 
+/// Throws InputError unless rows and columns are split alike over the ranks. Collective.
+void require_square(const SparseRows& matrix);
+
 /// Throws InputError if an entry is not finite. Collective.
 [[nodiscard]] Survey survey(const SparseRows& matrix);
 
 /// Throws InputError if a diagonal entry is zero. Collective.
 void require_diagonal(const SparseRows& matrix, const Survey& found);
+
+/// The scales of a frame that give a matrix with this diagonal a unit one.
+[[nodiscard]] std::vector<double> unit_diagonal_scales(std::vector<double> diagonal);
 
 /// Whether S A S is symmetric, from its action on two vectors. S = diag(scale), or the identity if
 /// `scale` is empty. Collective.

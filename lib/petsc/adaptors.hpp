@@ -20,6 +20,13 @@ struct Coordinates {
 [[nodiscard]] std::shared_ptr<const Discretisation> from_coordinates(const Coordinates& coordinates,
                                                                      Mat matrix);
 
+/// A field with that many components at each unknown of `scalar`, which may be null.
+[[nodiscard]] std::shared_ptr<const Discretisation> interleaved(
+    std::shared_ptr<const Discretisation> scalar, int components);
+
+/// The DM of the PC or else of the matrix, if from_dm can use it; else null.
+[[nodiscard]] DM find_dm(PC pc, Mat matrix);
+
 /// Null unless `dm` is a DMDA or a DMPlex whose unknowns are the matrix's rows.
 [[nodiscard]] std::shared_ptr<const Discretisation> from_dm(DM dm, Mat matrix);
 

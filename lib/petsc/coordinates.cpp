@@ -10,36 +10,46 @@ namespace {
 
 class NodeCoordinates final : public Discretisation {
  public:
-  NodeCoordinates(const Coordinates& coordinates, int rows_per_node)
-      : coordinates_(coordinates), rows_per_node_(rows_per_node) {}
-
-  std::optional<CoarseSpace> coarsen(const Settings& /*settings*/) const override { return {}; }
+  NodeCoordinates(MPI_Comm comm, const Coordinates& coordinates)
+      : comm_(comm), coordinates_(coordinates) {}
 
   std::optional<std::vector<Point>> positions() const override {
-    std::vector<Point> points;
-    points.reserve(rows());
-    for (std::size_t k = 0; k < coordinates_.values.size(); k += coordinates_.dimension) {
-      Point x{};
-      for (int a = 0; a < coordinates_.dimension; ++a) x[a] = coordinates_.values[k + a];
-      for (int row = 0; row < rows_per_node_; ++row) points.push_back(x);
-    }
+    std::vector<Point> points(coordinates_.values.size() / coordinates_.dimension);
+    for (int i = 0; i < points.size(); ++i) std::ranges::copy(node(i), points[i].begin());
     return points;
   }
 
-  std::optional<std::vector<int>> components() const override {
-    if (rows_per_node_ == 1) return std::nullopt;
-    std::vector<int> result(rows());
-    for (int i = 0; i < result.size(); ++i) result[i] = i % rows_per_node_;
-    return result;
+  /// A vector field shows in nodes that repeat, in runs or as a whole.
+  std::optional<std::vector<int>> components(int rows) const override {
+    constexpr int most_components = 6;
+    for (int count = most_components; count > 1; --count) {
+      if (global_any(comm_, rows % count != 0)) continue;
+      if (repeats(rows, [&](int i) { return i - i % count; }))
+        return cyclic_components(rows, count);
+      if (!repeats(rows, [&](int i) { return i % (rows / count); })) continue;
+      std::vector<int> result(rows);
+      for (int i = 0; i < rows; ++i) result[i] = i / (rows / count);
+      return result;
+    }
+    return std::nullopt;
   }
 
  private:
-  [[nodiscard]] std::size_t rows() const {
-    return coordinates_.values.size() / coordinates_.dimension * rows_per_node_;
+  [[nodiscard]] std::span<const double> node(int i) const {
+    return std::span(coordinates_.values)
+        .subspan(static_cast<std::size_t>(i) * coordinates_.dimension, coordinates_.dimension);
   }
 
+  /// Whether each row, on all ranks, lies where the row original(i) does.
+  template <class Original>
+  [[nodiscard]] bool repeats(int rows, const Original& original) const {
+    int i = 0;
+    while (i < rows && std::ranges::equal(node(i), node(original(i)))) ++i;
+    return !global_any(comm_, i < rows);
+  }
+
+  MPI_Comm comm_;
   const Coordinates& coordinates_;
-  int rows_per_node_;
 };
 
 }  // namespace
@@ -54,7 +64,8 @@ std::shared_ptr<const Discretisation> from_coordinates(const Coordinates& coordi
   // Programs for elasticity often leave the block size unset.
   for (const PetscInt size : {PetscInt{1}, block_size > 1 ? block_size : coordinates.dimension}) {
     if (global_any(comm, nodes * size != rows)) continue;
-    return std::make_shared<NodeCoordinates>(coordinates, static_cast<int>(size));
+    return interleaved(std::make_shared<NodeCoordinates>(comm, coordinates),
+                       static_cast<int>(size));
   }
   throw InputError(text("PCSetCoordinates gave ", global_sum(comm, nodes), " nodes for ",
                         global_sum(comm, rows), " rows in blocks of ", block_size,

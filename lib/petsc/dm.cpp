@@ -3,20 +3,12 @@
 #include <petscfe.h>
 
 #include <algorithm>
-#include <cmath>
-
+#include "core/object_type.hpp"
 #include "core/parallel.hpp"
-#include "core/vec.hpp"
 #include "petsc/adaptors.hpp"
 
 namespace terrace {
 namespace {
-
-bool has_type(DM dm, DMType type) {
-  PetscBool same = PETSC_FALSE;
-  check(PetscObjectTypeCompare(object_of(dm), type, &same));
-  return same == PETSC_TRUE;
-}
 
 PetscInt local_size(DM dm) {
   Handle<Vec> vector;
@@ -30,48 +22,30 @@ PetscInt local_size(DM dm) {
 /// They are placed at their grid indices: the operator sees a mapped grid in those terms, too.
 class StructuredGrid final : public Discretisation {
  public:
-  explicit StructuredGrid(DM dm) { check(DMDAGetLocalInfo(dm, &grid_)); }
-
-  std::optional<CoarseSpace> coarsen(const Settings& /*settings*/) const override { return {}; }
+  explicit StructuredGrid(const DMDALocalInfo& grid) : grid_(grid) {}
 
   std::optional<std::vector<Point>> positions() const override {
     std::vector<Point> points;
-    points.reserve(rows());
+    points.reserve(static_cast<std::size_t>(grid_.xm) * grid_.ym * grid_.zm);
     for (PetscInt z = grid_.zs; z < grid_.zs + grid_.zm; ++z) {
       for (PetscInt y = grid_.ys; y < grid_.ys + grid_.ym; ++y) {
         for (PetscInt x = grid_.xs; x < grid_.xs + grid_.xm; ++x) {
-          const Point point{static_cast<double>(x), static_cast<double>(y), static_cast<double>(z)};
-          for (int c = 0; c < grid_.dof; ++c) points.push_back(point);
+          points.push_back(
+              {static_cast<double>(x), static_cast<double>(y), static_cast<double>(z)});
         }
       }
     }
     return points;
   }
 
-  std::optional<std::vector<int>> components() const override {
-    std::vector<int> result(rows());
-    for (int i = 0; i < result.size(); ++i) result[i] = static_cast<int>(i % grid_.dof);
-    return result;
-  }
-
  private:
-  [[nodiscard]] PetscInt rows() const { return grid_.xm * grid_.ym * grid_.zm * grid_.dof; }
-
-  DMDALocalInfo grid_{};
+  DMDALocalInfo grid_;
 };
 
-/// What to project into a field: a coordinate, or with no axis the number of each component.
-struct Probe {
-  std::optional<int> axis;
-  PetscInt first_component = 0;
-};
-
-PetscErrorCode evaluate(PetscInt /*dimension*/, PetscReal /*time*/, const PetscReal* x,
-                        PetscInt components, PetscScalar* values, void* context) {
-  const auto& [axis, first] = *static_cast<const Probe*>(context);
-  for (PetscInt c = 0; c < components; ++c) {
-    values[c] = axis ? x[*axis] : static_cast<double>(first + c);
-  }
+/// Sets every component to the coordinate on the axis that `context` points to.
+PetscErrorCode evaluate_coordinate(PetscInt /*dimension*/, PetscReal /*time*/, const PetscReal* x,
+                                   PetscInt components, PetscScalar* values, void* context) {
+  std::fill_n(values, components, x[*static_cast<const int*>(context)]);
   return PetscErrorCode{};
 }
 
@@ -97,6 +71,63 @@ bool has_elements(DM dm) {
   return field_count(dm) > 0;
 }
 
+/// A row of a DMPlex's matrix.
+struct PlexRow {
+  PetscInt point = 0;
+  /// Counted across the fields.
+  int component = 0;
+  /// Among the nodes of its field on that mesh point.
+  int node = 0;
+};
+
+/// The unknowns of a mesh point, the constrained ones included. Without elements, each counts as a
+/// component.
+std::vector<PlexRow> unknowns_at(PetscSection section, PetscInt point, bool by_fields) {
+  PetscInt fields = 1;
+  if (by_fields) check(PetscSectionGetNumFields(section, &fields));
+  std::vector<PlexRow> unknowns;
+  for (PetscInt field = 0, first = 0; field < fields; ++field) {
+    PetscInt count = 0;
+    check(by_fields ? PetscSectionGetFieldDof(section, point, field, &count)
+                    : PetscSectionGetDof(section, point, &count));
+    PetscInt components = count;
+    if (by_fields) check(PetscSectionGetFieldComponents(section, field, &components));
+    for (PetscInt k = 0; k < count; ++k) {
+      unknowns.push_back(
+          {point, static_cast<int>(first + k % components), static_cast<int>(k / components)});
+    }
+    first += components;
+  }
+  return unknowns;
+}
+
+std::vector<PlexRow> plex_rows(DM dm) {
+  PetscSection local = nullptr;
+  PetscSection global = nullptr;
+  PetscInt point = 0;
+  PetscInt end = 0;
+  check(DMGetLocalSection(dm, &local));
+  check(DMGetGlobalSection(dm, &global));
+  check(PetscSectionGetChart(global, &point, &end));
+  std::vector<PlexRow> rows(local_size(dm));
+  const auto first = static_cast<PetscInt>(sum_before(comm_of(dm), std::ssize(rows)));
+  const bool by_fields = has_elements(dm);
+  for (; point < end; ++point) {
+    PetscInt row = 0;
+    PetscInt count = 0;
+    const PetscInt* indices = nullptr;
+    check(PetscSectionGetOffset(global, point, &row));
+    if (row < 0) continue;  // another rank's
+    check(PetscSectionGetConstraintDof(local, point, &count));
+    if (count > 0) check(PetscSectionGetConstraintIndices(local, point, &indices));
+    const std::span constrained(indices, count);
+    for (PetscInt k = 0; const PlexRow& unknown : unknowns_at(local, point, by_fields)) {
+      if (std::ranges::count(constrained, k++) == 0) rows[row++ - first] = unknown;
+    }
+  }
+  return rows;
+}
+
 class Plex final : public Discretisation {
  public:
   explicit Plex(DM dm) : dm_(dm) {}
@@ -114,73 +145,41 @@ class Plex final : public Discretisation {
   }
 
   std::optional<std::vector<Point>> positions() const override {
-    std::vector<Point> points(local_size(dm_));
-    if (!has_elements(dm_)) {
-      for_each_row(
-          [&](PetscInt row, PetscInt point, int /*place*/) { points[row] = centre(point); });
-      return points;
-    }
-    PetscInt dimension = 0;
-    check(DMGetCoordinateDim(dm_, &dimension));
-    for (int axis = 0; axis < dimension; ++axis) {
-      const Handle<Vec> projected = project(axis);
-      const ReadEntries entries(projected);
-      for (std::size_t i = 0; i < points.size(); ++i) points[i][axis] = entries[i];
+    const std::vector<PlexRow> rows = plex_rows(dm_);
+    PetscBool periodic = PETSC_FALSE;
+    check(DMGetCoordinatesLocalized(dm_, &periodic));
+    const bool off_centre = global_any(comm_of(dm_), std::ranges::any_of(rows, &PlexRow::node));
+    if (has_elements(dm_) && (off_centre || periodic == PETSC_TRUE)) return projected_positions();
+    std::vector<Point> points(rows.size());
+    for (std::size_t i = 0; i < rows.size(); ++i) {
+      points[i] =
+          i > 0 && rows[i].point == rows[i - 1].point ? points[i - 1] : centre(rows[i].point);
     }
     return points;
   }
 
-  std::optional<std::vector<int>> components() const override {
-    std::vector<int> result(local_size(dm_));
-    if (!has_elements(dm_)) {
-      for_each_row([&](PetscInt row, PetscInt /*point*/, int place) { result[row] = place; });
-    } else {
-      const Handle<Vec> projected = project(std::nullopt);
-      std::ranges::transform(ReadEntries(projected), result.begin(),
-                             [](double number) { return static_cast<int>(std::lround(number)); });
-    }
+  std::optional<std::vector<int>> components(int rows) const override {
+    std::vector<int> result(rows);
+    std::ranges::transform(plex_rows(dm_), result.begin(), &PlexRow::component);
     return result;
   }
 
  private:
   /// For nodal elements, the unknowns of a coordinate function are the positions of the nodes.
-  [[nodiscard]] Handle<Vec> project(std::optional<int> axis) const {
-    std::vector<Probe> probes;
-    PetscInt first = 0;
-    for (PetscInt field = 0; field < field_count(dm_); ++field) {
-      probes.push_back({axis, first});
-      PetscInt components = 0;
-      check(PetscFEGetNumComponents(element_of(dm_, field), &components));
-      first += components;
+  [[nodiscard]] std::vector<Point> projected_positions() const {
+    PetscInt dimension = 0;
+    Handle<Vec> projected;
+    check(DMGetCoordinateDim(dm_, &dimension));
+    check(DMCreateGlobalVector(dm_, projected.out()));
+    std::vector<Point> points(local_size(dm_));
+    std::vector functions(field_count(dm_), &evaluate_coordinate);
+    for (int axis = 0; axis < dimension; ++axis) {
+      std::vector<void*> contexts(functions.size(), &axis);
+      check(DMProjectFunction(dm_, 0, functions.data(), contexts.data(), INSERT_VALUES, projected));
+      const ReadEntries entries(projected);
+      for (std::size_t i = 0; i < points.size(); ++i) points[i][axis] = entries[i];
     }
-    Handle<Vec> result;
-    check(DMCreateGlobalVector(dm_, result.out()));
-    if (!axis && first == 1) return result;
-    std::vector<void*> contexts(probes.size());
-    std::ranges::transform(probes, contexts.begin(), [](Probe& probe) { return &probe; });
-    std::vector functions(probes.size(), &evaluate);
-    check(DMProjectFunction(dm_, 0, functions.data(), contexts.data(), INSERT_VALUES, result));
-    return result;
-  }
-
-  /// Calls visit(local row, mesh point, place among the point's unknowns).
-  template <class Visit>
-  void for_each_row(const Visit& visit) const {
-    PetscSection section = nullptr;
-    PetscInt point = 0;
-    PetscInt end = 0;
-    check(DMGetGlobalSection(dm_, &section));
-    check(PetscSectionGetChart(section, &point, &end));
-    const auto first = static_cast<PetscInt>(sum_before(comm_of(dm_), local_size(dm_)));
-    for (; point < end; ++point) {
-      PetscInt count = 0;
-      PetscInt constrained = 0;
-      PetscInt offset = 0;
-      check(PetscSectionGetDof(section, point, &count));
-      check(PetscSectionGetConstraintDof(section, point, &constrained));
-      check(PetscSectionGetOffset(section, point, &offset));
-      for (int k = 0; k < count - constrained; ++k) visit(offset - first + k, point, k);
-    }
+    return points;
   }
 
   /// The mean of the vertices of a mesh point.
@@ -207,14 +206,27 @@ class Plex final : public Discretisation {
 }  // namespace
 
 std::shared_ptr<const Discretisation> from_dm(DM dm, Mat matrix) {
-  if (dm == nullptr || !(has_type(dm, DMDA) || has_type(dm, DMPLEX))) return nullptr;
+  if (dm == nullptr || !is_one_of(dm, DMDA, DMPLEX)) return nullptr;
   PetscInt rows = 0;
   check(MatGetLocalSize(matrix, &rows, nullptr));
   if (global_any(comm_of(matrix), rows != local_size(dm))) return nullptr;
-  if (has_type(dm, DMDA)) return std::make_shared<StructuredGrid>(dm);
+  if (is_one_of(dm, DMDA)) {
+    DMDALocalInfo grid;
+    check(DMDAGetLocalInfo(dm, &grid));
+    return interleaved(std::make_shared<StructuredGrid>(grid), static_cast<int>(grid.dof));
+  }
   Vec coordinates = nullptr;
   check(DMGetCoordinatesLocal(dm, &coordinates));
   return coordinates == nullptr ? nullptr : std::make_shared<Plex>(dm);
+}
+
+DM find_dm(PC pc, Mat matrix) {
+  // Inside a field split only the PC has the DM.
+  DM dm = nullptr;
+  check(PCGetDM(pc, &dm));
+  if (from_dm(dm, matrix)) return dm;
+  check(MatGetDM(matrix, &dm));
+  return from_dm(dm, matrix) ? dm : nullptr;
 }
 
 }  // namespace terrace

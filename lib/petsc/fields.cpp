@@ -3,21 +3,14 @@
 #include <map>
 
 #include "core/error.hpp"
+#include "core/object_type.hpp"
 #include "core/shell_matrix.hpp"
-#include "core/vec.hpp"
 #include "kernels/sparse_rows.hpp"
 
 namespace terrace {
 namespace {
 
 using Marks = std::vector<char>;
-
-template <class Object, class... Names>
-bool is_one_of(Object object, Names... names) {
-  PetscBool found = PETSC_FALSE;
-  check(PetscObjectTypeCompareAny(reinterpret_cast<PetscObject>(object), &found, names..., ""));
-  return found == PETSC_TRUE;
-}
 
 /// Empty unless the matrix is square and stores its entries.
 std::optional<std::vector<double>> diagonal_of(Mat matrix) {
@@ -29,8 +22,7 @@ std::optional<std::vector<double>> diagonal_of(Mat matrix) {
   check(MatHasOperation(matrix, MATOP_GET_DIAGONAL, &able));
   check(MatGetLocalSize(matrix, &rows, &columns));
   if (global_any(comm_of(matrix), rows != columns) || able == PETSC_FALSE ||
-      is_one_of(matrix, MATSHELL, MATMFFD, MATSCHURCOMPLEMENT) ||
-      (assembled == PETSC_FALSE && !is_one_of(matrix, MATNEST))) {
+      !stores_entries(matrix) || (assembled == PETSC_FALSE && !is_one_of(matrix, MATNEST))) {
     return std::nullopt;
   }
   const Handle<Vec> diagonal = create_vector(comm_of(matrix), rows);
@@ -159,16 +151,13 @@ class VelocityNodes final : public Discretisation {
   VelocityNodes(std::shared_ptr<const Discretisation> all, Marks pressure)
       : all_(std::move(all)), pressure_(std::move(pressure)) {}
 
-  [[nodiscard]] std::optional<CoarseSpace> coarsen(const Settings& /*settings*/) const override {
-    return {};
-  }
   [[nodiscard]] std::optional<std::vector<Point>> positions() const override {
     return selected(all_->positions());
   }
 
   /// Unless they are known, the rows at one place hold the components in their order.
-  [[nodiscard]] std::optional<std::vector<int>> components() const override {
-    if (auto known = selected(all_->components())) return known;
+  [[nodiscard]] std::optional<std::vector<int>> components(int /*rows*/) const override {
+    if (auto known = selected(all_->components(static_cast<int>(pressure_.size())))) return known;
     std::map<Point, int> seen;
     std::vector<int> result;
     for (const Point& point : positions().value_or(std::vector<Point>()))
@@ -218,9 +207,7 @@ std::optional<SaddleSystem> find_saddle_system(PC pc, std::vector<NamedRows> fie
   const std::optional<std::vector<double>> of_amat =
       amat == pmat ? std::nullopt : diagonal_of(amat);
 
-  DM dm = nullptr;
-  check(PCGetDM(pc, &dm));
-  if (!from_dm(dm, pmat)) check(MatGetDM(pmat, &dm));
+  DM dm = find_dm(pc, pmat);
   std::shared_ptr<const Discretisation> all = from_dm(dm, pmat);
   const bool dm_fields = fields.empty() && all;
   if (dm_fields) fields = fields_of(dm);

@@ -2,7 +2,7 @@
 
 #include "core/log.hpp"
 #include "core/machine.hpp"
-#include "core/vec.hpp"
+#include "core/object_type.hpp"
 #include "kernels/sparse_rows.hpp"
 #include "kernels/vector_kernels.hpp"
 #include "petsc/options.hpp"
@@ -24,16 +24,18 @@ void remove_null_space(PetscErrorCode (*get)(Mat, MatNullSpace*), Mat matrix, Ve
 }
 
 /// A single-precision cycle is linear to seven digits only. CG and the flexible methods correct
-/// for that. Others, such as GMRES, would report a residual far below the true one.
+/// for that. Others, such as GMRES, would report a residual far below the true one. A method that
+/// watches no residual is part of another preconditioner, whose own method is unknown.
 bool tolerates_single_precision(KSP ksp) {
-  PetscBool correcting = PETSC_FALSE;
+  KSPNormType norm = KSP_NORM_DEFAULT;
   PCSide side = PC_LEFT;
   double tolerance = 0;
-  check(PetscObjectTypeCompareAny(object_of(ksp), &correcting, KSPCG, KSPFCG, KSPFGMRES, KSPGCR,
-                                  KSPFBCGS, KSPRICHARDSON, KSPCHEBYSHEV, KSPPREONLY, ""));
+  check(KSPGetNormType(ksp, &norm));
   check(KSPGetPCSide(ksp, &side));
   check(KSPGetTolerances(ksp, &tolerance, nullptr, nullptr, nullptr));
-  return correcting == PETSC_TRUE || (side == PC_LEFT && tolerance >= 1e-6);
+  if (norm == KSP_NORM_NONE || is_one_of(ksp, KSPPREONLY)) return false;
+  return is_one_of(ksp, KSPCG, KSPFCG, KSPFGMRES, KSPGCR, KSPFBCGS, KSPRICHARDSON, KSPCHEBYSHEV) ||
+         (side == PC_LEFT && tolerance >= 1e-6);
 }
 
 }  // namespace
@@ -58,8 +60,10 @@ void Preconditioner::set_coordinates(Coordinates coordinates) {
   coordinates_ = std::move(coordinates);
 }
 
-void Preconditioner::set_discretisation(std::shared_ptr<const Discretisation> discretisation) {
+void Preconditioner::set_discretisation(std::shared_ptr<const Discretisation> discretisation,
+                                        PetscInt unknowns) {
   reset();
+  discretisation_size_ = unknowns;
   discretisation_ = std::move(discretisation);
 }
 
@@ -73,7 +77,6 @@ void Preconditioner::add_field(NamedRows field) {
 void Preconditioner::reset() {
   multigrid_ = nullptr;
   transposed_ = nullptr;
-  transposed_matrix_ = {};
 }
 
 Mat Preconditioner::matrix() const {
@@ -86,25 +89,45 @@ Mat Preconditioner::matrix() const {
 }
 
 std::shared_ptr<const Discretisation> Preconditioner::best_discretisation() const {
-  if (discretisation_) return discretisation_;
-  if (auto attached = attached_discretisation(matrix())) return attached;
-  // Inside a field split only the PC has the DM.
-  DM dm = nullptr;
-  DM coarser = nullptr;
-  check(PCGetDM(pc_, &dm));
-  auto mesh = from_dm(dm, matrix());
-  if (!mesh) {
-    check(MatGetDM(matrix(), &dm));
-    mesh = from_dm(dm, matrix());
+  if (discretisation_) {
+    PetscInt rows = 0;
+    check(MatGetSize(matrix(), &rows, nullptr));
+    const PetscInt components =
+        rows / std::max<PetscInt>(global_sum(comm_of(pc_), discretisation_size_), 1);
+    return interleaved(discretisation_, std::max(static_cast<int>(components), 1));
   }
-  if (mesh) check(DMGetCoarseDM(dm, &coarser));
-  return coordinates_ && coarser == nullptr ? from_coordinates(*coordinates_, matrix()) : mesh;
+  if (auto attached = attached_discretisation(matrix())) return attached;
+  DM dm = find_dm(pc_, matrix());
+  DM coarser = nullptr;
+  if (dm != nullptr) check(DMGetCoarseDM(dm, &coarser));
+  return coordinates_ && coarser == nullptr ? from_coordinates(*coordinates_, matrix())
+                                            : from_dm(dm, matrix());
 }
 
-Multigrid& Preconditioner::set_up() {
+std::unique_ptr<Multigrid> Preconditioner::build(bool transposed) const {
+  Settings chosen = settings();
+  Handle<Mat> source(matrix());
+  std::optional<SaddleSystem> saddle =
+      find_saddle_system(pc_, fields_, coordinates_ ? &*coordinates_ : nullptr);
+  if (transposed) {
+    chosen.galerkin = true;
+    Handle<Mat>& entries = saddle && saddle->matrix ? saddle->matrix : source;
+    const Handle<Mat> plain = as_aij(entries);
+    check(MatTranspose(plain, MAT_INITIAL_MATRIX, entries.out()));
+  }
+  return saddle ? build_saddle_multigrid(source, *saddle, chosen)
+                : build_multigrid(source, best_discretisation(), chosen);
+}
+
+Preconditioner::MatrixVersion Preconditioner::current_version() const {
   MatrixVersion now{.values = state_of(matrix())};
   check(PetscObjectGetId(object_of(matrix()), &now.id));
   check(MatGetNonzeroState(matrix(), &now.pattern));
+  return now;
+}
+
+Multigrid& Preconditioner::set_up() {
+  const MatrixVersion now = current_version();
   const bool same_pattern = multigrid_ && now.id == version_.id && now.pattern == version_.pattern;
   if (same_pattern && now.values == version_.values) return *multigrid_;
 
@@ -118,10 +141,7 @@ Multigrid& Preconditioner::set_up() {
   } else {
     updates_ = 0;
     multigrid = nullptr;
-    const std::optional<SaddleSystem> saddle =
-        find_saddle_system(pc_, fields_, coordinates_ ? &*coordinates_ : nullptr);
-    multigrid = saddle ? build_saddle_multigrid(matrix(), *saddle, settings())
-                       : build_multigrid(matrix(), best_discretisation(), settings());
+    multigrid = build(false);
   }
   version_ = now;
   multigrid_ = std::move(multigrid);
@@ -135,31 +155,40 @@ Settings Preconditioner::settings() const {
   return result;
 }
 
+// PETSc sets a PC up before it tells it of the Krylov method.
 void Preconditioner::adapt_to(KSP ksp) {
-  if (needs_double_ || settings_.precision || tolerates_single_precision(ksp)) return;
-  needs_double_ = true;
-  if (multigrid_ && multigrid_->in_double_precision()) return;
+  has_met_solver_ = true;
+  if (!tolerates_single_precision(ksp)) require_double_precision();
+}
+
+void Preconditioner::require_double_precision() {
+  if (settings_.precision || std::exchange(needs_double_, true)) return;
+  if (!multigrid_ || multigrid_->in_double_precision()) return;
+  const LogEvent event("TerraceWiden");
+  const std::unique_ptr<Multigrid> single = std::move(multigrid_);
   reset();
-  set_up();
+  if (current_version() == version_) multigrid_ = single->widened(matrix());
+}
+
+Multigrid& Preconditioner::ready_to_apply() {
+  if (!has_met_solver_) require_double_precision();
+  return multigrid_ ? *multigrid_ : set_up();
 }
 
 void Preconditioner::apply(Vec b, Vec x) {
-  if (!multigrid_) set_up();
+  Multigrid& multigrid = ready_to_apply();
   const LogEvent event("TerraceApply");
-  multigrid_->apply(b, x);
+  multigrid.apply(b, x);
   remove_null_space(MatGetNullSpace, matrix(), x);
 }
 
 void Preconditioner::apply_transpose(Vec b, Vec x) {
-  if (!multigrid_) set_up();
+  Multigrid& multigrid = ready_to_apply();
   const LogEvent event("TerraceApply");
-  if (!multigrid_->apply_transpose(b, x)) {
-    if (!transposed_) {
-      check(MatTranspose(as_aij(matrix()), MAT_INITIAL_MATRIX, transposed_matrix_.out()));
-      Settings galerkin = settings();
-      galerkin.galerkin = true;
-      transposed_ = build_multigrid(transposed_matrix_, best_discretisation(), galerkin);
-    }
+  if (attached_saddle_system(matrix())) {
+    multigrid.apply(b, x);  // Terrace's own saddle points are symmetric.
+  } else if (!multigrid.apply_transpose(b, x)) {
+    if (!transposed_) transposed_ = build(true);
     transposed_->apply(b, x);
   }
   remove_null_space(MatGetTransposeNullSpace, matrix(), x);

@@ -22,8 +22,9 @@ class Preconditioner {
   void set_from_options(PetscOptions database);
   void set_coordinates(Coordinates coordinates);
   void add_field(NamedRows field);
-  /// Takes precedence over coordinates, a DM, and what is attached to the matrix.
-  void set_discretisation(std::shared_ptr<const Discretisation> discretisation);
+  /// Takes precedence over coordinates, a DM, and what is attached to the matrix. That may have
+  /// several rows for each of the `unknowns` of this rank.
+  void set_discretisation(std::shared_ptr<const Discretisation> discretisation, PetscInt unknowns);
 
   /// Brings the hierarchy up to date with the matrix, with as little work as the change allows.
   Multigrid& set_up();
@@ -40,10 +41,15 @@ class Preconditioner {
     PetscObjectId id = 0;
     PetscObjectState pattern = 0;
     PetscObjectState values = 0;
+    bool operator==(const MatrixVersion&) const = default;
   };
 
   [[nodiscard]] Mat matrix() const;
   [[nodiscard]] Settings settings() const;
+  [[nodiscard]] MatrixVersion current_version() const;
+  [[nodiscard]] std::unique_ptr<Multigrid> build(bool transposed) const;
+  void require_double_precision();
+  Multigrid& ready_to_apply();
   [[nodiscard]] std::shared_ptr<const Discretisation> best_discretisation() const;
 
   PC pc_;
@@ -51,11 +57,12 @@ class Preconditioner {
   std::optional<Coordinates> coordinates_;
   std::vector<NamedRows> fields_;
   std::shared_ptr<const Discretisation> discretisation_;
+  PetscInt discretisation_size_ = 0;
+  bool has_met_solver_ = false;
   bool needs_double_ = false;
   MatrixVersion version_;
   int updates_ = 0;  // since the hierarchy was built
   std::unique_ptr<Multigrid> multigrid_;
-  Handle<Mat> transposed_matrix_;
   std::unique_ptr<Multigrid> transposed_;
 };
 

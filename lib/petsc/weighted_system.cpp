@@ -1,27 +1,18 @@
 #include "petsc/weighted_system.hpp"
 
 #include "core/petsc_versions.hpp"
+#include "core/shell_matrix.hpp"
 #include "core/vec.hpp"
+#include "petsc/preconditioner.hpp"
 
 namespace terrace {
 namespace {
 
 struct Wrapped {
-  Handle<Mat> matrix;
   Handle<PC> pc;
   Handle<Vec> weights;
   Handle<Vec> scratch;
 };
-
-PetscErrorCode multiply(Mat shell, Vec x, Vec y) {
-  PetscFunctionBeginUser;
-  Wrapped* inner = nullptr;
-  PetscCall(MatShellGetContext(shell, &inner));
-  PetscCall(VecPointwiseMult(inner->scratch, x, inner->weights));
-  PetscCall(MatMult(inner->matrix, inner->scratch, y));
-  PetscCall(VecPointwiseMult(y, y, inner->weights));
-  PetscFunctionReturn(petsc_success);
-}
 
 PetscErrorCode precondition(PC shell, Vec b, Vec x) {
   PetscFunctionBeginUser;
@@ -50,15 +41,19 @@ WeightedSystem::WeightedSystem(KSP ksp, Vec weights, Vec rhs) : weights_(weights
   check(KSPGetOperators(ksp, &matrix, nullptr));
   check(KSPGetPC(ksp, &pc));
   check(VecGetLocalSize(rhs, &rows));
-  const auto inner = std::make_shared<Wrapped>(Wrapped{Handle(matrix), Handle(pc), weights_, {}});
+  const auto inner = std::make_shared<Wrapped>(Wrapped{Handle(pc), weights_, {}});
   check(VecDuplicate(rhs, inner->scratch.out()));
   check(VecDuplicate(rhs, rhs_.out()));
   check(VecPointwiseMult(rhs_, rhs, weights));
 
-  check(MatCreateShell(comm_of(ksp), rows, rows, PETSC_DETERMINE, PETSC_DETERMINE, inner.get(),
-                       matrix_.out()));
-  check(MatShellSetOperation(matrix_, MATOP_MULT, reinterpret_cast<void (*)()>(multiply)));
-  compose(matrix_.object(), "TerraceWrapped", inner);
+  // The product keeps `inner` alive for the shell, which holds the matrix.
+  const auto multiply = [inner, unweighted = Handle(matrix)](Vec x, Vec y) {
+    check(VecPointwiseMult(inner->scratch, x, inner->weights));
+    check(MatMult(unweighted, inner->scratch, y));
+    check(VecPointwiseMult(y, y, inner->weights));
+  };
+  matrix_ = shell_matrix(comm_of(ksp), rows, rows, multiply, {});
+  if (Preconditioner* ours = Preconditioner::find(pc)) ours->adapt_to(ksp);
   Handle<PC> shell;
   check(PCCreate(comm_of(ksp), shell.out()));
   check(PCSetType(shell, PCSHELL));

@@ -35,7 +35,7 @@ class ComponentLevels final : public Discretisation {
     return points;
   }
 
-  [[nodiscard]] std::optional<std::vector<int>> components() const override {
+  [[nodiscard]] std::optional<std::vector<int>> components(int /*rows*/) const override {
     std::vector<int> result;
     for (int c = 0; c < count_; ++c) result.insert(result.end(), rows_, c);
     return result;

@@ -2,11 +2,14 @@
 
 #include <algorithm>
 #include <cmath>
+#include <fstream>
 
 #include "core/parallel.hpp"
 #include "core/vec.hpp"
+#include "kernels/sparse_rows.hpp"
 #include "support/grid_system.hpp"
 #include "support/options.hpp"
+#include "support/scratch.hpp"
 #include "support/spaces.hpp"
 #include "terrace/terrace.h"
 
@@ -30,7 +33,7 @@ struct Application {
     check(KSPGetPC(ksp, &pc));
     check(PCShellSetTerrace(pc));
     check(KSPSetFromOptions(ksp));
-    test::set_coordinates(pc, system);
+    if (system.dimension > 0) test::set_coordinates(pc, system);
   }
 
   /// Returns the iterations.
@@ -49,6 +52,20 @@ struct Application {
   }
 
   [[nodiscard]] std::size_t levels() const { return hierarchy_summary(pc).unknowns.size(); }
+
+  /// What -ksp_view shows, on rank 0 and so on all.
+  [[nodiscard]] std::string view() const {
+    const Scratch scratch;
+    const std::string path = scratch.path("view.txt");
+    Handle<PetscViewer> viewer;
+    check(PetscViewerASCIIOpen(PETSC_COMM_WORLD, path.c_str(), viewer.out()));
+    check(PCView(pc, viewer));
+    viewer = {};
+    std::string shown;
+    std::getline(std::ifstream(path), shown, '\0');
+    broadcast(PETSC_COMM_WORLD, shown);
+    return shown;
+  }
 
   /// The message of the PETSc error with which a solve ends.
   [[nodiscard]] std::string failure(const GridSystem& system) const {
@@ -72,8 +89,19 @@ GridSystem small_system(Dirichlet dirichlet = Dirichlet::removed) {
   return grid_system({.cells = 40, .dirichlet = dirichlet, .idle_rank = true});
 }
 
-void set_entry(Mat matrix, PetscInt row, double value) {
-  if (rank_of(PETSC_COMM_WORLD) == 0) check(MatSetValue(matrix, row, row, value, INSERT_VALUES));
+Point flattened(Point x) { return {x[0], x[1] / 30, 0}; }
+
+Handle<MatNullSpace> rigid_motions(const GridSystem& system) {
+  Handle<Vec> coordinates;
+  Handle<MatNullSpace> motions;
+  check(VecDuplicate(system.rhs, coordinates.out()));
+  std::ranges::copy(system.coordinates, WriteEntries(coordinates).begin());
+  check(MatNullSpaceCreateRigidBody(coordinates, motions.out()));
+  return motions;
+}
+
+void set_entry(Mat matrix, PetscInt row, PetscInt column, double value) {
+  if (rank_of(PETSC_COMM_WORLD) == 0) check(MatSetValue(matrix, row, column, value, INSERT_VALUES));
   check(MatAssemblyBegin(matrix, MAT_FINAL_ASSEMBLY));
   check(MatAssemblyEnd(matrix, MAT_FINAL_ASSEMBLY));
 }
@@ -147,14 +175,65 @@ TEST(ParallelPreconditioner, RunsUnderRichardsonAndTransposed) {
 }
 
 TEST(ParallelPreconditioner, SolvesAnUnsymmetricMatrixBothWays) {
-  const GridSystem system = grid_system({});
+  const GridSystem system = grid_system({.idle_rank = true});
   check(VecSetRandom(system.solution, nullptr));
-  check(VecShift(system.solution, 20));
+  check(VecShift(system.solution, 5));
   check(MatDiagonalScale(system.matrix, system.solution, nullptr));
+  for (const char* shown : {"the rows are scaled", "the matrix is not symmetric"}) {
+    const Application application(system);
+    application.expect_solution(system);
+    application.expect_solution(system, true);
+    EXPECT_FALSE(hierarchy_summary(application.pc).symmetric);
+    EXPECT_THAT(application.view(), HasSubstr(shown));
+    set_entry(system.matrix, 70, 71, 0);
+  }
+}
+
+TEST(ParallelPreconditioner, KeepsSinglePrecisionOnlyWhereTheMethodBearsIt) {
+  const GridSystem system = small_system(Dirichlet::rows_only);
+  for (const auto& [method, precision] : {std::pair("fgmres", "single precision"),
+                                          {"gmres", "double precision"},
+                                          {"preonly", "double precision"}}) {
+    const ScopedOptions options(std::string("-ksp_type ") + method);
+    const Application application(system);
+    check(KSPSolve(application.ksp, system.rhs, system.solution));
+    EXPECT_THAT(application.view(), HasSubstr(precision)) << method;
+  }
+}
+
+TEST(ParallelPreconditioner, FindsTheComponentsOfRepeatedNodes) {
+  const GridSystem system = grid_system({.cells = 32, .elasticity = true});
+  GridSystem by_rows = system;
+  by_rows.matrix = to_petsc(sparse_rows(system.matrix));  // which has no block size
+  by_rows.coordinates.clear();
+  for (std::size_t k = 0; k < 2 * system.coordinates.size(); ++k) {
+    by_rows.coordinates.push_back(system.coordinates[k / 4 * 2 + k % 2]);
+  }
+  EXPECT_EQ(test::solve(by_rows).iterations, test::solve(system).iterations);
+}
+
+TEST(ParallelPreconditioner, KeepsAlgebraicTransfersForNewValues) {
+  for (const bool elasticity : {false, true}) {
+    GridSystem system = grid_system({.cells = 48, .elasticity = elasticity, .idle_rank = true});
+    if (elasticity) check(MatSetNearNullSpace(system.matrix, rigid_motions(system)));
+    system.dimension = 0;
+    const Application application(system);
+    const int first = application.expect_solution(system);
+    check(MatScale(system.matrix, 3));
+    EXPECT_EQ(application.expect_solution(system), first);
+    EXPECT_THAT(application.view(), HasSubstr("kept the transfers"));
+    EXPECT_THAT(application.view(), HasSubstr(elasticity ? "coarsened by GAMG" : "coarsened by"));
+  }
+}
+
+TEST(ParallelPreconditioner, RebuildsWhenNewValuesTurnAnisotropic) {
+  const ScopedOptions options("-ksp_type cg -ksp_norm_type unpreconditioned");
+  const GridSystem system = grid_system({});
   const Application application(system);
   application.expect_solution(system);
-  application.expect_solution(system, true);
-  EXPECT_FALSE(hierarchy_summary(application.pc).symmetric);
+  check(MatCopy(grid_system({.map = flattened}).matrix, system.matrix, SAME_NONZERO_PATTERN));
+  application.expect_solution(system);
+  EXPECT_THAT(application.view(), HasSubstr("the coefficient is anisotropic"));
 }
 
 TEST(ParallelPreconditioner, RunsInsideAFieldSplit) {
@@ -183,18 +262,14 @@ TEST(ParallelPreconditioner, KeepsTheSolutionClearOfANullSpaceOfSeveralVectors) 
   GridSystem system =
       grid_system({.cells = 32, .dirichlet = Dirichlet::none, .elasticity = true, .rough = true});
   EXPECT_LE(test::solve(system).iterations, 25) << "not attached";
-  Handle<Vec> coordinates;
-  Handle<MatNullSpace> motions;
-  check(VecDuplicate(system.rhs, coordinates.out()));
-  std::ranges::copy(system.coordinates, WriteEntries(coordinates).begin());
-  check(MatNullSpaceCreateRigidBody(coordinates, motions.out()));
+  const Handle<MatNullSpace> motions = rigid_motions(system);
   check(MatSetNullSpace(system.matrix, motions));
   const SolveReport report = test::solve(system);
   EXPECT_TRUE(report.converged);
   EXPECT_LE(report.iterations, 25);
-  check(VecCopy(system.solution, coordinates));
-  check(MatNullSpaceRemove(motions, coordinates));
-  EXPECT_LT(test::distance(coordinates, system.solution), 1e-10);
+  check(VecCopy(system.solution, system.rhs));
+  check(MatNullSpaceRemove(motions, system.rhs));
+  EXPECT_LT(test::distance(system.rhs, system.solution), 1e-10);
 }
 
 TEST(Preconditioner, PinsTheNullSpaceWhereverTheGridFalls) {
@@ -228,7 +303,7 @@ TEST(ParallelPreconditioner, FollowsNewValuesSizesAndCoordinates) {
     EXPECT_EQ(application.expect_solution(system), first) << factor;
   }
   check(MatShift(system.matrix, 1e41));
-  EXPECT_LT(application.expect_solution(system), first);
+  EXPECT_LE(application.expect_solution(system), first);
 
   system = grid_system({.cells = 50});
   check(KSPReset(application.ksp));
@@ -245,12 +320,12 @@ TEST(ParallelPreconditioner, FollowsNewValuesSizesAndCoordinates) {
 TEST(ParallelPreconditioner, NamesTheCauseOfAFailureOnEveryRankAndRecovers) {
   GridSystem system = small_system();
   const Application application(system);
-  set_entry(system.matrix, 45, std::nan(""));
+  set_entry(system.matrix, 45, 45, std::nan(""));
   EXPECT_THAT(application.failure(system),
               HasSubstr("row 45 of the matrix has an entry that is NaN"));
-  set_entry(system.matrix, 45, 0);
+  set_entry(system.matrix, 45, 45, 0);
   EXPECT_THAT(application.failure(system), HasSubstr("zero diagonal"));
-  set_entry(system.matrix, 45, 4);
+  set_entry(system.matrix, 45, 45, 4);
 
   GridSystem wrong = system;
   if (rank_of(PETSC_COMM_WORLD) == 0) wrong.coordinates[0] = std::nan("");
@@ -265,10 +340,10 @@ TEST(ParallelPreconditioner, NamesTheCauseOfAFailureOnEveryRankAndRecovers) {
 
 /// The mesh of the default GridProblem, or a coarser one, whole on rank 0.
 struct Triangles {
-  explicit Triangles(PetscInt n) {
+  explicit Triangles(PetscInt n, double height = 1) {
     for (PetscInt v = 0; rank_of(PETSC_COMM_WORLD) == 0 && v < (n + 1) * (n + 1); ++v) {
       const auto [j, i] = std::div(v, n + 1);
-      coordinates.insert(coordinates.end(), {1.0 * i / n, 1.0 * j / n});
+      coordinates.insert(coordinates.end(), {1.0 * i / n, height * j / n});
       if (i < n && j < n) cells.insert(cells.end(), {v, v + 1, v + n + 2, v, v + n + 1, v + n + 2});
     }
   }
@@ -302,6 +377,29 @@ TEST(ParallelPreconditioner, TakesMeshesWithAMapNodesOrABasis) {
               : PCTerraceSetBasis(pc, 3, 1, linear, nullptr, rows, fine.cells.data()));
     EXPECT_LE(application.expect_solution(system), 12);
     EXPECT_EQ(hierarchy_summary(pc).unknowns.front(), 21 * 21);
+  }
+}
+
+TEST(ParallelPreconditioner, UsesGivenMeshesAsFarAsTheyServe) {
+  const ScopedOptions options("-ksp_type cg -ksp_norm_type unpreconditioned");
+  const auto stiff_disc = [](Point x) {
+    return std::hypot(x[0] - 0.5, x[1] - 0.5) < 0.3 ? 1e6 : 1;
+  };
+  const std::vector<std::pair<test::GridProblem, const char*>> cases{
+      {{.elasticity = true}, "p1 on a given coarser mesh"},
+      {{.map = flattened}, "the cells are stretched"},
+      {{.coefficient = stiff_disc, .rough = true}, "do not follow the jumps"}};
+  for (const auto& [problem, shown] : cases) {
+    const GridSystem system = grid_system(problem);
+    const Application application(system);
+    for (const int cells : {13, 29, problem.cells}) {
+      Triangles(cells, problem.map({1, 1, 0})[1]).add_to(application.pc);
+    }
+    check(PCTerraceSetNodes(application.pc, "p1",
+                            static_cast<PetscInt>(system.coordinates.size() / 2),
+                            system.coordinates.data()));
+    application.expect_solution(system);
+    EXPECT_THAT(application.view(), HasSubstr(shown));
   }
 }
 

@@ -41,7 +41,8 @@ class ParallelCallersSaddlePoint : public testing::Test {
     return result;
   }
 
-  void expect_convergence(Mat amat, Mat pmat, const std::function<void(PC)>& prepare = {}) const {
+  void expect_convergence(Mat amat, Mat pmat, const std::function<void(PC)>& prepare = {},
+                          bool transposed = false) const {
     Handle<KSP> ksp;
     Handle<Vec> solution;
     PC pc = nullptr;
@@ -53,7 +54,7 @@ class ParallelCallersSaddlePoint : public testing::Test {
     check(KSPGetPC(ksp, &pc));
     use_terrace(pc);
     if (prepare) prepare(pc);
-    check(KSPSolve(ksp, rhs_, solution));
+    check((transposed ? KSPSolveTranspose : KSPSolve)(ksp, rhs_, solution));
     KSPConvergedReason reason = KSP_CONVERGED_ITERATING;
     check(KSPGetConvergedReason(ksp, &reason));
     EXPECT_EQ(reason, KSP_CONVERGED_RTOL);
@@ -79,6 +80,7 @@ TEST_F(ParallelCallersSaddlePoint, MayScaleItsContinuityRows) {
   check(MatDiagonalScale(matrix_, factors, nullptr));
   check(VecPointwiseMult(rhs_, rhs_, factors));
   expect_convergence(matrix_, matrix_);
+  expect_convergence(matrix_, matrix_, {}, true);
 }
 
 TEST_F(ParallelCallersSaddlePoint, MayBeANestWithABlockDiagonalPmat) {

@@ -22,14 +22,16 @@ TUTORIALS = {
     "ksp/ksp/tutorials/ex29": {
         "-da_refine 6": "a covering",
         "-da_refine 6 -bc_type neumann": "a covering",
+        "-da_refine 6 -rho 1e6": "the rows are scaled",
     },
     "ksp/ksp/tutorials/ex34": {"-da_grid_x 24 -da_grid_y 24 -da_grid_z 24": "a covering"},
     "ksp/ksp/tutorials/ex45": {"-da_refine 2": "a covering"},
     "ksp/ksp/tutorials/ex54": {"-ne 127": "a covering"},
-    "ksp/ksp/tutorials/ex56": {"-ne 15": "a covering"},
+    "ksp/ksp/tutorials/ex56": {"-ne 15": "a covering", "-ne 11 -use_mat_nearnullspace": "GAMG"},
     "snes/tutorials/ex12": {
         f"{PLEX} -dm_refine_hierarchy 2": "the coarser DM",
         f"{PLEX} -dm_refine 2": "a covering",
+        f"{PLEX} -dm_refine_hierarchy 2 -dm_plex_box_upper 30,1": "the cells are stretched",
     },
     "snes/tutorials/ex62": {
         f"{FLOW} -dm_refine_hierarchy 4 -petscds_jac_pre 0": "uzawa",
