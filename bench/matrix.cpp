@@ -22,8 +22,8 @@ using test::GridSystem;
 struct Case {
   std::string name;
   std::function<GridSystem()> make;
-  /// Whether to try the peers' other settings too.
-  bool thorough = true;
+  /// A large system is solved once, and by the peers' settings for large systems alone.
+  bool large = false;
 };
 
 std::optional<std::string> option(const char* name) {
@@ -54,9 +54,9 @@ std::vector<Case> all_cases() {
   if (const auto path = option("-unstructured")) {
     cases.push_back({"p1_unstructured", [=] { return mesh_system(*path, 0, "p1"); }});
   }
-  cases.push_back({"p2_refined", [=] { return mesh_system(bracket, 3, "p2"); }, false});
-  cases.push_back({"cr_refined", [=] { return mesh_system(bracket, 3, "cr"); }, false});
-  for (const auto& [dimension, cells] : {std::pair(2, 300), std::pair(3, 44)}) {
+  cases.push_back({"p2_refined", [=] { return mesh_system(bracket, 3, "p2"); }, true});
+  cases.push_back({"cr_refined", [=] { return mesh_system(bracket, 3, "cr"); }, true});
+  for (const auto& [dimension, cells] : {std::pair(2, 256), std::pair(3, 40)}) {
     for (const auto& hard : test::hard_problems(dimension, cells)) {
       cases.push_back({text(hard.name, "_", dimension, "d"),
                        [problem = hard.problem] { return grid_system(problem); }});
@@ -87,19 +87,22 @@ double update_ratio(GridSystem& system, int repeats) {
 bool run(const Case& problem) {
   GridSystem system = problem.make();
   PetscInt size = 0;
-  PetscInt repeats = problem.thorough ? 2 : 1;
+  PetscInt repeats = problem.large ? 1 : 2;
   check(MatGetSize(system.matrix, &size, nullptr));
   check(PetscOptionsGetInt(nullptr, nullptr, "-repeats", &repeats, nullptr));
   std::vector<Timing> timings;
   for (int k = 0; k < repeats; ++k) timings.push_back(timing_of(test::solve(system)));
   timings = {std::ranges::min(timings, {}, &Timing::seconds)};
   if (!option("-no_peers")) {
-    for (Peer& peer : standard_peers(problem.thorough)) {
-      if (!peer.algebraic_multigrid && problem.thorough && problem.name != "p1_unstructured")
-        continue;
+    double best = HUGE_VAL;
+    for (Peer& peer : standard_peers(!problem.large)) {
+      if (!peer.algebraic_multigrid && problem.name != "p1_unstructured") continue;
       if (peer.name == "GAMG") peer.prepare = [&](PC pc) { test::set_coordinates(pc, system); };
-      timings.push_back(time_peer(peer, system.matrix, system.rhs, static_cast<int>(repeats),
-                                  10 * timings.front().seconds()));
+      // Only the best peer counts, so a run ends once it has clearly lost.
+      const double patience = 1.5 * std::min(best, 10 * timings.front().seconds());
+      timings.push_back(
+          time_peer(peer, system.matrix, system.rhs, static_cast<int>(repeats), patience));
+      if (timings.back().converged) best = std::min(best, timings.back().seconds());
     }
   }
   const bool agree =
