@@ -16,6 +16,19 @@ Handle<Mat> projection(const NormalEquations& equations, PCType preconditioner) 
 /// bound is large for derivative unknowns.
 PCType mass_preconditioner(const Space& space) { return is_nodal(space) ? PCJACOBI : PCSOR; }
 
+void scale_forms(double factor, DenseMatrix& mass, Moments& moments) {
+  for (double& entry : mass.entries()) entry *= factor;
+  moments.scale(factor);
+}
+
+/// The weight of the values in the H1 norm. On a tiny domain they would drown in the rounding of
+/// the gradients, yet they alone fix the mean. Any small weight gives the same limit there.
+double weight_of_values(const Mesh& mesh) {
+  constexpr double least_width = 1e-2;
+  const double width = std::pow(mesh.summary().measure, 1.0 / mesh.dimension());
+  return std::pow(std::max(least_width / width, 1.0), 2);
+}
+
 }  // namespace
 
 NormalEquations normal_equations(const Request& request, const CellForms& forms) {
@@ -50,8 +63,7 @@ Handle<Mat> weighted_l2_projection(const Request& request) {
   const auto scale = [&](int, const CellGeometry& geometry, DenseMatrix& mass, Moments& moments) {
     const Point centre = geometry.centre();
     evaluate_coefficient(request.options.coefficient, "coefficient", {&centre, 1}, weight);
-    for (double& entry : mass.entries()) entry *= weight[0];
-    moments.scale(weight[0]);
+    scale_forms(weight[0], mass, moments);
   };
   return projection(normal_equations({request.source, inner, request.options}, scale), PCJACOBI);
 }
@@ -66,8 +78,10 @@ Handle<Mat> elliptic_projection(const Request& request) {
       has_energy(family.continuity) && has_energy(source.continuity) && source.derivatives > 0,
       "both sides need a gradient in L2, and so no jumps; use l2");
   CellBasis basis(request.target.element(), CellBasis::with_gradients);
+  const double weight = weight_of_values(request.target.mesh());
   const auto add_gradients = [&](int cell, const CellGeometry& geometry, DenseMatrix& gram,
                                  Moments& moments) {
+    scale_forms(weight, gram, moments);
     const int degree = request.target.data().element_of(cell).degree;
     request.source.integrate(cell, geometry, interior(geometry), degree, CellBasis::with_gradients,
                              [&](const Sample& sample) {

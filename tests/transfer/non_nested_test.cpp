@@ -97,6 +97,20 @@ TEST(ParallelNonNestedVectors, PassBetweenScalarAndVectorElements) {
   }
 }
 
+TEST(ParallelNonNestedUnits, DoNotMatter) {
+  const auto tiny = [](int cells) {
+    return test::mapped(test::box_arrays(triangle, cells), [](const Point& x) { return 1e-9 * x; });
+  };
+  const Space from = linear_space(tiny(2));
+  for (const char* element : {"p2", "cr", "argyris"}) {
+    const Space to(tiny(3), Element(element));
+    for (const char* method : {"local", "l2", "elliptic"}) {
+      EXPECT_LT(transfer_error("1 + 1e9*x", from, to, {method}), 1e-9 * 1e-7)
+          << element << ' ' << method;
+    }
+  }
+}
+
 TEST(ParallelNonNestedComposite, ApproachesTheExactIntegrals) {
   const Space from = linear_space(test::distorted_box(tetrahedron, 3));
   const Space to = linear_space(test::distorted_box(tetrahedron, 4, 0.15, 2));
