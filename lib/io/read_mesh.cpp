@@ -17,6 +17,22 @@ std::string_view advice_on(const InputFile& file) {
   return "convert it with Gmsh or meshio";
 }
 
+/// A place where the boundary has two nodes, which is how parts look that were meshed apart.
+std::optional<Point> doubled_node(const MeshData& mesh) {
+  std::vector<bool> is_listed(mesh.vertices.size());
+  std::vector<Point> nodes;
+  for (const auto [cell, facet] : mesh.boundary) {
+    for (const int corner : mesh.reference(cell).facets()[facet].vertices) {
+      const int vertex = mesh.vertices_of(cell)[corner];
+      if (!is_listed[vertex]) nodes.push_back(mesh.vertices[vertex]);
+      is_listed[vertex] = true;
+    }
+  }
+  std::ranges::sort(nodes);
+  const auto found = std::ranges::adjacent_find(nodes);
+  return found == nodes.end() ? std::nullopt : std::optional(*found);
+}
+
 }  // namespace
 
 StoredMesh parse_mesh(InputFile& file) {
@@ -40,6 +56,12 @@ MeshData build_mesh(const StoredMesh& stored, ImportedMesh& imported) {
   try {
     MeshData mesh = whole_mesh(std::move(imported.arrays));
     for (const std::string& message : stored.notices) notice(PETSC_COMM_SELF, message);
+    if (const std::optional<Point> place = doubled_node(mesh)) {
+      notice(PETSC_COMM_SELF,
+             text(stored.path, ": two nodes lie at ", to_string(*place),
+                  ", so a boundary parts their cells; ",
+                  "unless that is a slit, join the parts, in Gmsh with Coherence"));
+    }
     return mesh;
   } catch (const CellError& error) {
     const int element = imported.elements[error.cell()];

@@ -120,6 +120,14 @@ class Reading(FileTest):
         with mock.patch.dict(os.environ, LOCPATH=str(self.folder), LC_ALL="de_DE"):
             self.assertEqual(self.report(*words)["energy"], expected)
 
+    def test_parts_that_were_not_joined_are_noticed(self) -> None:
+        halves = ('SetFactory("OpenCASCADE");\n'
+                  "Rectangle(1) = {0, 0, 0, 1, 1}; Rectangle(2) = {1, 0, 0, 1, 1};\n")
+        self.assertIn("two nodes lie at (1, 0, 0)",
+                      self.run_terrace("mesh", "-mesh", self.gmsh(halves)).stderr)
+        joined = self.run_terrace("mesh", "-mesh", self.gmsh(halves + "Coherence;\n"))
+        self.assertEqual(joined.stderr, "")
+
     def test_only_the_boundary_was_saved(self) -> None:
         geometry = (ROOT / "solvers/data/bracket.geo").read_text()
         path = self.gmsh(re.sub(r"Physical Volume[^;]*;", "", geometry))
