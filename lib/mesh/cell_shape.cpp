@@ -6,6 +6,9 @@
 namespace terrace {
 namespace {
 
+/// No second-order cell has a larger Lebesgue constant.
+constexpr double lebesgue_bound = 2.1;
+
 /// Along each axis, how far the second-order nodes lie from those of the straight cell.
 Point bulge(const CellGeometry& cell) {
   const ReferenceCell& reference = cell.reference();
@@ -28,13 +31,57 @@ Point newton_step(const CellGeometry& cell, const Point& from, const Point& goal
   return step;
 }
 
+/// The map of a straight quadrilateral or hexahedron by its monomials, which is many times cheaper
+/// than by its shape functions.
+class Multilinear {
+ public:
+  explicit Multilinear(const CellGeometry& cell) : origin_(cell.vertex(0)) {
+    const auto edge = [&](int from, int to) { return cell.vertex(to) - cell.vertex(from); };
+    x_ = edge(0, 1);
+    y_ = edge(0, 3);
+    xy_ = edge(3, 2) - x_;
+    if (cell.type() == CellType::quadrilateral) return;
+    z_ = edge(0, 4);
+    xz_ = edge(4, 5) - x_;
+    yz_ = edge(4, 7) - y_;
+    xyz_ = edge(7, 6) - edge(4, 5) - xy_;
+  }
+
+  [[nodiscard]] Point newton_step(const Point& from, const Point& goal) const {
+    const auto [x, y, z] = from;
+    const Point twist = xy_ + z * xyz_;
+    const Point along_y = y_ + z * yz_;
+    const Jacobian jacobian{
+        {x_ + z * xz_ + y * twist, along_y + x * twist, z_ + x * xz_ + y * (yz_ + x * xyz_)}};
+    const Point image = x * jacobian.columns[0] + y * along_y + z * z_;
+    return jacobian.inverse_transpose().transposed_times(goal - origin_ - image);
+  }
+
+ private:
+  Point origin_, x_, y_, z_{0, 0, 1}, xy_, xz_{}, yz_{}, xyz_{};
+};
+
+template <class Step>
+Point solve_from(const Point& centre, CellType type, const Step& step_from) {
+  const Point linearised = centre + step_from(centre);
+  Point result = linearised;
+  for (int iteration = 0; iteration < 20 && dot(result - centre, result - centre) < 16;
+       ++iteration) {
+    const Point step = step_from(result);
+    result += step;
+    if (dot(step, step) < 1e-16) return result;  // the error is the square of the last step
+  }
+  // A point that Newton's method cannot reach must not seem to lie inside.
+  const double reach = gauge(type, linearised);
+  return reach > 1.5 || reach == 0 ? linearised : centre + (1.5 / reach) * (linearised - centre);
+}
+
 }  // namespace
 
 Box bounding_box(const CellGeometry& cell) {
   Box box;
   for (int i = 0; i < cell.reference().vertex_count(); ++i) box.add(cell.vertex(i));
-  // No second-order cell has a Lebesgue constant above 2.1.
-  const Point margin = 2.1 * bulge(cell);
+  const Point margin = lebesgue_bound * bulge(cell);
   return {box.low - margin, box.high + margin};
 }
 
@@ -54,17 +101,14 @@ bool is_polytope(const CellGeometry& cell) {
 
 Point pull_back(const CellGeometry& cell, const Point& point) {
   if (cell.affine()) return newton_step(cell, {}, point);
-  const Point centre = cell.reference().centre();
-  const Point linearised = centre + newton_step(cell, centre, point);
-  Point result = linearised;
-  for (int iteration = 0; iteration < 20 && norm(result - centre) < 4; ++iteration) {
-    const Point step = newton_step(cell, result, point);
-    result += step;
-    if (norm(step) < 1e-8) return result;  // the error is the square of the last step
+  const bool quadrilateral = cell.type() == CellType::quadrilateral && cell.nodes().size() == 4;
+  if (quadrilateral || (cell.type() == CellType::hexahedron && cell.nodes().size() == 8)) {
+    const Multilinear map(cell);
+    return solve_from({0.5, 0.5, quadrilateral ? 0 : 0.5}, cell.type(),
+                      [&](const Point& from) { return map.newton_step(from, point); });
   }
-  // A point that Newton's method cannot reach must not seem to lie inside.
-  const double reach = gauge(cell.type(), linearised);
-  return reach > 1.5 || reach == 0 ? linearised : centre + (1.5 / reach) * (linearised - centre);
+  return solve_from(cell.reference().centre(), cell.type(),
+                    [&](const Point& from) { return newton_step(cell, from, point); });
 }
 
 double gauge(CellType cell, const Point& reference_point) {
@@ -86,6 +130,26 @@ double gauge(CellType cell, const Point& reference_point) {
     default:
       return across(x);
   }
+}
+
+// The map departs from its linearisation by the interpolant of the departures at its nodes.
+Hull::Hull(const CellGeometry& cell)
+    : type_(cell.type()),
+      centre_(cell.reference().centre()),
+      origin_(cell.map(centre_)),
+      gradients_(cell.jacobian(centre_).inverse_transpose()) {
+  const ReferenceCell& reference = cell.reference();
+  double largest = 0;
+  for (int i = 0; i < cell.nodes().size(); ++i) {
+    const Point site = i < reference.vertex_count()
+                           ? reference.vertices[i]
+                           : reference.centre(reference.second_order_sites[i]);
+    const Point departure = linearised(cell.nodes()[i]) - site;
+    largest =
+        std::max({largest, gauge(type_, centre_ + departure), gauge(type_, centre_ - departure)});
+  }
+  const bool curved = cell.nodes().size() > reference.vertices.size();
+  reach_ = 1 + resolution(cell) + (curved ? lebesgue_bound : 1) * largest;
 }
 
 double resolution(const CellGeometry& cell) {

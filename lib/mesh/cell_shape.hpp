@@ -20,6 +20,26 @@ namespace terrace {
 /// the centre, and one on the boundary.
 [[nodiscard]] double gauge(CellType cell, const Point& reference_point);
 
+/// An affine cell that contains a given one, and so rules out most points without Newton's method.
+class Hull {
+ public:
+  explicit Hull(const CellGeometry& cell);
+  [[nodiscard]] bool contains(const Point& point) const {
+    return gauge(type_, linearised(point)) <= reach_;
+  }
+
+ private:
+  [[nodiscard]] Point linearised(const Point& point) const {
+    return centre_ + gradients_.transposed_times(point - origin_);
+  }
+
+  CellType type_;
+  Point centre_;  // of the reference cell
+  Point origin_;  // its image
+  Jacobian gradients_;
+  double reach_;
+};
+
 /// The fraction of the cell's size below which positions are lost in the rounding of coordinates.
 [[nodiscard]] double resolution(const CellGeometry& cell);
 

@@ -186,13 +186,20 @@ bool Intersection::may_cross_boundary(const CellGeometry& cell) {
 }
 
 int Intersection::suitable_subdivisions(const CellGeometry& cell) const {
-  // A cell's box meets those of about (ratio + 1)^d cells, or d! times as many simplices.
-  const int dimension = cell.reference().dimension;
-  const bool simplices = reference_cell(cells_.mesh().types.front()).is_simplex();
-  const double boxes =
-      static_cast<double>(candidates_.size()) / (simplices ? std::array{1, 1, 2, 6}[dimension] : 1);
-  const double ratio = std::pow(boxes, 1.0 / dimension) - 1;
-  return std::clamp(static_cast<int>(std::lround(1.5 * ratio)), 2, 16);
+  // Each part is half as wide as the source's cells, which are counted by their centres.
+  const MeshData& source = cells_.mesh();
+  const Box box = bounding_box(cell);
+  const auto centres = std::ranges::count_if(candidates_, [&](int candidate) {
+    const std::span<const int> vertices = source.vertices_of(candidate);
+    Point sum{};
+    for (const int vertex : vertices) sum += source.vertices[vertex];
+    const Point centre = (1 / static_cast<double>(vertices.size())) * sum;
+    return std::ranges::min(centre - box.low) >= 0 && std::ranges::min(box.high - centre) >= 0;
+  });
+  double within = static_cast<double>(centres) * cell.measure();
+  for (int d = 0; d < source.dimension; ++d) within /= box.high[d] - box.low[d];
+  return std::clamp(static_cast<int>(std::lround(2 * std::pow(within, 1.0 / source.dimension))), 2,
+                    16);
 }
 
 bool interiors_meet(const CellGeometry& a, const CellGeometry& b) {

@@ -34,6 +34,26 @@ void evaluate_pyramid(const Point& point, std::span<double> values, std::span<Po
                     gradients.begin());
 }
 
+/// On a quadrilateral or a hexahedron, whose map this is. The exponents are of x, 1 - x, y and so
+/// on.
+template <int dimension>
+void evaluate_multilinear(std::span<const int> exponents, const Point& point,
+                          std::span<double> values, std::span<Point> gradients) {
+  for (std::size_t node = 0; node < exponents.size() / (2 * dimension); ++node) {
+    Point factors{1, 1, 1};
+    Point slopes{};
+    for (int d = 0; d < dimension; ++d) {
+      const double rising = exponents[2 * (node * dimension + d)];
+      slopes[d] = 2 * rising - 1;
+      factors[d] = (1 - rising) + slopes[d] * point[d];
+    }
+    const auto [x, y, z] = factors;
+    values[node] = x * y * z;
+    if (!gradients.empty())
+      gradients[node] = {slopes[0] * y * z, x * slopes[1] * z, x * y * slopes[2]};
+  }
+}
+
 }  // namespace
 
 LagrangeBasis::LagrangeBasis(CellType cell, int degree, std::span<const Point> nodes)
@@ -58,6 +78,10 @@ LagrangeBasis::LagrangeBasis(CellType cell, int degree, std::span<const Point> n
 void LagrangeBasis::evaluate(const Point& point, std::span<double> values,
                              std::span<Point> gradients) const {
   if (cell_ == CellType::pyramid && degree_ > 0) return evaluate_pyramid(point, values, gradients);
+  if (cell_ == CellType::quadrilateral && degree_ == 1)
+    return evaluate_multilinear<2>(exponents_, point, values, gradients);
+  if (cell_ == CellType::hexahedron && degree_ == 1)
+    return evaluate_multilinear<3>(exponents_, point, values, gradients);
 
   // The factor of each coordinate for each exponent, and its derivative.
   std::array<std::array<double, max_lagrange_degree + 1>, 6> factors;

@@ -1,7 +1,5 @@
 #include "mesh/nearby_cells.hpp"
 
-#include "mesh/cell_shape.hpp"
-
 namespace terrace {
 namespace {
 
@@ -90,6 +88,8 @@ NearbyCells::NearbyCells(const MeshData& source, const MeshData& target,
     boxes.push_back(bounding_box(cells_, cell));
   tree_ = BoxTree(boxes);
   findable_count_ = cells_.cell_count();
+  for (int cell = 0; !simplicial_ && cell < findable_count_; ++cell)
+    hulls_.emplace_back(cells_.geometry(cell));
 }
 
 Mail<int> NearbyCells::send(const Mail<int>& cells) {
@@ -146,7 +146,9 @@ double NearbyCells::gauge(int cell, const Point& point) const {
 }
 
 int NearbyCells::locate(const Point& point) {
-  const auto contains = [&](int cell) { return gauge(cell, point) <= 1; };
+  const auto contains = [&](int cell) {
+    return (simplicial_ || hulls_[cell].contains(point)) && gauge(cell, point) <= 1;
+  };
   if (last_found_ >= 0 && contains(last_found_)) return last_found_;
   const int found = tree_.find_if({point, point}, contains);
   return found < 0 ? -1 : last_found_ = found;

@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "core/parallel.hpp"
-#include "mesh/box_tree.hpp"
+#include "mesh/cell_shape.hpp"
 #include "mesh/mesh_data.hpp"
 
 namespace terrace {
@@ -47,6 +47,7 @@ class NearbyCells {
   std::vector<PetscInt> labels_;
   std::vector<std::uint8_t> boundary_facets_;
   BoxTree tree_;
+  std::vector<Hull> hulls_;  // empty if the cells are straight simplices
   int findable_count_ = 0;
   int last_found_ = -1;
 };

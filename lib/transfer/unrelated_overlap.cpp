@@ -28,6 +28,31 @@ void pull_back_all(const CellGeometry& cell, const Point& origin, std::span<cons
   }
 }
 
+/// Where two parallelograms or parallelepipeds have parallel edges, as the cells of grids do, they
+/// share a box of the target's reference cell. Its rule has a hundredth of the points.
+std::optional<Box> shared_box(const CellGeometry& target, const CellGeometry& source) {
+  const bool boxes =
+      target.type() == CellType::quadrilateral || target.type() == CellType::hexahedron;
+  if (!boxes || source.type() != target.type() || !target.affine() || !source.affine()) return {};
+  const int dimension = target.reference().dimension;
+  const Jacobian gradients = target.jacobian({}).inverse_transpose();
+  const Jacobian edges = source.jacobian({});
+  const Point origin = gradients.transposed_times(source.vertex(0) - target.vertex(0));
+  Point across{};
+  for (int d = 0; d < dimension; ++d) {
+    const Point edge = gradients.transposed_times(edges.columns[d]);
+    const auto counts = [&](double part) { return std::abs(part) > resolution(target); };
+    if (std::ranges::count_if(edge, counts) != 1) return {};
+    across += edge;
+  }
+  Box box;
+  for (Point corner : {origin, origin + across}) {
+    for (double& coordinate : corner) coordinate = std::clamp(coordinate, 0.0, 1.0);
+    box.add(corner);
+  }
+  return box;
+}
+
 /// Cells are cut exactly where they can be. On the part of a target cell that is left uncovered,
 /// the source is replaced by the linear interpolant of its values at the cell's vertices.
 class UnrelatedOverlap : public Overlap {
@@ -57,8 +82,15 @@ class UnrelatedOverlap : public Overlap {
     }
     for (const Intersection::Part& part : intersection_.parts()) {
       const CellGeometry source = cells_.mesh().geometry(part.source);
-      const int bent = source.affine() && geometry.affine() ? 0 : 2;
-      fill_simplices(intersection_.simplices(part), site.dimension, degree.total + bent);
+      if (const std::optional<Box> box =
+              type == geometry.type() ? shared_box(geometry, source) : std::nullopt) {
+        fill_box(*box, geometry, degree.each_direction);
+      } else {
+        // Through a map that is not affine no rule is exact, and this one is good to six digits.
+        const int bent = std::min(degree.total + 2, degree.each_direction + 4);
+        fill_simplices(intersection_.simplices(part), site.dimension,
+                       source.affine() && geometry.affine() ? degree.total : bent);
+      }
       pull_back_all(geometry, geometry.vertex(0), offsets_, target_points_);
       pull_back_all(source, geometry.vertex(0), offsets_, source_points_);
       visit({source, unknowns_of(part.source), target_points_, source_points_, weights_});
@@ -147,6 +179,19 @@ class UnrelatedOverlap : public Overlap {
         weights_.push_back(scale * measure * rule.weights[q]);
       }
     }
+  }
+
+  /// The same on a box in an affine cell's reference cell.
+  void fill_box(const Box& box, const CellGeometry& cell, int degree) {
+    const Quadrature& rule = quadrature(cell.type(), degree);
+    AffineMap map{cell.jacobian({}) * box.low, cell.jacobian({})};
+    for (int d = 0; d < cell.reference().dimension; ++d) {
+      map.jacobian.columns[d] = (box.high[d] - box.low[d]) * map.jacobian.columns[d];
+    }
+    offsets_.resize(rule.size());
+    std::ranges::transform(rule.points, offsets_.begin(), map);
+    weights_ = rule.weights;
+    for (double& weight : weights_) weight *= std::abs(map.jacobian.determinant());
   }
 
   void visit_rest(int cell, const CellGeometry& geometry, Site site, const PieceVisitor& visit) {

@@ -57,6 +57,27 @@ TEST(CompositeQuadrature, IsAsExactAsItsParts) {
   EXPECT_EQ(composite_quadrature(tetrahedron, 2, 5).size(), 500);
 }
 
+TEST(Hull, ContainsItsCell) {
+  std::mt19937 random(7);
+  std::uniform_real_distribution<double> noise(-0.1, 0.1);
+  for (const CellType type : {triangle, quadrilateral, tetrahedron, hexahedron, prism}) {
+    const ReferenceCell& reference = reference_cell(type);
+    for (const std::size_t count :
+         {reference.vertices.size(), reference.second_order_sites.size()}) {
+      std::vector<Point> nodes;
+      for (const auto site : std::span(reference.second_order_sites).first(count)) {
+        nodes.push_back(reference.centre(site));
+        for (int d = 0; d < reference.dimension; ++d) nodes.back()[d] += noise(random);
+      }
+      const CellGeometry cell(type, nodes);
+      const Hull hull(cell);
+      for (const Point& point : composite_quadrature(type, 2, 4).points)
+        EXPECT_TRUE(hull.contains(cell.map(point)));
+      EXPECT_FALSE(hull.contains({4, 0, 0}));
+    }
+  }
+}
+
 /// The largest relative defect of the sum of the parts, over the cells, facets and edges of a
 /// target that the source covers.
 double defect(const Mesh& source, const Mesh& target) {

@@ -5,6 +5,7 @@
 #include "support/meshes.hpp"
 #include "support/spaces.hpp"
 #include "support/transfers.hpp"
+#include "terrace/analysis.hpp"
 
 namespace terrace {
 namespace {
@@ -107,6 +108,25 @@ TEST(ParallelNonNestedUnits, DoNotMatter) {
     for (const char* method : {"local", "l2", "elliptic"}) {
       EXPECT_LT(transfer_error("1 + 1e9*x", from, to, {method}), 1e-9 * 1e-7)
           << element << ' ' << method;
+    }
+  }
+}
+
+TEST(ParallelNonNestedBoxes, ConserveTheIntegral) {
+  const auto grid = [](CellType type, int cells, double taper) {
+    MeshArrays arrays = test::box_arrays(type, cells);
+    test::shuffle(arrays, cells);
+    // A shear keeps the cells' edges parallel; a taper only keeps their faces planar.
+    return test::mapped(arrays, [=](const Point& x) {
+      return Point{x[0] * (1 + taper * x[1]) + 0.3 * x[1], x[1], x[2]};
+    });
+  };
+  for (const CellType type : {quadrilateral, hexahedron}) {
+    for (const double taper : {0.0, 0.5}) {
+      const Space from(grid(type, 3, taper), Element("q1"));
+      const Field field{from, {test::random_vector(PETSC_COMM_WORLD, from.local_size())}};
+      const Field moved = transfer(field, Space(grid(type, 2, taper), Element("q1")), {"l2"});
+      EXPECT_NEAR(integrals(moved)[0], integrals(field)[0], taper == 0 ? 1e-13 : 1e-7);
     }
   }
 }
