@@ -125,11 +125,17 @@ Handle<Mat> discrete_divergence(const Space& from, const Space& to) {
                            {Continuity::normal, Continuity::none, "Raviart-Thomas or BDM to dg"});
 }
 
-std::optional<double> divergence_norm(const Field& field) {
-  const Mesh& mesh = field.space.mesh();
-  const ElementFamily& family = field.space.element().family();
+std::optional<Space> divergence_space(const Space& space) {
+  const Mesh& mesh = space.mesh();
+  const ElementFamily& family = space.element().family();
   if (family.continuity != Continuity::normal || mesh.data().curved) return std::nullopt;
-  const Space scalars(mesh, Element(text("dg", family.on(mesh.data().types.front()).degree - 1)));
+  return Space(mesh, Element(text("dg", family.on(mesh.data().types.front()).degree - 1)));
+}
+
+std::optional<double> divergence_norm(const Field& field) {
+  const std::optional<Space> space = divergence_space(field.space);
+  if (!space) return std::nullopt;
+  const Space& scalars = *space;
   const Handle<Vec> divergence = scalars.create_vector();
   check(MatMult(discrete_divergence(field.space, scalars), field.components.at(0), divergence));
   return error_norms({scalars, {divergence}}, 0.0).l2;

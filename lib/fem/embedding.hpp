@@ -1,5 +1,7 @@
 #pragma once
 
+#include <optional>
+
 #include "fem/forms.hpp"
 
 namespace terrace {
@@ -9,5 +11,9 @@ namespace terrace {
 /// Collective.
 [[nodiscard]] Handle<Mat> embedding_matrix(const Space& from, const Space& to,
                                            std::optional<FormSpace> derive = std::nullopt);
+
+/// The space of the divergences. Empty unless this is an H(div) space on straight cells.
+/// Collective.
+[[nodiscard]] std::optional<Space> divergence_space(const Space& space);
 
 }  // namespace terrace

@@ -6,6 +6,7 @@
 #include "mesh/coverage.hpp"
 #include "transfer/averaging.hpp"
 #include "transfer/commuting.hpp"
+#include "transfer/divergence.hpp"
 #include "transfer/operators.hpp"
 #include "transfer/patch_iteration.hpp"
 
@@ -17,6 +18,7 @@ struct NamedOperator {
   Handle<Mat> (*build)(const Request&);
   /// If not negative, the name may end in a degree up to this.
   int highest_degree = -1;
+  bool commutes = false;
 };
 
 constexpr std::array operators{
@@ -32,20 +34,21 @@ constexpr std::array operators{
     NamedOperator{"elliptic", elliptic_projection},
     NamedOperator{"patch", patch_projection},
     NamedOperator{"modified_clement", modified_clement},
-    NamedOperator{"canonical", canonical_projection},
-    NamedOperator{"smoothed", smoothed_projection},
-    NamedOperator{"cochain", cochain_projection},
+    NamedOperator{.name = "canonical", .build = canonical_projection, .commutes = true},
+    NamedOperator{.name = "smoothed", .build = smoothed_projection, .commutes = true},
+    NamedOperator{.name = "cochain", .build = cochain_projection, .commutes = true},
 };
 
 struct Choice {
   Handle<Mat> (*build)(const Request&);
   std::optional<int> degree;
+  bool commutes = false;
 };
 
 Choice operator_named(std::string_view name) {
   std::string names;
-  for (const auto& [stem, build, highest_degree] : operators) {
-    if (name == stem) return {build, std::nullopt};
+  for (const auto& [stem, build, highest_degree, commutes] : operators) {
+    if (name == stem) return {build, std::nullopt, commutes};
     names += text(names.empty() ? "" : ", ", stem);
     if (highest_degree < 0) continue;
     names += text(", ", stem, "0 to ", stem, highest_degree);
@@ -147,6 +150,7 @@ Field transfer(const Field& field, const Space& to, const TransferOptions& optio
     const Handle<Mat> matrix = matrix_for(std::nullopt);
     for (const Handle<Vec>& part : field.components)
       result.components.push_back(image_of(matrix, part, to));
+    if (operator_named(options.method).commutes) restore_divergence(field, result, options);
     return result;
   }
   const int axes = to.mesh().dimension();

@@ -6,6 +6,7 @@
 #include "support/spaces.hpp"
 #include "support/transfers.hpp"
 #include "terrace/analysis.hpp"
+#include "terrace/de_rham.hpp"
 
 namespace terrace {
 namespace {
@@ -95,6 +96,21 @@ TEST(ParallelNonNestedVectors, PassBetweenScalarAndVectorElements) {
     EXPECT_LT(error_norms(transfer(project(function, vectors), scalars), function).l2, 1e-10);
     EXPECT_THAT(test::refusal([&] { static_cast<void>(transfer(project(1.0, scalars), vectors)); }),
                 HasSubstr("this one has 1"));
+  }
+}
+
+TEST(ParallelNonNestedVectors, StayFreeOfDivergenceBeyondTheSource) {
+  const Function swirl = Function::parse("sin(2*y) + x, cos(2*x) - y");
+  for (const char* element : {"raviart_thomas1", "bdm2"}) {
+    const Field field =
+        project(swirl, Space(test::distorted_box(triangle, 5), Element(element)), {"canonical"});
+    const Space to(grown_box(triangle, 4, 1.1), Element(element));
+    const double best = error_norms(transfer(field, to, {"l2"}), swirl).l2;
+    for (const char* method : {"canonical", "smoothed", "cochain"}) {
+      const Field moved = transfer(field, to, {method});
+      EXPECT_LT(divergence_norm(moved), 1e-10) << element << ' ' << method;
+      EXPECT_LT(error_norms(moved, swirl).l2, 2 * best) << element << ' ' << method;
+    }
   }
 }
 
