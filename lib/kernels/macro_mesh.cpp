@@ -165,10 +165,12 @@ std::vector<int> MacroMesh::turn_cells() {
 
 // The mesh's cells follow a space-filling curve, and so do the batches of each class.
 void MacroMesh::form_batches(std::span<const int> classes, std::span<const int> kinds) {
-  std::map<std::pair<int, int>, std::size_t> open;
+  std::map<std::tuple<int, int, bool>, std::size_t> open;
   for (int cell = 0; cell < classes.size(); ++cell) {
     if (classes[cell] < 0) continue;
-    const std::pair key{classes[cell], kinds.empty() ? 0 : kinds[cell]};
+    // One cell that is not affine makes the integrals of its whole batch costly.
+    const std::tuple key{classes[cell], kinds.empty() ? 0 : kinds[cell],
+                         mesh_.data().geometry(cell).affine()};
     const auto [entry, is_new] = open.emplace(key, batches_.size());
     if (is_new) batches_.push_back({0, classes[cell], {}});
     Batch& batch = batches_[entry->second];

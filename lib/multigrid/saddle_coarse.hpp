@@ -26,4 +26,7 @@ template <class T>
                                                                        const Settings& settings,
                                                                        bool iterate);
 
+/// Whether viscous_solver is a factorisation.
+[[nodiscard]] bool factorises_viscous_block(const SaddleBlocks& blocks, const Settings& settings);
+
 }  // namespace terrace

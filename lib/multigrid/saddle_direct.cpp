@@ -36,12 +36,10 @@ std::vector<double> free_constant(const SaddleBlocks& blocks, const Frame& frame
   return constant;
 }
 
-OptionList factorisation_options(Mat matrix, GlobalIndex size) {
-  constexpr GlobalIndex largest_simple = 1000;
+/// PETSc's own factorisation is slower than that of MUMPS, but its solves are several times faster.
+OptionList factorisation_options(Mat matrix, bool prefer_petsc) {
   const bool symmetric = is_symmetric(matrix);
-  if (size <= largest_simple || !has_package("mumps")) {
-    return direct_options(comm_of(matrix), symmetric);
-  }
+  if (prefer_petsc || !has_package("mumps")) return direct_options(comm_of(matrix), symmetric);
   if (symmetric) check(MatSetOption(matrix, MAT_SYMMETRIC, PETSC_TRUE));
   return {
       {"pc_type", symmetric ? "cholesky" : "lu"},
@@ -67,7 +65,7 @@ class DirectSaddleSolver final : public CoarseSolver<T> {
     const std::string prefix = settings.coarse_prefix();
     const OptionList options = has_option(prefix, "pc_type")
                                    ? OptionList()
-                                   : factorisation_options(matrix, blocks.unknowns());
+                                   : factorisation_options(matrix, blocks.unknowns() <= 1000);
     solver_ = petsc_coarse_solver<T>(inner_solver(matrix, prefix, options), frame, true);
     constant_ = free_constant(blocks, *frame);
     rhs_.resize(frame->size());
@@ -118,6 +116,11 @@ bool is_planar(const SaddleBlocks& blocks) {
                                }));
 }
 
+bool factorises_viscous_block(const SaddleBlocks& blocks, const Settings& settings) {
+  return !has_option(settings.prefix, "pc_terrace_levels_pc_type") &&
+         blocks.viscous.columns.size() <= (is_planar(blocks) ? 2'000'000 : 100'000);
+}
+
 template <class T>
 std::unique_ptr<CoarseSolver<T>> viscous_solver(const SaddleBlocks& blocks,
                                                 const Settings& settings) {
@@ -126,12 +129,13 @@ std::unique_ptr<CoarseSolver<T>> viscous_solver(const SaddleBlocks& blocks,
   const GlobalIndex size = blocks.viscous.columns.size();
   const bool planar = is_planar(blocks);
   const bool chosen = has_option(prefix, "pc_type");
-  const bool direct = !chosen && size <= (planar ? 2'000'000 : 100'000);
+  const bool direct = factorises_viscous_block(blocks, settings);
+  const bool little_fill = size <= (planar ? 400'000 : 10'000);
   const auto frame = std::make_shared<Frame>(blocks.velocity_frame);
   const Handle<Mat> matrix = petsc_matrix({.matrix = blocks.viscous, .frame = frame}, direct);
   const Handle<KSP> solver =
       chosen   ? inner_solver(matrix, prefix, {})
-      : direct ? inner_solver(matrix, prefix, factorisation_options(matrix, size))
+      : direct ? inner_solver(matrix, prefix, factorisation_options(matrix, little_fill))
                : algebraic_solver(matrix, prefix, {.planar = planar, .anisotropic = true});
   return petsc_coarse_solver<T>(solver, frame, direct);
 }

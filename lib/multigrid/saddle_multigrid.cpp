@@ -163,7 +163,10 @@ class SaddleHierarchy final : public Multigrid {
 
   [[nodiscard]] UzawaParts<T> uzawa_parts(const SaddleBlocks* blocks) const {
     if (blocks == nullptr) return {};
-    if (solves_velocity_) return {.velocity_solver = viscous_solver<T>(*blocks, settings_)};
+    if (solves_velocity_) {
+      return {.velocity_solver = viscous_solver<T>(*blocks, settings_),
+              .exact_velocity = factorises_viscous_block(*blocks, settings_)};
+    }
     // The velocity's polynomial acts like twice the inverse diagonal.
     return {.schur =
                 sliced_operator<T>(blocks->diagonal_schur_complement(0.5), blocks->pressure_frame)};
@@ -176,7 +179,10 @@ class SaddleHierarchy final : public Multigrid {
   }
 
   [[nodiscard]] bool is_small(const SaddleBlocks& blocks) const {
-    return blocks.unknowns() <= settings_.coarse_size.value_or(saddle_coarse_size);
+    if (settings_.coarse_size) return blocks.unknowns() <= *settings_.coarse_size;
+    // On stretched cells the smoother would factorise the viscous block anyway.
+    return blocks.unknowns() <= saddle_coarse_size ||
+           (solves_velocity_ && !settings_.smoother && is_worth_factorising(blocks));
   }
 
   [[nodiscard]] bool is_last(const SaddleBlocks& blocks, std::size_t above) const {

@@ -10,7 +10,7 @@ namespace terrace {
 template <class T>
 T* relax_by_chebyshev(Operator<T>& matrix, int degree, bool from_zero, const T* b, T* x, T* work);
 
-/// What an assembled level can add to Uzawa's smoother. Either may be null.
+/// What an assembled level can add to Uzawa's smoother. The pointers may be null.
 template <class T>
 struct UzawaParts {
   /// In place of the mass matrix: closer to the Schur complement of a velocity that is only
@@ -18,6 +18,7 @@ struct UzawaParts {
   std::shared_ptr<Operator<T>> schur;
   /// In place of the polynomial, for one copy of the viscous block.
   std::unique_ptr<CoarseSolver<T>> velocity_solver;
+  bool exact_velocity = false;
 };
 
 /// Each step relaxes the velocity by a Chebyshev polynomial, then corrects the pressure by the

@@ -15,17 +15,18 @@ class UzawaSmoother final : public Smoother<T> {
       : matrix_(std::move(matrix)),
         schur_(parts.schur ? parts.schur : matrix_->parts().mass),
         velocity_solver_(std::move(parts.velocity_solver)),
+        exact_velocity_(parts.exact_velocity),
         steps_(steps),
         pressure_degree_(parts.schur ? 3 : 2),
         defect_(matrix_->pressure_size()),
         correction_(defect_.size()),
         scratch_(defect_.size()),
+        pressure_step_(defect_.size()),
         velocity_change_(velocity_solver_ ? matrix_->block_size() : 0),
         damping_((parts.schur || velocity_solver_ ? 1 : 1.15) / largest_schur_eigenvalue()) {}
 
   void smooth(Pass /*pass*/, bool from_zero, const T* b, Buffer<T>& x, Buffer<T>& work) override {
     const int split = matrix_->velocity_size();
-    const auto damping = static_cast<T>(damping_);
     if (from_zero) std::fill(x.begin() + split, x.end(), T{0});
     for (int step = 0; step < steps_; ++step, from_zero = false) {
       if (!from_zero)
@@ -36,7 +37,12 @@ class UzawaSmoother final : public Smoother<T> {
       matrix_->continuity_defect(b + split, u, p, defect_.data());
       const T* change = pressure_correction();
       if (u != x.data()) std::swap(x, work);
-      for (std::size_t i = 0; i < defect_.size(); ++i) x[split + i] = p[i] + damping * change[i];
+      const RelaxationStep weights = pressure_weights(step);
+      for (std::size_t i = 0; i < defect_.size(); ++i) {
+        pressure_step_[i] = static_cast<T>(weights.momentum) * pressure_step_[i] +
+                            static_cast<T>(weights.damping) * change[i];
+        x[split + i] = p[i] + pressure_step_[i];
+      }
     }
   }
 
@@ -50,6 +56,13 @@ class UzawaSmoother final : public Smoother<T> {
 
  private:
   static constexpr int velocity_degree = 3;
+
+  /// With an exact velocity the steps iterate on the Schur complement, and Chebyshev's weights
+  /// speed them up; with a rough one they would diverge. A few modes at an outlet lie well above
+  /// the estimated spectrum.
+  [[nodiscard]] RelaxationStep pressure_weights(int step) const {
+    return exact_velocity_ ? chebyshev_step(step, 2 / damping_) : RelaxationStep{0, damping_};
+  }
 
   /// Returns u or `work`, whichever holds the result.
   T* relax_velocity(bool from_zero, const T* rhs, T* u, T* work) {
@@ -105,11 +118,13 @@ class UzawaSmoother final : public Smoother<T> {
   std::shared_ptr<SaddleOperator<T>> matrix_;
   std::shared_ptr<Operator<T>> schur_;
   std::unique_ptr<CoarseSolver<T>> velocity_solver_;
+  bool exact_velocity_;
   int steps_;
   int pressure_degree_;
   Buffer<T> defect_;
   Buffer<T> correction_;
   Buffer<T> scratch_;
+  Buffer<T> pressure_step_;
   Buffer<T> velocity_change_;
   double damping_;
 };
@@ -134,7 +149,8 @@ T* relax_by_chebyshev(Operator<T>& matrix, int degree, bool from_zero, const T* 
 template <class T>
 std::unique_ptr<Smoother<T>> uzawa_smoother(std::shared_ptr<SaddleOperator<T>> matrix,
                                             UzawaParts<T> parts, const Settings& settings) {
-  const int steps = settings.smooth_steps.value_or(parts.schur || parts.velocity_solver ? 3 : 6);
+  const int steps = settings.smooth_steps.value_or(
+      parts.schur || (parts.velocity_solver && !parts.exact_velocity) ? 3 : 6);
   return std::make_unique<UzawaSmoother<T>>(std::move(matrix), std::move(parts), steps);
 }
 

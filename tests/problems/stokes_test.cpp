@@ -160,8 +160,13 @@ TEST(Stokes, IterationsStayFlatUnderRefinement) {
 }
 
 TEST(ParallelStokes, SolvesOnStretchedCellsAndAcrossAViscosityJump) {
-  EXPECT_LE(
-      Solved({rectangle(quadrilateral, 6, 50, 1), 2}, cavity(2, "q2", "q1")).report.iterations, 30);
+  for (const bool smoothed : {false, true}) {
+    const ScopedOptions options(smoothed ? "-pc_terrace_coarse_size 1000" : "");
+    const SolveReport report =
+        Solved({rectangle(quadrilateral, 6, 50, 1), 2}, cavity(2, "q2", "q1")).report;
+    EXPECT_EQ(report.hierarchy.unknowns.size() > 1, smoothed);
+    EXPECT_LE(report.iterations, smoothed ? 30 : 5);
+  }
   StokesProblem problem = cavity(2, "p2", "p1");
   problem.viscosity.groups = {{"west", 1e4}};
   for (const bool symmetric : {false, true}) {
