@@ -15,9 +15,7 @@ namespace {
 
 /// A level that cannot be coarsened is still factorised up to this size.
 constexpr PetscInt largest_direct_size = 2000;
-/// A covering with more than this share of its level's unknowns is not worth having.
-constexpr double slowest_coarsening = 0.7;
-/// Nor is one whose cells hold more than this many nodes along each axis.
+/// A covering whose cells hold more than this many nodes along each axis is not worth having.
 constexpr double fastest_coarsening = 6;
 /// Given meshes bear more than coverings before algebraic multigrid is the faster.
 constexpr AnisotropyLimit mesh_limit{.ratio = 10, .percentage = 10};
@@ -309,7 +307,7 @@ class Coarsener {
     Covering covering =
         cover(fine.matrix, fine.frame->scale, nodes_.value(), settings_.filter.value_or(0));
     const auto coarse_unknowns = static_cast<double>(covering.prolongation.columns.size());
-    if (coarse_unknowns > slowest_coarsening * unknowns()) {
+    if (!covering.is_much_coarser(unknowns())) {
       return Obstacle{"a covering would be nearly as large: the nodes form many separate parts"};
     }
     if (coarse_unknowns * std::pow(fastest_coarsening, nodes_->dimension) < unknowns()) {

@@ -12,6 +12,11 @@ struct Covering {
   SparseRows prolongation;
   /// Of the coarse functions. A small level is gathered onto fewer ranks.
   Nodes nodes;
+
+  /// False if it keeps so many of the unknowns that it is not worth having.
+  [[nodiscard]] bool is_much_coarser(PetscInt fine_unknowns) const {
+    return 10.0 * prolongation.columns.size() <= 7.0 * fine_unknowns;
+  }
 };
 
 /// Rows whose scale is zero get no weights. Weights below `filter` times the largest in their row

@@ -8,6 +8,7 @@
 #include "kernels/block_rows.hpp"
 #include "kernels/galerkin.hpp"
 #include "kernels/sliced_operator.hpp"
+#include "multigrid/covering.hpp"
 
 namespace terrace {
 namespace {
@@ -47,6 +48,39 @@ CoarseSpace coarsen_field(const std::shared_ptr<const Discretisation>& field,
   if (coarse && prolongation.columns.size() > 0) return *coarse;
   prolongation = diagonal_matrix(matrix.comm, std::vector(matrix.size(), 1.0));
   return {.discretisation = field, .origin = "as above"};
+}
+
+/// Nothing if the field's positions are unknown or unfit, or the covering would be nearly as large.
+std::optional<Covering> cover_field(const Discretisation* field, std::optional<Nodes>& nodes,
+                                    const SparseRows& matrix, const Frame& frame) {
+  if (auto positions = field != nullptr ? field->positions() : std::nullopt) {
+    auto placed = place_nodes(matrix, frame.scale, std::move(*positions),
+                              field->components(matrix.size()).value_or(std::vector<int>()));
+    if (auto* found = std::get_if<Nodes>(&placed)) nodes = std::move(*found);
+  }
+  if (!nodes) return std::nullopt;
+  Covering covering = cover(matrix, frame.scale, *nodes, 0);
+  if (!covering.is_much_coarser(frame.places.size())) return std::nullopt;
+  return covering;
+}
+
+// Two coarse spaces need not form a stable pair. What the coarse velocity lacks is oscillatory, so
+// A acts on it like its diagonal; eliminating it leaves a pressure Laplacian, which stabilises.
+SaddleCoarsening project(const SaddleBlocks& fine, const SparseRows& to_velocity,
+                         const SparseRows& to_pressure, Mat rediscretised = nullptr) {
+  // With less, the coarse level overcorrects where the domain is only a few cells thick.
+  constexpr double weight = 1.5;
+  const SparseRows schur =
+      galerkin(to_pressure, fine.diagonal_schur_complement(1 / weight), to_pressure);
+  SaddleBlocks blocks{
+      .viscous = rediscretised != nullptr ? sparse_rows(rediscretised)
+                                          : galerkin(to_velocity, fine.viscous, to_velocity),
+      .copies = fine.copies,
+      .gradient = galerkin(repeated(to_velocity, fine.copies), fine.gradient, to_pressure),
+      .stabilisation = sum(schur, weight - 1, schur),
+      .mass = galerkin(to_pressure, fine.mass, to_pressure)};
+  blocks.place_rows();
+  return {std::move(blocks), to_velocity, to_pressure};
 }
 
 template <class T>
@@ -99,38 +133,36 @@ SparseRows SaddleBlocks::diagonal_schur_complement(double weight) const {
   return stabilisation ? sum(*pressure_laplacian, weight, *stabilisation) : *pressure_laplacian;
 }
 
-// Two coarse spaces need not form a stable pair. What the coarse velocity lacks is oscillatory, so
-// A acts on it like its diagonal; eliminating it leaves a pressure Laplacian, which stabilises.
 std::optional<SaddleCoarsening> coarsen(const SaddleBlocks& fine, const Settings& settings) {
-  SaddleCoarsening result;
-  const SparseRows& to_velocity = result.velocity_prolongation;
-  const SparseRows& to_pressure = result.pressure_prolongation;
-  const CoarseSpace velocity =
-      coarsen_field(fine.velocity, fine.viscous, settings, result.velocity_prolongation);
+  SparseRows to_velocity;
+  SparseRows to_pressure;
+  const CoarseSpace velocity = coarsen_field(fine.velocity, fine.viscous, settings, to_velocity);
   if (velocity.prolongation == nullptr) return std::nullopt;
   Settings by_products = settings;  // Only the viscous block can be discretised anew.
   by_products.galerkin = true;
-  const CoarseSpace pressure =
-      coarsen_field(fine.pressure, fine.mass, by_products, result.pressure_prolongation);
+  const CoarseSpace pressure = coarsen_field(fine.pressure, fine.mass, by_products, to_pressure);
   if (global_any(fine.comm(), to_velocity.size() != fine.viscous.size() ||
                                   to_pressure.size() != fine.mass.size())) {
     throw InputError("the mesh and its unknowns do not match the rows of the matrix on each rank");
   }
-  // With less, the coarse level overcorrects where the domain is only a few cells thick.
-  constexpr double weight = 1.5;
-  const SparseRows schur =
-      galerkin(to_pressure, fine.diagonal_schur_complement(1 / weight), to_pressure);
-  result.blocks = {
-      .viscous = velocity.matrix ? sparse_rows(velocity.matrix)
-                                 : galerkin(to_velocity, fine.viscous, to_velocity),
-      .copies = fine.copies,
-      .gradient = galerkin(repeated(to_velocity, fine.copies), fine.gradient, to_pressure),
-      .stabilisation = sum(schur, weight - 1, schur),
-      .mass = galerkin(to_pressure, fine.mass, to_pressure),
-      .velocity = velocity.discretisation,
-      .pressure = pressure.discretisation,
-      .origin = text("velocity: ", velocity.origin, "; pressure: ", pressure.origin)};
-  result.blocks.place_rows();
+  SaddleCoarsening result = project(fine, to_velocity, to_pressure, velocity.matrix);
+  result.blocks.velocity = velocity.discretisation;
+  result.blocks.pressure = pressure.discretisation;
+  result.blocks.origin = text("velocity: ", velocity.origin, "; pressure: ", pressure.origin);
+  return result;
+}
+
+std::optional<SaddleCoarsening> cover(SaddleBlocks& fine) {
+  std::optional<Covering> velocity =
+      cover_field(fine.velocity.get(), fine.velocity_nodes, fine.viscous, fine.velocity_frame);
+  if (!velocity) return std::nullopt;
+  std::optional<Covering> pressure =
+      cover_field(fine.pressure.get(), fine.pressure_nodes, fine.mass, fine.pressure_frame);
+  if (!pressure) return std::nullopt;
+  SaddleCoarsening result = project(fine, velocity->prolongation, pressure->prolongation);
+  result.blocks.velocity_nodes = std::move(velocity->nodes);
+  result.blocks.pressure_nodes = std::move(pressure->nodes);
+  result.blocks.origin = "a covering of each field";
   return result;
 }
 

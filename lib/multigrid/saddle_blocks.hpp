@@ -3,6 +3,7 @@
 #include <optional>
 
 #include "kernels/frame.hpp"
+#include "multigrid/nodes.hpp"
 #include "multigrid/saddle_system.hpp"
 #include "multigrid/survey.hpp"
 
@@ -20,6 +21,9 @@ struct SaddleBlocks {
   SparseRows mass;
   std::shared_ptr<const Discretisation> velocity;
   std::shared_ptr<const Discretisation> pressure;
+  /// In place of those two, once coverings have begun.
+  std::optional<Nodes> velocity_nodes;
+  std::optional<Nodes> pressure_nodes;
   std::string origin;
   Frame velocity_frame;
   Frame pressure_frame;
@@ -65,6 +69,9 @@ struct SaddleCoarsening {
 /// The next level of each field's discretisation, or nothing if the velocity has none.
 [[nodiscard]] std::optional<SaddleCoarsening> coarsen(const SaddleBlocks& fine,
                                                       const Settings& settings);
+
+/// A covering of each field, or nothing if one of them cannot be covered.
+[[nodiscard]] std::optional<SaddleCoarsening> cover(SaddleBlocks& fine);
 
 template <class T>
 [[nodiscard]] std::shared_ptr<SaddleOperator<T>> sliced_saddle_operator(const SaddleBlocks& blocks);

@@ -10,8 +10,9 @@
 namespace terrace {
 namespace {
 
-/// This much of the mass matrix's diagonal, taken from the pressure block, lets the matrix be
-/// factorised in any order, and whatever its kernel.
+/// This much of the viscous diagonal, added, and of the mass matrix's, taken from the pressure
+/// block, lets the matrix be factorised in any order, whatever its kernel and however dependent the
+/// functions of a covering are.
 constexpr double regularisation = 1e-8;
 
 /// The constant pressure in the frame, as a unit vector; empty unless it has no gradient.
@@ -55,8 +56,10 @@ class DirectSaddleSolver final : public CoarseSolver<T> {
   DirectSaddleSolver(const SaddleBlocks& blocks, const Settings& settings) : comm_(blocks.comm()) {
     const auto frame = std::make_shared<Frame>(blocks.frame());
     std::vector<double> shift(frame->scale.size());
-    for (int i = blocks.gradient.size(); i < shift.size(); ++i) {
-      shift[i] = frame->place[i] < 0 ? 0 : std::pow(frame->scale[i], -2);
+    const double on_velocity = blocks.velocity_nodes ? -1 : 0;
+    for (int i = 0; i < shift.size(); ++i) {
+      if (frame->place[i] < 0) continue;
+      shift[i] = (i < blocks.gradient.size() ? on_velocity : 1) * std::pow(frame->scale[i], -2);
     }
     const Handle<Mat> matrix = petsc_matrix(
         {.matrix = sum(blocks.joined(), -regularisation, diagonal_matrix(comm_, shift)),
@@ -118,7 +121,7 @@ bool is_planar(const SaddleBlocks& blocks) {
 
 bool factorises_viscous_block(const SaddleBlocks& blocks, const Settings& settings) {
   return !has_option(settings.prefix, "pc_terrace_levels_pc_type") &&
-         blocks.viscous.columns.size() <= (is_planar(blocks) ? 2'000'000 : 100'000);
+         blocks.viscous.columns.size() <= (is_planar(blocks) ? 2'000'000 : 20'000);
 }
 
 template <class T>
@@ -130,7 +133,7 @@ std::unique_ptr<CoarseSolver<T>> viscous_solver(const SaddleBlocks& blocks,
   const bool planar = is_planar(blocks);
   const bool chosen = has_option(prefix, "pc_type");
   const bool direct = factorises_viscous_block(blocks, settings);
-  const bool little_fill = size <= (planar ? 400'000 : 10'000);
+  const bool little_fill = size <= (planar ? 400'000 : 5'000);
   const auto frame = std::make_shared<Frame>(blocks.velocity_frame);
   const Handle<Mat> matrix = petsc_matrix({.matrix = blocks.viscous, .frame = frame}, direct);
   const Handle<KSP> solver =

@@ -24,7 +24,7 @@ constexpr PetscInt saddle_coarse_size = 3000;
 
 /// Whether a factorisation of a level that cannot be coarsened costs less than iterating on it.
 bool is_worth_factorising(const SaddleBlocks& blocks) {
-  constexpr GlobalIndex largest_in_space = 40'000;
+  constexpr GlobalIndex largest_in_space = 12'000;
   constexpr GlobalIndex largest_in_plane = 250'000;
   return blocks.unknowns() <= largest_in_space ||
          (blocks.unknowns() <= largest_in_plane && is_planar(blocks));
@@ -76,6 +76,7 @@ class SaddleHierarchy final : public Multigrid {
     blocks.origin = matrix_free_ ? "the coarse mesh" : "the given matrix";
     while (!is_last(blocks, levels.size())) {
       std::optional<SaddleCoarsening> coarse = coarsen(blocks, settings);
+      if (!coarse) coarse = cover(blocks);
       if (!coarse) break;
       add_level({sliced_saddle_operator<T>(blocks), sliced_saddle_transfer<T>(blocks, *coarse),
                  blocks.origin},

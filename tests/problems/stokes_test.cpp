@@ -175,6 +175,19 @@ TEST(ParallelStokes, SolvesOnStretchedCellsAndAcrossAViscosityJump) {
   }
 }
 
+TEST(ParallelStokes, ContinuesBelowASingleMeshWithCoverings) {
+  for (const auto& [cell, cells, velocity, pressure] :
+       {std::tuple(triangle, 40, "p2", "p1"), std::tuple(triangle, 40, "cr", "dg0"),
+        std::tuple(tetrahedron, 8, "p2", "p1")}) {
+    const Mesh mesh = distorted_box(cell, cells);
+    const ScopedOptions options("-pc_terrace_coarse_size 1000");
+    const SolveReport report = Solved({mesh}, cavity(mesh.dimension(), velocity, pressure)).report;
+    EXPECT_TRUE(report.converged);
+    EXPECT_LE(report.hierarchy.unknowns.front(), 1000) << velocity;
+    EXPECT_LE(report.iterations, 16) << velocity;
+  }
+}
+
 TEST(Stokes, UnitsDoNotMatter) {
   for (const char* kernel : {"matrix_free", "assembled"}) {
     const ScopedOptions options(text("-pc_terrace_kernel ", kernel));
