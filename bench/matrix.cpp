@@ -4,12 +4,12 @@
 //   gmsh -3 -setnumber h 0.024 -bin -o bracket.msh solvers/data/bracket.geo
 #include <algorithm>
 #include <cmath>
-#include <iostream>
 
 #include "core/error.hpp"
 #include "core/parallel.hpp"
 #include "multigrid/discretisation.hpp"
 #include "peers.hpp"
+#include "program.hpp"
 #include "support/grid_system.hpp"
 #include "terrace/io.hpp"
 #include "terrace/poisson.hpp"
@@ -25,13 +25,6 @@ struct Case {
   /// A large system is solved once, and by the peers' settings for large systems alone.
   bool large = false;
 };
-
-std::optional<std::string> option(const char* name) {
-  std::array<char, PETSC_MAX_PATH_LEN> value{};
-  PetscBool set = PETSC_FALSE;
-  check(PetscOptionsGetString(nullptr, nullptr, name, value.data(), value.size(), &set));
-  return set == PETSC_TRUE ? std::optional<std::string>(value.data()) : std::nullopt;
-}
 
 /// Poisson's equation on a mesh, stripped of all that Terrace knows about it.
 GridSystem mesh_system(const std::string& path, int refinements, const char* element) {
@@ -51,8 +44,8 @@ GridSystem mesh_system(const std::string& path, int refinements, const char* ele
 std::vector<Case> all_cases() {
   const std::string bracket = TERRACE_SOURCE_DIR "/solvers/data/bracket.msh";
   std::vector<Case> cases;
-  if (const auto path = option("-unstructured")) {
-    cases.push_back({"p1_unstructured", [=] { return mesh_system(*path, 0, "p1"); }});
+  if (const std::string path = option("-unstructured", ""); !path.empty()) {
+    cases.push_back({"p1_unstructured", [=] { return mesh_system(path, 0, "p1"); }});
   }
   cases.push_back({"p2_refined", [=] { return mesh_system(bracket, 3, "p2"); }, true});
   cases.push_back({"cr_refined", [=] { return mesh_system(bracket, 3, "cr"); }, true});
@@ -87,28 +80,35 @@ double update_ratio(GridSystem& system, int repeats) {
 bool run(const Case& problem) {
   GridSystem system = problem.make();
   PetscInt size = 0;
-  PetscInt repeats = problem.large ? 1 : 2;
+  const int repeats = integer_option("-repeats", problem.large ? 1 : 2);
   check(MatGetSize(system.matrix, &size, nullptr));
-  check(PetscOptionsGetInt(nullptr, nullptr, "-repeats", &repeats, nullptr));
   std::vector<Timing> timings;
   for (int k = 0; k < repeats; ++k) timings.push_back(timing_of(test::solve(system)));
   timings = {std::ranges::min(timings, {}, &Timing::seconds)};
-  if (!option("-no_peers")) {
+  if (!flag("-no_peers")) {
     double best = HUGE_VAL;
     for (Peer& peer : standard_peers(!problem.large)) {
       if (!peer.algebraic_multigrid && problem.name != "p1_unstructured") continue;
       if (peer.name == "GAMG") peer.prepare = [&](PC pc) { test::set_coordinates(pc, system); };
       // Only the best peer counts, so a run ends once it has clearly lost.
       const double patience = 1.5 * std::min(best, 10 * timings.front().seconds());
-      timings.push_back(
-          time_peer(peer, system.matrix, system.rhs, static_cast<int>(repeats), patience));
+      timings.push_back(time_peer(peer, system.matrix, system.rhs, repeats, patience));
       if (timings.back().converged) best = std::min(best, timings.back().seconds());
     }
   }
   const bool agree =
       compare(PETSC_COMM_WORLD, text(problem.name, ", ", size, " unknowns"), timings).agree;
   check(PetscPrintf(PETSC_COMM_WORLD, "  A set-up after new values takes %.2f of the first.\n",
-                    update_ratio(system, static_cast<int>(repeats))));
+                    update_ratio(system, repeats)));
+  return agree;
+}
+
+bool run_all() {
+  const std::string wanted = option("-case", "");
+  bool agree = true;
+  for (const Case& problem : all_cases()) {
+    if (problem.name.find(wanted) != std::string::npos) agree &= run(problem);
+  }
   return agree;
 }
 
@@ -116,18 +116,5 @@ bool run(const Case& problem) {
 }  // namespace terrace::bench
 
 int main(int argc, char** argv) {
-  PetscCall(PetscInitialize(&argc, &argv, nullptr, nullptr));
-  bool agree = true;
-  try {
-    const std::string wanted = terrace::bench::option("-case").value_or("");
-    for (const auto& problem : terrace::bench::all_cases()) {
-      if (problem.name.find(wanted) == std::string::npos) continue;
-      agree = terrace::bench::run(problem) && agree;
-    }
-  } catch (const std::exception& error) {
-    std::cerr << error.what() << '\n';
-    agree = false;
-  }
-  PetscCall(PetscFinalize());
-  return agree ? 0 : 1;
+  return terrace::bench::run_program(argc, argv, terrace::bench::run_all);
 }

@@ -8,6 +8,7 @@
 #include "core/vec.hpp"
 #include "multigrid/saddle_system.hpp"
 #include "peers.hpp"
+#include "program.hpp"
 #include "terrace/io.hpp"
 
 namespace terrace::bench {
@@ -84,13 +85,11 @@ bool compare_pair(const MeshHierarchy& meshes, const char* element, bool with_pe
 }
 
 bool run() {
-  PetscInt refinements = 2;
   PetscBool with_peers = PETSC_TRUE;
-  check(PetscOptionsGetInt(nullptr, nullptr, "-refine", &refinements, nullptr));
   check(PetscOptionsGetBool(nullptr, nullptr, "-peers", &with_peers, nullptr));
   const MeshHierarchy meshes{
       read_mesh(PETSC_COMM_WORLD, TERRACE_SOURCE_DIR "/solvers/data/bracket.msh"),
-      static_cast<int>(refinements)};
+      integer_option("-refine", 2)};
   const bool conforming = compare_pair(meshes, "p2", with_peers == PETSC_TRUE);
   return compare_pair(meshes, "cr", with_peers == PETSC_TRUE) && conforming;
 }
@@ -99,13 +98,5 @@ bool run() {
 }  // namespace terrace::bench
 
 int main(int argc, char** argv) {
-  PetscCall(PetscInitialize(&argc, &argv, nullptr, nullptr));
-  bool agree = false;
-  try {
-    agree = terrace::bench::run();
-  } catch (const std::exception& error) {
-    std::fprintf(stderr, "%s\n", error.what());
-  }
-  PetscCall(PetscFinalize());
-  return agree ? 0 : 1;
+  return terrace::bench::run_program(argc, argv, terrace::bench::run);
 }
