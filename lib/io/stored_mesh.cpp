@@ -6,6 +6,7 @@
 
 #include "io/second_order.hpp"
 #include "mesh/reference_cell.hpp"
+#include "mesh/vertex_hash.hpp"
 
 namespace terrace {
 namespace {
@@ -22,16 +23,6 @@ std::vector<std::size_t> node_offsets(const Elements& elements) {
   return offsets;
 }
 
-/// A hash that ignores the order of the vertices.
-std::uint64_t hash_of_set(std::span<const int> vertices) {
-  std::uint64_t sum = 0;
-  for (const int vertex : vertices) {
-    const std::uint64_t spread = (vertex + std::uint64_t{1}) * 0x9E3779B97F4A7C15;
-    sum += (spread ^ (spread >> 32)) * 0xD6E8FEB86659FD93;
-  }
-  return sum;
-}
-
 /// For each element the first one with the same vertices. Gmsh 2 repeats a cell for each group.
 std::vector<int> first_copies(const Elements& elements, std::span<const std::size_t> offsets) {
   const auto vertices = [&](int e) {
@@ -43,7 +34,8 @@ std::vector<int> first_copies(const Elements& elements, std::span<const std::siz
   std::vector<std::uint32_t> tags(count);
   std::vector<std::uint32_t> homes(count);
   for (int e = 0; e < count; ++e) {
-    const std::uint64_t hash = hash_of_set(vertices(e));
+    std::uint64_t hash = 0;
+    for (const int vertex : vertices(e)) hash += vertex_hash(vertex);
     homes[e] = hash >> shift;
     tags[e] = hash;
   }

@@ -2,6 +2,7 @@
 
 #include "mesh/cell_shape.hpp"
 #include "mesh/clipping.hpp"
+#include "mesh/vertex_hash.hpp"
 
 namespace terrace {
 namespace {
@@ -108,11 +109,7 @@ std::vector<std::array<int, 4>> facet_neighbours(const MeshData& mesh, int cells
     int cell;
     int opposite;
   };
-  const auto hash_of = [&](int vertex) {
-    const std::uint64_t spread =
-        (mesh.vertex_numbers[vertex] + 1) * std::uint64_t{0x9E3779B97F4A7C15};
-    return (spread ^ (spread >> 32)) * 0xD6E8FEB86659FD93;
-  };
+  const auto hash_of = [&](int vertex) { return vertex_hash(mesh.vertex_numbers[vertex]); };
   std::vector<std::array<int, 4>> neighbours(cells);
   std::vector<Facet> facets;
   facets.reserve(mesh.cell_vertices.size());
