@@ -68,6 +68,7 @@ void InputFile::decode(std::size_t size) {
 }
 
 std::string InputFile::place(std::size_t offset) const {
+  offset = std::min(offset, contents_.size());
   if (offset >= binary_from_) return text(path_, ": byte ", offset);
   const std::string_view before = contents_.substr(0, std::min(offset, contents_.size() - 1));
   const auto breaks = std::max(std::ranges::count(before, '\n'), std::ranges::count(before, '\r'));

@@ -56,12 +56,6 @@ MeshData build_mesh(const StoredMesh& stored, ImportedMesh& imported) {
   try {
     MeshData mesh = whole_mesh(std::move(imported.arrays));
     for (const std::string& message : stored.notices) notice(PETSC_COMM_SELF, message);
-    if (const std::optional<Point> place = doubled_node(mesh)) {
-      notice(PETSC_COMM_SELF,
-             text(stored.path, ": two nodes lie at ", to_string(*place),
-                  ", so a boundary parts their cells; ",
-                  "unless that is a slit, join the parts, in Gmsh with Coherence"));
-    }
     return mesh;
   } catch (const CellError& error) {
     const int element = imported.elements[error.cell()];
@@ -82,6 +76,12 @@ Mesh read_mesh(MPI_Comm comm, const std::string& path) {
     StoredMesh stored = parse_mesh(file);
     ImportedMesh imported = import_mesh(stored);
     whole = build_mesh(stored, imported);
+    if (const std::optional<Point> place = doubled_node(whole)) {
+      notice(PETSC_COMM_SELF,
+             text(path, ": two nodes lie at ", to_string(*place),
+                  ", so a boundary parts their cells; ",
+                  "unless that is a slit, join the parts, in Gmsh with Coherence"));
+    }
   });
   return scatter_mesh(comm, std::move(whole));
 }

@@ -108,7 +108,7 @@ TEST(ParallelMeshFiles, MistakesAreNamedWithTheirLine) {
        "overlaps its neighbour"},
       {gmsh_file(fan, {"2 0 1 2 3", "2 0 1 2 7"}), "Gmsh saves only physical groups"},
       {gmsh_file(fan, {"1 0 1 2", "1 0 2 3"}), "add a Physical Surface"},
-      {gmsh_file(fan, {}), "has no cells"}};
+      {gmsh_file(fan, {}), "a:16: the file has no cells"}};
   for (const auto& mistake : cases) {
     EXPECT_THAT([&] { return read_mesh(PETSC_COMM_WORLD, scratch.write("a", mistake.first)); },
                 ThrowsMessage<InputError>(HasSubstr(mistake.second)));
