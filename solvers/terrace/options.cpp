@@ -206,6 +206,7 @@ std::vector<std::string> Options::list(std::string_view name) const {
   for (std::size_t start = 0; start < value.size(); start += parts.back().size() + 1) {
     parts.push_back(value.substr(start, value.find(',', start) - start));
   }
+  for (std::string& part : parts) part.erase(0, part.find_first_not_of(' '));
   std::erase(parts, "");
   return parts;
 }

@@ -45,7 +45,7 @@ class Options {
   [[nodiscard]] std::string required(std::string_view name) const;
   [[nodiscard]] bool flag(std::string_view name) const;
   [[nodiscard]] int integer(std::string_view name, int fallback, int least = 0) const;
-  /// The parts between commas; empty without the option.
+  /// The parts between commas, which blanks may follow; empty without the option.
   [[nodiscard]] std::vector<std::string> list(std::string_view name) const;
   [[nodiscard]] std::optional<Element> element(std::string_view name) const;
   /// It must have this many components, unless that is 0. A single 0 stands for the zero vector.

@@ -47,7 +47,7 @@ class Transfer(ProgramTest):
 
     def test_compare_finds_no_distance_between_equal_operators(self) -> None:
         report = self.report("compare", "-from", "square:4", "-to", "square:7",
-                             "-transfers", "pseudo_l2,local,lumped")
+                             "-transfers", "pseudo_l2, local, Lumped")
         self.assertLess(report["distances"][0]["h1"], 1e-9)
         self.assertGreater(report["distances"][1]["h1"], 0.1)
 
