@@ -8,6 +8,8 @@
 #include <cstring>
 #include <new>
 
+#include "core/machine.hpp"
+
 namespace terrace::detail {
 namespace {
 
@@ -50,6 +52,7 @@ Memory allocate_zeroed(std::size_t bytes) {
 #ifdef MADV_HUGEPAGE
   madvise(aligned, used, MADV_HUGEPAGE);
 #endif
+  place_on_home_node(aligned, used);
   return {aligned + stagger, Release{mapping, mapped}};
 }
 

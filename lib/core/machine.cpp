@@ -37,17 +37,37 @@ std::size_t cache_bytes(hwloc_obj_type_t type, std::size_t fallback) {
   return cache != nullptr && cache->attr->cache.size > 0 ? cache->attr->cache.size : fallback;
 }
 
+using Bitmap = std::unique_ptr<hwloc_bitmap_s, void (*)(hwloc_bitmap_t)>;
+
+Bitmap empty_bitmap() { return {hwloc_bitmap_alloc(), hwloc_bitmap_free}; }
+
+/// The processors that this process may run on; all, if the system does not tell.
+Bitmap binding() {
+  Bitmap processors = empty_bitmap();
+  if (hwloc_get_cpubind(topology(), processors.get(), HWLOC_CPUBIND_PROCESS) != 0) {
+    hwloc_bitmap_copy(processors.get(), hwloc_topology_get_topology_cpuset(topology()));
+  }
+  return processors;
+}
+
+/// The memory node of a process that is bound to one, and was given no policy for its memory.
+Bitmap home_node() {
+  Bitmap nodes = empty_bitmap();
+  hwloc_membind_policy_t policy = HWLOC_MEMBIND_DEFAULT;
+  hwloc_get_membind(topology(), nodes.get(), &policy, HWLOC_MEMBIND_THREAD);
+  hwloc_cpuset_to_nodeset(topology(), binding().get(), nodes.get());
+  if (policy != HWLOC_MEMBIND_FIRSTTOUCH || hwloc_bitmap_weight(nodes.get()) != 1) nodes.reset();
+  return nodes;
+}
+
 /// For each core, one if this process may run on it.
 std::vector<int> allowed_cores() {
   std::vector<int> allowed(machine().cores, 1);
-  hwloc_bitmap_t binding = hwloc_bitmap_alloc();
-  if (hwloc_get_cpubind(topology(), binding, HWLOC_CPUBIND_PROCESS) == 0) {
-    for (int i = 0; i < machine().cores; ++i) {
-      const hwloc_obj* core = hwloc_get_obj_by_type(topology(), HWLOC_OBJ_CORE, i);
-      if (core != nullptr) allowed[i] = hwloc_bitmap_intersects(binding, core->cpuset);
-    }
+  const Bitmap processors = binding();
+  for (int i = 0; i < machine().cores; ++i) {
+    const hwloc_obj* core = hwloc_get_obj_by_type(topology(), HWLOC_OBJ_CORE, i);
+    if (core != nullptr) allowed[i] = hwloc_bitmap_intersects(processors.get(), core->cpuset);
   }
-  hwloc_bitmap_free(binding);
   return allowed;
 }
 
@@ -93,6 +113,14 @@ const Machine& machine() {
     return found;
   }();
   return instance;
+}
+
+void place_on_home_node(void* memory, std::size_t bytes) {
+  static const Bitmap node = home_node();
+  if (!node) return;
+  // Not strictly, so a full node spills over. If the system refuses, first touch still places it.
+  hwloc_set_area_membind(topology(), memory, bytes, node.get(), HWLOC_MEMBIND_BIND,
+                         HWLOC_MEMBIND_BYNODESET);
 }
 
 std::string describe_machine(MPI_Comm comm) {

@@ -18,6 +18,10 @@ struct Machine {
 
 [[nodiscard]] const Machine& machine();
 
+/// Keeps untouched pages on the memory node that this rank is bound to, where the kernel then stops
+/// probing whether to move them. It does nothing for a rank that is free, or has a policy already.
+void place_on_home_node(void* memory, std::size_t bytes);
+
 /// One line on the cores, the caches and the binding of the ranks, which ends in a warning if some
 /// ranks must share a core. Collective.
 [[nodiscard]] std::string describe_machine(MPI_Comm comm);
