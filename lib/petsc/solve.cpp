@@ -82,6 +82,7 @@ void iterate(KSP ksp, Mat matrix, Vec rhs, Vec solution, SolveReport& report) {
   Handle<Vec> correction;
   KSPConvergedReason reason = KSP_CONVERGED_ITERATING;
   double norm = rhs_norm;
+  bool stalled = false;
   check(VecDuplicate(rhs, residual.out()));
   check(KSPSolve(ksp, rhs, solution));
   for (int round = 1;; ++round) {
@@ -91,10 +92,9 @@ void iterate(KSP ksp, Mat matrix, Vec rhs, Vec solution, SolveReport& report) {
     report.iterations += static_cast<int>(iterations);
     check(MatResidual(matrix, rhs, solution, residual));
     const double before = std::exchange(norm, norm_of(residual));
-    if (norm <= target || reason != KSP_CONVERGED_RTOL || !(norm < before / 2) ||
-        round == most_rounds || report.iterations >= limit) {
-      break;
-    }
+    if (norm <= target || reason != KSP_CONVERGED_RTOL) break;
+    stalled = !(norm < before / 2);
+    if (stalled || round == most_rounds || report.iterations >= limit) break;
     check(VecDuplicate(solution, correction.out()));
     check(KSPSetTolerances(ksp, target / norm / 4, absolute, PETSC_DEFAULT,
                            limit - report.iterations));
@@ -105,6 +105,7 @@ void iterate(KSP ksp, Mat matrix, Vec rhs, Vec solution, SolveReport& report) {
   report.converged = norm <= target;
   report.reason = KSPConvergedReasons[reason];
   if (reason > 0 && !report.converged) report.reason += ", but the true residual is larger";
+  if (stalled) report.reason += ": rounding in A x allows no less, so ask for a larger -ksp_rtol";
   report.residual = rhs_norm > 0 ? norm / rhs_norm : norm;
 }
 
