@@ -1,16 +1,12 @@
 // Poisson's equation on refined meshes: Terrace, counted from the coarse mesh on, against peers
 // that are handed the assembled matrix.
 //
-//   bench_poisson [-cases p1,p2,cr,variable,cube] [-repeats 3] [-thorough]
+//   bench_poisson [-cases p1,p2,cr,variable,cube] [-repeats 3] [-thorough] [-amg_only]
 //   bench_poisson -mesh FILE -refine N [-element NAME]
-#include <sys/resource.h>
-
 #include <algorithm>
-#include <cstdio>
 
 #include "core/error.hpp"
 #include "core/machine.hpp"
-#include "core/parallel.hpp"
 #include "kernels/vector_kernels.hpp"
 #include "multigrid/discretisation.hpp"
 #include "peers.hpp"
@@ -31,7 +27,7 @@ struct Case {
 
 std::vector<Case> chosen_cases() {
   if (const std::string mesh = option("-mesh", ""); !mesh.empty()) {
-    return {{mesh, mesh, std::stoi(option("-refine", "3")), option("-element", "p1")}};
+    return {{mesh, mesh, integer_option("-refine", 3), option("-element", "p1")}};
   }
   const std::string bracket = TERRACE_SOURCE_DIR "/solvers/data/bracket.msh";
   std::vector<Case> cases{{"p1", bracket, 4, "p1"},
@@ -45,12 +41,6 @@ std::vector<Case> chosen_cases() {
     });
   }
   return cases;
-}
-
-double peak_bytes() {
-  rusage usage{};
-  getrusage(RUSAGE_SELF, &usage);
-  return global_sum(PETSC_COMM_WORLD, 1024.0 * static_cast<double>(usage.ru_maxrss));
 }
 
 Timing time_terrace(const MeshHierarchy& meshes, const PoissonProblem& problem, int repeats) {
@@ -85,23 +75,23 @@ Peer pcmg(Mat matrix) {
           }};
 }
 
-bool run(const Case& chosen, bool measure_memory) {
+bool run(const Case& chosen) {
   MPI_Comm comm = PETSC_COMM_WORLD;
-  const int repeats = std::stoi(option("-repeats", "3"));
+  const int repeats = integer_option("-repeats", 3);
   const MeshHierarchy meshes{chosen.mesh.empty() ? Mesh::box(comm, CellType::tetrahedron, 6)
                                                  : read_mesh(comm, chosen.mesh),
                              chosen.refinements};
   const PoissonProblem problem{.coefficient = {Function::parse(chosen.coefficient)},
                                .element = Element(chosen.element)};
-  const double idle = peak_bytes();
-  std::vector<Timing> timings{time_terrace(meshes, problem, repeats)};
-  const double bytes = peak_bytes() - idle;
+  std::vector<Timing> timings;
+  const Cost cost = cost_of([&] { timings = {time_terrace(meshes, problem, repeats)}; });
 
   check(PetscOptionsSetValue(nullptr, "-peer_pc_terrace_kernel", "assembled"));
   const PoissonSystem assembled(meshes, problem, "peer_");
   std::vector<Peer> peers = standard_peers(flag("-thorough"));
   peers.push_back(pcmg(assembled.matrix()));
   for (const Peer& peer : peers) {
+    if (flag("-amg_only") && !peer.algebraic_multigrid) continue;
     timings.push_back(time_peer(peer, assembled.matrix(), assembled.rhs(), repeats));
   }
   PetscInt size = 0;
@@ -111,20 +101,14 @@ bool run(const Case& chosen, bool measure_memory) {
                                   chosen.refinements, " times, ", size, " unknowns"),
                              timings)
                          .agree;
-  if (measure_memory) {
-    check(PetscPrintf(comm, "Terrace's memory: %.0f bytes an unknown\n", bytes / size));
-  }
+  print("Terrace's memory: %.0f bytes an unknown\n", cost.bytes / static_cast<double>(size));
   return agree;
 }
 
 bool run_all() {
-  check(PetscPrintf(PETSC_COMM_WORLD, "%s; %s\n", describe_machine(PETSC_COMM_WORLD).c_str(),
-                    describe_vector_unit().c_str()));
+  print_line(text(describe_machine(PETSC_COMM_WORLD), "; ", describe_vector_unit()));
   bool agree = true;
-  // The peak of a process tells of its first case only.
-  bool first = true;
-  for (const Case& chosen : chosen_cases())
-    agree = run(chosen, std::exchange(first, false)) && agree;
+  for (const Case& chosen : chosen_cases()) agree = run(chosen) && agree;
   return agree;
 }
 

@@ -109,7 +109,7 @@ class Benchmarks:
         for mesh in self.meshes:
             path, refinements = mesh.rsplit(":", 1)
             output = self.program("poisson", "-repeats", self.repeats, "-mesh", path,
-                                  "-refine", refinements)
+                                  "-refine", refinements, "-amg_only")
             found += comparisons(output.replace(path, Path(path).stem))
         return comparison_table(found) if found else ""
 
@@ -164,7 +164,8 @@ class Benchmarks:
             "kernels": lambda: self.program("kernels").strip(),
             "matrix": lambda: comparison_table(comparisons(self.program(
                 "matrix", *(["-unstructured", self.unstructured] if self.unstructured else [])))),
-            "stokes": lambda: comparison_table(comparisons(self.program("stokes"))),
+            "stokes": lambda: comparison_table(comparisons(
+                self.program("stokes", "-repeats", self.repeats))),
             "transfer": lambda: self.verbatim("transfer"),
             "adaptivity": lambda: self.verbatim("adaptivity"),
             "read_mesh": lambda: self.verbatim("read_mesh"),

@@ -1,8 +1,10 @@
 // Stokes flow in the bracket: one cycle on the whole system against PETSc's field splits.
-// -refine N sets the size; -peers false runs Terrace alone.
+//
+//   bench_stokes [-refine 2] [-repeats 1]
 #include "terrace/stokes.hpp"
 
-#include <cstdio>
+#include <algorithm>
+#include <sstream>
 
 #include "core/error.hpp"
 #include "core/vec.hpp"
@@ -51,31 +53,33 @@ Peer field_split(const Peer& velocity, Mat matrix) {
           prepare};
 }
 
-Timing time_terrace(const StokesSystem& system, double earlier_seconds) {
-  Handle<Vec> solution;
-  check(VecDuplicate(system.rhs(), solution.out()));
-  return timing_of(solve(system.matrix(), system.rhs(), solution), earlier_seconds);
-}
-
-/// The peers get an assembled matrix for nothing. Terrace pays for all that it does without one.
-bool compare_pair(const MeshHierarchy& meshes, const char* element, bool with_peers) {
-  const StokesProblem problem{.source = Function::parse("y, sin(z), x^2"),
-                              .velocity_element = Element(element)};
+/// Terrace pays for all that it does without a matrix. An assembled one is free, as for the peers.
+Timing time_terrace(const MeshHierarchy& meshes, const StokesProblem& problem) {
   const double start = MPI_Wtime();
   const StokesSystem system(meshes, problem);
   const bool matrix_free = attached_saddle_system(system.matrix())->matrix_free != nullptr;
-  std::vector<Timing> timings{time_terrace(system, matrix_free ? MPI_Wtime() - start : 0)};
-  if (with_peers) {
-    check(PetscOptionsSetValue(nullptr, "-peer_pc_terrace_kernel", "assembled"));
-    const StokesSystem assembled = matrix_free ? StokesSystem(meshes, problem, "peer_") : system;
-    for (const Peer& peer : standard_peers()) {
-      if (!peer.algebraic_multigrid) continue;
-      timings.push_back(time_peer(field_split(peer, assembled.matrix()), assembled.matrix(),
-                                  assembled.rhs(), 1, 25));
-    }
+  const double seconds = matrix_free ? MPI_Wtime() - start : 0;
+  Handle<Vec> solution;
+  check(VecDuplicate(system.rhs(), solution.out()));
+  return timing_of(solve(system.matrix(), system.rhs(), solution), seconds);
+}
+
+bool compare_pair(const MeshHierarchy& meshes, const char* element) {
+  const StokesProblem problem{.source = Function::parse("y, sin(z), x^2"),
+                              .velocity_element = Element(element)};
+  const int repeats = integer_option("-repeats", 1);
+  std::vector<Timing> runs(repeats);
+  std::ranges::generate(runs, [&] { return time_terrace(meshes, problem); });
+  std::vector<Timing> timings{std::ranges::min(runs, {}, &Timing::seconds)};
+  check(PetscOptionsSetValue(nullptr, "-peer_pc_terrace_kernel", "assembled"));
+  const StokesSystem assembled(meshes, problem, "peer_");
+  for (const Peer& peer : standard_peers()) {
+    if (!peer.algebraic_multigrid) continue;
+    timings.push_back(time_peer(field_split(peer, assembled.matrix()), assembled.matrix(),
+                                assembled.rhs(), repeats));
   }
   PetscInt size = 0;
-  check(VecGetSize(system.rhs(), &size));
+  check(VecGetSize(assembled.rhs(), &size));
   // The peers stop on the unweighted residual, which says less about the pressure.
   return compare(PETSC_COMM_WORLD,
                  text("Stokes, ", element, ", the bracket refined ", meshes.refinements, " times, ",
@@ -85,13 +89,11 @@ bool compare_pair(const MeshHierarchy& meshes, const char* element, bool with_pe
 }
 
 bool run() {
-  PetscBool with_peers = PETSC_TRUE;
-  check(PetscOptionsGetBool(nullptr, nullptr, "-peers", &with_peers, nullptr));
   const MeshHierarchy meshes{
       read_mesh(PETSC_COMM_WORLD, TERRACE_SOURCE_DIR "/solvers/data/bracket.msh"),
       integer_option("-refine", 2)};
-  const bool conforming = compare_pair(meshes, "p2", with_peers == PETSC_TRUE);
-  return compare_pair(meshes, "cr", with_peers == PETSC_TRUE) && conforming;
+  const bool conforming = compare_pair(meshes, "p2");
+  return compare_pair(meshes, "cr") && conforming;
 }
 
 }  // namespace
