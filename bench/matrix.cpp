@@ -49,8 +49,10 @@ std::vector<Case> all_cases() {
   }
   cases.push_back({"p2_refined", [=] { return mesh_system(bracket, 3, "p2"); }, true});
   cases.push_back({"cr_refined", [=] { return mesh_system(bracket, 3, "cr"); }, true});
-  for (const auto& [dimension, cells] : {std::pair(2, 256), std::pair(3, 40)}) {
-    for (const auto& hard : test::hard_problems(dimension, cells)) {
+  for (const auto& [dimension, cells] : {std::pair(2, 256), std::pair(3, 36)}) {
+    for (auto& hard : test::hard_problems(dimension, cells)) {
+      // With about as many entries as the scalar cases.
+      if (hard.problem.elasticity) hard.problem.cells /= 2;
       cases.push_back({text(hard.name, "_", dimension, "d"),
                        [problem = hard.problem] { return grid_system(problem); }});
     }
@@ -77,6 +79,24 @@ double update_ratio(GridSystem& system, int repeats) {
   return least[1] / least[0];
 }
 
+/// Adds each peer's timing to Terrace's. Only the best counts, so one that has clearly
+/// lost is stopped, or not repeated.
+void time_peers(const Case& problem, const GridSystem& system, int repeats,
+                std::vector<Timing>& timings) {
+  double best = 10 * timings.front().seconds();
+  for (Peer& peer : standard_peers(!problem.large)) {
+    if (!peer.algebraic_multigrid && problem.name != "p1_unstructured") continue;
+    if (peer.name == "GAMG") peer.prepare = [&](PC pc) { test::set_coordinates(pc, system); };
+    Timing timing = time_peer(peer, system.matrix, system.rhs, 1, 3 * best);
+    if (repeats > 1 && timing.converged && timing.seconds() < 1.2 * best) {
+      const Timing again = time_peer(peer, system.matrix, system.rhs, repeats - 1, 3 * best);
+      timing = std::ranges::min(timing, again, {}, &Timing::seconds);
+    }
+    if (timing.converged) best = std::min(best, timing.seconds());
+    timings.push_back(timing);
+  }
+}
+
 bool run(const Case& problem) {
   GridSystem system = problem.make();
   PetscInt size = 0;
@@ -85,17 +105,7 @@ bool run(const Case& problem) {
   std::vector<Timing> timings;
   for (int k = 0; k < repeats; ++k) timings.push_back(timing_of(test::solve(system)));
   timings = {std::ranges::min(timings, {}, &Timing::seconds)};
-  if (!flag("-no_peers")) {
-    double best = HUGE_VAL;
-    for (Peer& peer : standard_peers(!problem.large)) {
-      if (!peer.algebraic_multigrid && problem.name != "p1_unstructured") continue;
-      if (peer.name == "GAMG") peer.prepare = [&](PC pc) { test::set_coordinates(pc, system); };
-      // Only the best peer counts, so a run ends once it has clearly lost.
-      const double patience = 1.5 * std::min(best, 10 * timings.front().seconds());
-      timings.push_back(time_peer(peer, system.matrix, system.rhs, repeats, patience));
-      if (timings.back().converged) best = std::min(best, timings.back().seconds());
-    }
-  }
+  if (!flag("-no_peers")) time_peers(problem, system, repeats, timings);
   const bool agree =
       compare(PETSC_COMM_WORLD, text(problem.name, ", ", size, " unknowns"), timings).agree;
   check(PetscPrintf(PETSC_COMM_WORLD, "  A set-up after new values takes %.2f of the first.\n",
