@@ -100,6 +100,19 @@ struct SparseRows {
 /// The transpose of this rank's block: one row for each local column, and no ghosts.
 [[nodiscard]] SparseRows local_transpose(const SparseRows& rows);
 
+/// The entries k of the rows i for which keep(i, k) holds.
+template <class Keep>
+[[nodiscard]] SparseRows filtered(const SparseRows& rows, const Keep& keep) {
+  RowArrays arrays;
+  for (int i = 0; i < rows.size(); ++i) {
+    for (PetscInt k = rows.start[i]; k < rows.start[i + 1]; ++k) {
+      if (keep(i, k)) arrays.add(rows.global_column(rows.column[k]), rows.value[k]);
+    }
+    arrays.end_row();
+  }
+  return sparse_rows(rows.comm, rows.columns, std::move(arrays));
+}
+
 /// The items of all ranks in turn.
 template <class Item>
 [[nodiscard]] std::vector<Item> joined(const Mail<Item>& mail) {

@@ -24,14 +24,22 @@ class NearNullSpaceLoan {
   MatNullSpace own_ = nullptr;
 };
 
-/// With a threshold, anisotropy would thin the aggregates and fill the coarse matrices.
 OptionList gamg_options(const AlgebraicHints& hints) {
-  return {{"pc_type", "gamg"},
-          {"pc_gamg_threshold", hints.anisotropic ? "0" : "0.01"},
-          {"mg_levels_ksp_type", "richardson"},
-          {"mg_levels_ksp_max_it", "1"},
-          {"mg_levels_pc_type", "sor"},
-          {"mg_coarse_pc_type", "svd"}};
+  OptionList options{{"pc_type", "gamg"},
+                     {"pc_gamg_threshold", hints.anisotropic ? "0.05" : "0.01"},
+                     {"mg_levels_ksp_type", "richardson"},
+                     {"mg_levels_ksp_max_it", "1"},
+                     {"mg_levels_pc_type", "sor"},
+                     {"mg_coarse_pc_type", "svd"}};
+  // Smoothing thin aggregates fills the coarse matrices. So they either stay unsmoothed or, where
+  // they cannot be trusted to follow the anisotropy, soon grow round.
+  if (hints.anisotropic && hints.obtuse) {
+    options.emplace_back("pc_gamg_threshold_scale", "0.2");
+  } else if (hints.anisotropic) {
+    options.emplace_back("pc_gamg_agg_nsmooths", "0");
+    options.emplace_back("pc_gamg_aggressive_coarsening", "0");
+  }
+  return options;
 }
 
 OptionList hypre_options(Mat matrix, const AlgebraicHints& hints) {
@@ -56,6 +64,16 @@ OptionList hypre_options(Mat matrix, const AlgebraicHints& hints) {
   const OptionList tuned = tuned_hypre_options();
   options.insert(options.end(), tuned.begin(), tuned.end());
   return options;
+}
+
+int steps_on_aggregates(const AlgebraicHints& hints) {
+  if (!hints.anisotropic) return 4;
+  return hints.obtuse ? 16 : 8;
+}
+
+int steps_on_classical_levels(const AlgebraicHints& hints) {
+  if (hints.anisotropic && hints.obtuse) return 6;
+  return hints.planar ? 2 : 3;
 }
 
 }  // namespace
@@ -94,10 +112,10 @@ AlgebraicTransfers algebraic_transfers(Mat matrix, const std::string& prefix,
   Mat* coarsest_first = nullptr;
   check(KSPGetPC(solver, &pc));
   check(PCGetInterpolations(pc, &levels, &coarsest_first));
-  AlgebraicTransfers transfers{.origin = "hypre's BoomerAMG", .smooth_steps = hints.planar ? 2 : 3};
-  // Aggregates leave an anisotropy to the smoother.
-  if (is_one_of(pc, PCGAMG))
-    transfers = {.origin = "GAMG", .smooth_steps = hints.anisotropic ? 16 : 4};
+  AlgebraicTransfers transfers =
+      is_one_of(pc, PCGAMG)
+          ? AlgebraicTransfers{"GAMG", steps_on_aggregates(hints)}
+          : AlgebraicTransfers{"hypre's BoomerAMG", steps_on_classical_levels(hints)};
   for (PetscInt k = levels - 2; k >= 0; --k) {
     transfers.prolongations.emplace_back(coarsest_first[k]);
     check(MatDestroy(&coarsest_first[k]));

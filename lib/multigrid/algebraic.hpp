@@ -9,6 +9,8 @@ namespace terrace {
 struct AlgebraicHints {
   bool planar = false;
   bool anisotropic = false;
+  /// Whether the matrix has large positive couplings, which blur the direction of an anisotropy.
+  bool obtuse = false;
   /// May be null. The matrix's own takes precedence.
   Handle<MatNullSpace> near_null_space;
 };
@@ -23,7 +25,6 @@ struct AlgebraicHints {
 struct AlgebraicTransfers {
   /// Who made them, for -ksp_view.
   std::string origin;
-  /// How much smoothing their levels need, if the matrix has no large positive couplings.
   int smooth_steps = 0;
   /// Finest first; none if the matrix cannot be coarsened.
   std::vector<Handle<Mat>> prolongations;

@@ -21,19 +21,12 @@ constexpr double fastest_coarsening = 6;
 constexpr AnisotropyLimit mesh_limit{.ratio = 10, .percentage = 10};
 constexpr int steps_for_unknown_element = 4;
 constexpr int steps_for_coverings = 3;
-constexpr int steps_for_obtuse_cells = 6;
-
+/// Lower coverings cost little, and thin or jumping regions need more there.
+constexpr int steps_for_lower_coverings = 6;
 /// P without the rows that the frame leaves out.
 SparseRows within(const Frame& frame, const SparseRows& p) {
   if (frame.size() == p.size()) return p;
-  RowArrays arrays;
-  for (int i = 0; i < p.size(); ++i) {
-    for (PetscInt k = p.start[i]; frame.place[i] >= 0 && k < p.start[i + 1]; ++k) {
-      arrays.add(p.global_column(p.column[k]), p.value[k]);
-    }
-    arrays.end_row();
-  }
-  return sparse_rows(p.comm, p.columns, std::move(arrays));
+  return filtered(p, [&](int i, PetscInt /*entry*/) { return frame.place[i] >= 0; });
 }
 
 /// The scales of a coarse level. A function is left out if it has no energy beyond rounding error:
@@ -142,6 +135,7 @@ class Coarsener {
 
   AssembledLevels run() && {
     std::optional<Obstacle> obstacle = follow_discretisation();
+    if (!obstacle) obstacle = find_convection();
     if (!obstacle && !is_complete()) obstacle = locate_nodes();
     while (!obstacle && !is_complete()) obstacle = add_covering();
     if (obstacle && !is_factorisable()) hand_over(*obstacle);
@@ -224,6 +218,16 @@ class Coarsener {
                            flat_positions(level.matrix, std::move(*positions)), mesh_limit);
   }
 
+  /// Convection weighs more on each coarser mesh, until Chebyshev smoothing diverges.
+  std::optional<Obstacle> find_convection() {
+    const AssembledLevel& last = result_.levels.back();
+    if (result_.symmetric || result_.levels.size() == 1 || settings_.smoother ||
+        !is_often_skew(last.matrix, last.frame->scale))
+      return std::nullopt;
+    rewind_to(0);
+    return Obstacle{"the matrix is far from symmetric on the coarser meshes"};
+  }
+
   /// Those of the last level. Algebraic multigrid learns from them what it can use.
   std::optional<std::vector<Point>> take_positions() {
     auto positions = discretisation_ ? discretisation_->positions() : std::nullopt;
@@ -239,6 +243,13 @@ class Coarsener {
     return positions;
   }
 
+  void rewind_to(std::size_t depth) {
+    result_.levels.resize(depth + 1);
+    result_.levels.back().prolongation = {};
+    result_.levels.back().galerkin.reset();
+    result_.levels.back().generations = nullptr;
+  }
+
   void hand_over(const Obstacle& obstacle) {
     result_.algebraic_reason = obstacle.reason;
     result_.hints.anisotropic = obstacle.anisotropic;
@@ -246,10 +257,10 @@ class Coarsener {
     // Algebraic multigrid does poorly on a covering's matrix. So unless the coverings have already
     // made the problem small, it gets the level on which they began.
     if (nodes_ && unknowns() >= result_.levels[covered_level_].frame->places.size() / 50) {
-      result_.levels.resize(covered_level_ + 1);
-      result_.levels.back().prolongation = {};
-      result_.levels.back().galerkin.reset();
+      rewind_to(covered_level_);
     }
+    const AssembledLevel& level = result_.levels.back();
+    result_.hints.obtuse = has_positive_couplings(level.matrix, level.frame->scale);
     // Chebyshev smoothing needs a positive spectrum.
     if (result_.symmetric && definite_diagonal_ &&
         !has_option(settings_.coarse_prefix(), "pc_type")) {
@@ -260,11 +271,9 @@ class Coarsener {
 
   /// Only the prolongations are taken. The cycle is then the fast one, and new values keep them.
   void add_algebraic_levels() {
-    const AssembledLevel& top = result_.levels.back();
-    auto [origin, steps, prolongations] = algebraic_transfers(
-        petsc_matrix(top, false), settings_.coarse_prefix(), result_.hints_for_last());
-    if (result_.hints.anisotropic && has_positive_couplings(top.matrix, top.frame->scale))
-      steps = std::max(steps, steps_for_obtuse_cells);
+    const auto [origin, steps, prolongations] =
+        algebraic_transfers(petsc_matrix(result_.levels.back(), false), settings_.coarse_prefix(),
+                            result_.hints_for_last());
     for (const Handle<Mat>& matrix : prolongations) {
       AssembledLevel& fine = result_.levels.back();
       SparseRows prolongation = sparse_rows(matrix);
@@ -322,7 +331,9 @@ class Coarsener {
             std::exchange(meshes_miss_jumps_, false)
                 ? "a covering, as the given meshes do not follow the jumps of the coefficient"
                 : "a covering");
-    share_smoothing(result_.levels.end()[-2], result_.levels.back());
+    result_.levels.back().smooth_steps = steps_for_lower_coverings;
+    if (result_.levels.size() == covered_level_ + 2)
+      share_smoothing(result_.levels[covered_level_], result_.levels.back());
     return std::nullopt;
   }
 

@@ -42,8 +42,9 @@ struct AssembledLevels {
   CouplingSample couplings;
 
   [[nodiscard]] AlgebraicHints hints_for_last() const {
-    return {hints.planar, hints.anisotropic,
-            levels.size() == 1 ? hints.near_null_space : Handle<MatNullSpace>()};
+    AlgebraicHints result = hints;
+    if (levels.size() > 1) result.near_null_space = {};
+    return result;
   }
 };
 

@@ -7,17 +7,13 @@ namespace {
 
 /// Minus the entries that lead from rows that are `fixed_row` to columns that are not.
 Handle<Mat> coupling(const SparseRows& matrix, const std::vector<char>& fixed, char fixed_row) {
-  RowArrays arrays;
-  for (int i = 0; i < matrix.size(); ++i) {
-    for (PetscInt k = matrix.start[i]; fixed[i] == fixed_row && k < matrix.start[i + 1]; ++k) {
-      if (fixed[matrix.column[k]] != fixed_row && matrix.value[k] != 0) {
-        arrays.add(matrix.global_column(matrix.column[k]), -matrix.value[k]);
-      }
-    }
-    arrays.end_row();
-  }
-  if (!global_any(matrix.comm, !arrays.value.empty())) return {};
-  return to_petsc(sparse_rows(matrix.comm, matrix.columns, std::move(arrays)));
+  const SparseRows rows = filtered(matrix, [&](int i, PetscInt k) {
+    return fixed[i] == fixed_row && fixed[matrix.column[k]] != fixed_row && matrix.value[k] != 0;
+  });
+  if (!global_any(matrix.comm, rows.entries() > 0)) return {};
+  Handle<Mat> block = to_petsc(rows);
+  check(MatScale(block, -1));
+  return block;
 }
 
 }  // namespace

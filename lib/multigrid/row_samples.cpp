@@ -5,6 +5,7 @@
 
 #include "core/dense.hpp"
 #include "core/error.hpp"
+#include "kernels/block_rows.hpp"
 #include "mesh/point.hpp"
 #include "multigrid/polynomial_smoother.hpp"
 
@@ -142,6 +143,18 @@ bool has_positive_couplings(const SparseRows& matrix, std::span<const double> sc
   return is_common(matrix, scale, [](std::span<const double> row, double diagonal) {
     return std::ranges::count_if(row, [&](double entry) { return entry / diagonal > 0.05; }) > 1;
   });
+}
+
+bool is_often_skew(const SparseRows& matrix, std::span<const double> scale) {
+  const SparseRows skew = sum(matrix, -1, transposed(matrix));
+  const std::vector<int> rows = sample_rows(matrix, scale);
+  int hits = 0;
+  for (const int i : rows) {
+    double total = 0;
+    for (PetscInt k = skew.start[i]; k < skew.start[i + 1]; ++k) total += std::abs(skew.value[k]);
+    hits += total * scale[i] * scale[i] > 1 ? 1 : 0;
+  }
+  return percentage(matrix.comm, hits, rows) >= 10;
 }
 
 CouplingSample::CouplingSample(const SparseRows& matrix, std::span<const double> scale)

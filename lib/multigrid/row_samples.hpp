@@ -28,6 +28,9 @@ struct AnisotropyLimit {
 /// Whether many rows have a large entry of the diagonal's sign beside it, as obtuse cells give.
 [[nodiscard]] bool has_positive_couplings(const SparseRows& matrix, std::span<const double> scale);
 
+/// Whether a tenth of the rows have more in their skew part than on the diagonal.
+[[nodiscard]] bool is_often_skew(const SparseRows& matrix, std::span<const double> scale);
+
 /// The share of each neighbour in the couplings of some rows. Levels made for one matrix serve
 /// another only if these are alike.
 class CouplingSample {

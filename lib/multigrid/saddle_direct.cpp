@@ -139,7 +139,8 @@ std::unique_ptr<CoarseSolver<T>> viscous_solver(const SaddleBlocks& blocks,
   const Handle<KSP> solver =
       chosen   ? inner_solver(matrix, prefix, {})
       : direct ? inner_solver(matrix, prefix, factorisation_options(matrix, little_fill))
-               : algebraic_solver(matrix, prefix, {.planar = planar, .anisotropic = true});
+               : algebraic_solver(matrix, prefix,
+                                  {.planar = planar, .anisotropic = true, .obtuse = true});
   return petsc_coarse_solver<T>(solver, frame, direct);
 }
 

@@ -3,8 +3,10 @@
 #include <petscfe.h>
 
 #include <algorithm>
+#include <cmath>
 #include "core/object_type.hpp"
 #include "core/parallel.hpp"
+#include "kernels/sparse_rows.hpp"
 #include "petsc/adaptors.hpp"
 
 namespace terrace {
@@ -69,6 +71,13 @@ bool has_elements(DM dm) {
     if (element_of(dm, field) == nullptr) return false;
   }
   return field_count(dm) > 0;
+}
+
+/// PETSc's interpolations store whole cells, whose zeros would widen each coarser matrix.
+Handle<Mat> without_zeros(Mat interpolation) {
+  const SparseRows p = sparse_rows(interpolation);
+  return to_petsc(
+      filtered(p, [&](int /*row*/, PetscInt k) { return std::abs(p.value[k]) > 1e-12; }));
 }
 
 /// A row of a DMPlex's matrix.
@@ -139,9 +148,11 @@ class Plex final : public Discretisation {
         field_count(coarse) != field_count(dm_)) {
       return std::nullopt;
     }
-    CoarseSpace space{.discretisation = std::make_shared<Plex>(coarse), .origin = "the coarser DM"};
-    check(DMCreateInterpolation(coarse, dm_, space.prolongation.out(), nullptr));
-    return space;
+    Handle<Mat> interpolation;
+    check(DMCreateInterpolation(coarse, dm_, interpolation.out(), nullptr));
+    return CoarseSpace{.prolongation = without_zeros(interpolation),
+                       .discretisation = std::make_shared<Plex>(coarse),
+                       .origin = "the coarser DM"};
   }
 
   std::optional<std::vector<Point>> positions() const override {

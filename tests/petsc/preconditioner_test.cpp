@@ -380,6 +380,13 @@ TEST(ParallelPreconditioner, TakesMeshesWithAMapNodesOrABasis) {
   }
 }
 
+/// Those of a GridProblem of the default size, and two unrelated coarser ones.
+void give_meshes(PC pc, const GridSystem& system, double height) {
+  for (const int cells : {13, 29, 64}) Triangles(cells, height).add_to(pc);
+  const auto nodes = static_cast<PetscInt>(system.coordinates.size() / 2);
+  check(PCTerraceSetNodes(pc, "p1", nodes, system.coordinates.data()));
+}
+
 TEST(ParallelPreconditioner, UsesGivenMeshesAsFarAsTheyServe) {
   const ScopedOptions options("-ksp_type cg -ksp_norm_type unpreconditioned");
   const auto stiff_disc = [](Point x) {
@@ -392,15 +399,28 @@ TEST(ParallelPreconditioner, UsesGivenMeshesAsFarAsTheyServe) {
   for (const auto& [problem, shown] : cases) {
     const GridSystem system = grid_system(problem);
     const Application application(system);
-    for (const int cells : {13, 29, problem.cells}) {
-      Triangles(cells, problem.map({1, 1, 0})[1]).add_to(application.pc);
-    }
-    check(PCTerraceSetNodes(application.pc, "p1",
-                            static_cast<PetscInt>(system.coordinates.size() / 2),
-                            system.coordinates.data()));
+    give_meshes(application.pc, system, problem.map({1, 1, 0})[1]);
     application.expect_solution(system);
     EXPECT_THAT(application.view(), HasSubstr(shown));
   }
+}
+
+TEST(ParallelPreconditioner, LeavesGivenMeshesUnderStrongConvection) {
+  const GridSystem system = grid_system({});
+  PetscInt row = 0;
+  PetscInt end = 0;
+  check(MatGetOwnershipRange(system.matrix, &row, &end));
+  for (; row < end; ++row) {
+    const std::array<PetscInt, 2> columns{row % 64 == 0 ? -1 : row - 1, row};
+    const std::array upwind{-20.0, 20.0};
+    check(MatSetValues(system.matrix, 1, &row, 2, columns.data(), upwind.data(), ADD_VALUES));
+  }
+  check(MatAssemblyBegin(system.matrix, MAT_FINAL_ASSEMBLY));
+  check(MatAssemblyEnd(system.matrix, MAT_FINAL_ASSEMBLY));
+  const Application application(system);
+  give_meshes(application.pc, system, 1);
+  application.expect_solution(system);
+  EXPECT_THAT(application.view(), HasSubstr("far from symmetric"));
 }
 
 }  // namespace
