@@ -30,7 +30,8 @@ TERRACE_API PetscErrorCode PCTerraceAddMesh(PC pc, const char* cell, PetscInt ve
                                             const PetscInt* cell_vertices);
 
 /* After the meshes, one of the next three calls says where the unknowns lie on the last of them.
-   This rank owns `rows` rows of the matrix. */
+   This rank owns `rows` rows of the matrix. For a vector field, describe one component: the matrix
+   then has consecutive rows for the components of each of these. */
 
 /* `element` is "p1", "q2", "cr" or the like. `cell_unknowns` holds, cell after cell, the global row
    of each basis function, or a negative number where the unknown was removed. */
