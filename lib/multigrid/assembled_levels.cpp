@@ -20,6 +20,7 @@ constexpr double fastest_coarsening = 6;
 /// Given meshes bear more than coverings before algebraic multigrid is the faster.
 constexpr AnisotropyLimit mesh_limit{.ratio = 10, .percentage = 10};
 constexpr int steps_for_unknown_element = 4;
+constexpr int demanding_steps = 6;
 constexpr int steps_for_coverings = 3;
 /// Lower coverings cost little, and thin or jumping regions need more there.
 constexpr int steps_for_lower_coverings = 6;
@@ -186,13 +187,17 @@ class Coarsener {
       require_rows(fine.matrix, prolongation.size());
       if (prolongation.columns.size() == 0) break;
       if (auto obstacle = find_stretching()) return obstacle;
-      meshes_miss_jumps_ =
-          !coarse->nested && may_leave_meshes() && has_many_jumps(fine.matrix, fine.frame->scale);
-      if (meshes_miss_jumps_) break;
-      discretisation_ = coarse->discretisation;
+      const bool optional = may_leave_meshes() && !coarse->generations;
+      auto finer = std::exchange(discretisation_, coarse->discretisation);
       fine.generations = coarse->generations;
       descend(within(*fine.frame, prolongation),
               settings_.galerkin == true ? Handle<Mat>() : coarse->matrix, coarse->origin);
+      if (optional && last_level_straddles_jumps()) {
+        rewind_to(result_.levels.size() - 2);
+        discretisation_ = std::move(finer);
+        meshes_miss_jumps_ = true;
+        break;
+      }
     }
     return std::nullopt;
   }
@@ -207,6 +212,12 @@ class Coarsener {
     const bool insisted = settings_.transfer != Settings().transfer || settings_.galerkin ||
                           settings_.smoother == SmootherType::petsc;
     return !insisted && !is_factorisable() && discretisation_->holds_values();
+  }
+
+  [[nodiscard]] bool last_level_straddles_jumps() const {
+    const AssembledLevel& fine = result_.levels.end()[-2];
+    return straddles_jumps(fine.prolongation, fine.frame->scale,
+                           result_.levels.back().frame->scale);
   }
 
   std::optional<Obstacle> find_stretching() {
@@ -274,12 +285,15 @@ class Coarsener {
     const auto [origin, steps, prolongations] =
         algebraic_transfers(petsc_matrix(result_.levels.back(), false), settings_.coarse_prefix(),
                             result_.hints_for_last());
+    // No coarse space relieves an element that needs much smoothing even on good cells.
+    const int element_steps = result_.levels.back().smooth_steps;
+    const bool demanding = result_.hints.anisotropic && element_steps >= demanding_steps;
     for (const Handle<Mat>& matrix : prolongations) {
       AssembledLevel& fine = result_.levels.back();
       SparseRows prolongation = sparse_rows(matrix);
       if (is_complete() || prolongation.columns.size() == 0) break;
       prolongation.comm = fine.matrix.comm;  // hypre has a communicator of its own
-      fine.smooth_steps = steps;
+      fine.smooth_steps = demanding ? 4 * element_steps : steps;
       descend(within(*fine.frame, prolongation), {}, "coarsened by " + origin);
     }
   }

@@ -23,8 +23,6 @@ struct CoarseSpace {
   std::shared_ptr<const Discretisation> discretisation;
   /// For -ksp_view, such as "p1 on the parent mesh".
   std::string origin;
-  /// False if the coarse cells may cut across the fine ones.
-  bool nested = true;
   /// Set if the step passes over levels of local refinement, which the finer level must smooth.
   std::shared_ptr<const Generations> generations;
 };

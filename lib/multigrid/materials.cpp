@@ -67,9 +67,23 @@ int best_cut(MPI_Comm comm, std::span<const Jump> jumps,
 
 }  // namespace
 
-bool has_many_jumps(const SparseRows& matrix, std::span<const double> scale) {
-  const GlobalIndex jumps = std::ssize(find_jumps(matrix, diagonal_exponents(scale)));
-  return 200 * global_sum(matrix.comm, jumps) > matrix.columns.size();
+bool straddles_jumps(const SparseRows& prolongation, std::span<const double> fine_scale,
+                     const std::vector<double>& coarse_scale) {
+  constexpr double least_peak = 0.75;
+  // The root of four times a jump: the energies differ somewhat without any.
+  constexpr double least_ratio = 1 << (least_jump / 2 + 1);
+  const SparseRows& p = prolongation;
+  const std::vector<double> coarse = with_ghosts(p, coarse_scale);
+  GlobalIndex peaks = 0;
+  GlobalIndex straddling = 0;
+  for (int i = 0; i < p.size(); ++i) {
+    for (PetscInt k = p.start[i]; k < p.start[i + 1]; ++k) {
+      if (p.value[k] < least_peak || coarse[p.column[k]] == 0) continue;
+      ++peaks;
+      straddling += fine_scale[i] > least_ratio * coarse[p.column[k]] ? 1 : 0;
+    }
+  }
+  return 100 * global_sum(p.comm, straddling) > global_sum(p.comm, peaks);
 }
 
 std::optional<std::vector<std::uint8_t>> find_materials(const SparseRows& matrix,

@@ -11,8 +11,12 @@ namespace terrace {
 
 inline constexpr int most_materials = 4;
 
-/// Whether the coefficient has more large jumps than some poor cells would make. Collective.
-[[nodiscard]] bool has_many_jumps(const SparseRows& matrix, std::span<const double> scale);
+/// Whether many coarse functions peak in a soft material and reach into a stiff one. They then have
+/// far more energy than the fine function at their peak. The scales are those of the two frames.
+/// Collective.
+[[nodiscard]] bool straddles_jumps(const SparseRows& prolongation,
+                                   std::span<const double> fine_scale,
+                                   const std::vector<double>& coarse_scale);
 
 /// Sorts the rows into materials by their diagonal, so that every large jump of the coefficient
 /// lies between two materials. A node on an interface belongs to the stiffer side. Empty if a few

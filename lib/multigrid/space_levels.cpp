@@ -93,7 +93,6 @@ class SpaceLevels : public Discretisation {
     }
     result.discretisation =
         std::make_shared<SpaceLevels>(coarse, coarser_than(mesh, coarse_meshes_), problem_);
-    result.nested = descends_from(mesh, space_.mesh());
     result.origin = text(element.name(), " on ", place);
     return result;
   }

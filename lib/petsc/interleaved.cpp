@@ -13,8 +13,7 @@ class Interleaved final : public Discretisation {
     // Local smoothing is for scalar fields.
     if (!scalar || scalar->generations) return std::nullopt;
     CoarseSpace coarse{.discretisation = interleaved(scalar->discretisation, components_),
-                       .origin = scalar->origin,
-                       .nested = scalar->nested};
+                       .origin = scalar->origin};
     check(MatCreateMAIJ(scalar->prolongation, components_, coarse.prolongation.out()));
     return coarse;
   }
