@@ -145,6 +145,7 @@ Handle<Mat> to_petsc(const SparseRows& rows) {
   std::vector<PetscInt> columns;
   std::vector<double> values;
   for (int i = 0; i < rows.size(); ++i) {
+    if (rows.start[i] == rows.start[i + 1]) continue;
     columns.clear();
     values.clear();
     for (PetscInt k = rows.start[i]; k < rows.start[i + 1]; ++k) {

@@ -1,5 +1,7 @@
 #include "multigrid/fixed_rows.hpp"
 
+#include <algorithm>
+
 #include "core/vec.hpp"
 
 namespace terrace {
@@ -7,13 +9,25 @@ namespace {
 
 /// Minus the entries that lead from rows that are `fixed_row` to columns that are not.
 Handle<Mat> coupling(const SparseRows& matrix, const std::vector<char>& fixed, char fixed_row) {
-  const SparseRows rows = filtered(matrix, [&](int i, PetscInt k) {
-    return fixed[i] == fixed_row && fixed[matrix.column[k]] != fixed_row && matrix.value[k] != 0;
-  });
-  if (!global_any(matrix.comm, rows.entries() > 0)) return {};
-  Handle<Mat> block = to_petsc(rows);
-  check(MatScale(block, -1));
-  return block;
+  RowArrays arrays;
+  arrays.start.reserve(matrix.size() + 1);
+  const auto is_other = [marks = fixed.data(), fixed_row](PetscInt j) {
+    return marks[j] != fixed_row;
+  };
+  for (int i = 0; i < matrix.size(); arrays.end_row(), ++i) {
+    if (is_other(i)) continue;
+    // Few rows have such entries, and a loop that stores nothing finds them fastest.
+    const auto columns =
+        matrix.column.subspan(matrix.start[i], matrix.start[i + 1] - matrix.start[i]);
+    if (std::ranges::none_of(columns, is_other)) continue;
+    for (PetscInt k = matrix.start[i]; k < matrix.start[i + 1]; ++k) {
+      if (is_other(matrix.column[k]) && matrix.value[k] != 0) {
+        arrays.add(matrix.global_column(matrix.column[k]), -matrix.value[k]);
+      }
+    }
+  }
+  if (!global_any(matrix.comm, !arrays.value.empty())) return {};
+  return to_petsc(sparse_rows(matrix.comm, matrix.columns, std::move(arrays)));
 }
 
 }  // namespace
