@@ -68,7 +68,7 @@ std::unique_ptr<Smoother<T>> braess_sarazin_smoother(std::shared_ptr<SaddleOpera
                                                      const SaddleBlocks& blocks,
                                                      const Settings& settings) {
   return std::make_unique<BraessSarazinSmoother<T>>(std::move(matrix), blocks,
-                                                    settings.smooth_steps.value_or(4));
+                                                    settings.smooth_steps.value_or(6));
 }
 
 template std::unique_ptr<Smoother<float>> braess_sarazin_smoother(

@@ -5,12 +5,12 @@
 #include "core/petsc_versions.hpp"
 #include "core/vec.hpp"
 #include "kernels/block_rows.hpp"
-#include "kernels/sliced_operator.hpp"
 #include "kernels/vector_kernels.hpp"
 #include "multigrid/cycle_view.hpp"
 #include "multigrid/fixed_rows.hpp"
 #include "multigrid/framed_transfer.hpp"
 #include "multigrid/inner_solvers.hpp"
+#include "multigrid/row_samples.hpp"
 #include "multigrid/saddle_coarse.hpp"
 #include "multigrid/saddle_smoothers.hpp"
 
@@ -28,6 +28,19 @@ bool is_worth_factorising(const SaddleBlocks& blocks) {
   constexpr GlobalIndex largest_in_plane = 250'000;
   return blocks.unknowns() <= largest_in_space ||
          (blocks.unknowns() <= largest_in_plane && is_planar(blocks));
+}
+
+/// From the way that the viscous block couples its nodes; one if their positions are unknown.
+double estimate_stretch(const SaddleBlocks& blocks) {
+  auto positions = blocks.velocity ? blocks.velocity->positions() : std::nullopt;
+  if (!positions) return 1;
+  const FlatPositions flat = flat_positions(blocks.viscous, std::move(*positions));
+  double stretch = 1;
+  for (const double ratio : {3.0, 6.0, 12.0}) {
+    if (!find_anisotropy(blocks.viscous, blocks.velocity_frame.scale, flat, {ratio, 20})) break;
+    stretch = 1.5 * ratio;
+  }
+  return stretch;
 }
 
 /// The frame of the blocks, for the rows of the matrix that they were cut from.
@@ -59,12 +72,9 @@ template <class T>
 class SaddleHierarchy final : public Multigrid {
  public:
   SaddleHierarchy(Mat matrix, const SaddleSystem& system, const Settings& settings)
-      : comm_(comm_of(matrix)),
-        settings_(settings),
-        matrix_free_(system.matrix_free != nullptr),
-        solves_velocity_(settings.smoother ? settings.smoother == SmootherType::petsc
-                                           : system.stretched) {
+      : comm_(comm_of(matrix)), settings_(settings), matrix_free_(system.matrix_free != nullptr) {
     SplitMatrix top = take_apart(system.matrix ? system.matrix : matrix, system);
+    stretch_ = system.stretch ? *system.stretch : estimate_stretch(top.blocks);
     std::vector<Level<T>> levels;
     if (matrix_free_) {
       add_matrix_free_levels(*system.matrix_free, top, levels);
@@ -145,10 +155,10 @@ class SaddleHierarchy final : public Multigrid {
   /// `blocks` is null for a matrix-free level.
   void add_level(SaddleLevel<T> level, const SaddleBlocks* blocks, GlobalIndex unknowns,
                  std::vector<Level<T>>& levels) {
-    const SmootherType type = settings_.smoother.value_or(SmootherType::uzawa);
+    const SmootherType type = smoother_type(blocks != nullptr);
     std::unique_ptr<Smoother<T>> smoother;
     if (type == SmootherType::uzawa || (type == SmootherType::petsc && blocks != nullptr)) {
-      smoother = uzawa_smoother(level.matrix, uzawa_parts(blocks), settings_);
+      smoother = uzawa_smoother(level.matrix, uzawa_parts(type, blocks), settings_);
     } else if (blocks == nullptr) {
       throw InputError(
           "matrix-free levels take the smoother uzawa alone; choose it, or -pc_terrace_kernel "
@@ -162,15 +172,19 @@ class SaddleHierarchy final : public Multigrid {
     levels.push_back({level.matrix, std::move(smoother), std::move(level.transfer), level.origin});
   }
 
-  [[nodiscard]] UzawaParts<T> uzawa_parts(const SaddleBlocks* blocks) const {
-    if (blocks == nullptr) return {};
-    if (solves_velocity_) {
-      return {.velocity_solver = viscous_solver<T>(*blocks, settings_),
-              .exact_velocity = factorises_viscous_block(*blocks, settings_)};
-    }
-    // The velocity's polynomial acts like twice the inverse diagonal.
-    return {.schur =
-                sliced_operator<T>(blocks->diagonal_schur_complement(0.5), blocks->pressure_frame)};
+  /// Braess and Sarazin's is the fastest on fair cells, and knows the true pressure coupling where
+  /// a coarse level is too thin for any velocity. But its diagonal cannot smooth stretched cells.
+  [[nodiscard]] SmootherType smoother_type(bool assembled) const {
+    if (settings_.smoother) return *settings_.smoother;
+    if (!assembled) return SmootherType::uzawa;
+    if (stretch_ < 4) return SmootherType::braess_sarazin;
+    return stretch_ < 16 ? SmootherType::uzawa : SmootherType::petsc;
+  }
+
+  [[nodiscard]] UzawaParts<T> uzawa_parts(SmootherType type, const SaddleBlocks* blocks) const {
+    if (type == SmootherType::uzawa) return {.stretch = stretch_};
+    return {.velocity_solver = viscous_solver<T>(*blocks, settings_),
+            .exact_velocity = factorises_viscous_block(*blocks, settings_)};
   }
 
   /// A smoother for elliptic problems can only serve the velocity, so it asks for the blocks.
@@ -183,7 +197,8 @@ class SaddleHierarchy final : public Multigrid {
     if (settings_.coarse_size) return blocks.unknowns() <= *settings_.coarse_size;
     // On stretched cells the smoother would factorise the viscous block anyway.
     return blocks.unknowns() <= saddle_coarse_size ||
-           (solves_velocity_ && !settings_.smoother && is_worth_factorising(blocks));
+           (!settings_.smoother && smoother_type(true) == SmootherType::petsc &&
+            is_worth_factorising(blocks));
   }
 
   [[nodiscard]] bool is_last(const SaddleBlocks& blocks, std::size_t above) const {
@@ -219,7 +234,7 @@ class SaddleHierarchy final : public Multigrid {
   MPI_Comm comm_;
   Settings settings_;
   bool matrix_free_;
-  bool solves_velocity_;
+  double stretch_ = 1;
   SaddleScales scales_;  // these two of a matrix-free top level, the frames of an assembled one
   int velocities_ = 0;
   Frame rhs_frame_;

@@ -10,13 +10,12 @@ namespace terrace {
 template <class T>
 T* relax_by_chebyshev(Operator<T>& matrix, int degree, bool from_zero, const T* b, T* x, T* work);
 
-/// What an assembled level can add to Uzawa's smoother. The pointers may be null.
+/// How Uzawa's smoother relaxes the velocity.
 template <class T>
 struct UzawaParts {
-  /// In place of the mass matrix: closer to the Schur complement of a velocity that is only
-  /// relaxed.
-  std::shared_ptr<Operator<T>> schur;
-  /// In place of the polynomial, for one copy of the viscous block.
+  /// Of the cells. The polynomial's degree grows in proportion to it.
+  double stretch = 1;
+  /// If set, it takes the polynomial's place for one copy of the viscous block.
   std::unique_ptr<CoarseSolver<T>> velocity_solver;
   bool exact_velocity = false;
 };

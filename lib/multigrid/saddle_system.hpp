@@ -48,8 +48,8 @@ struct SaddleSystem {
   /// The pressure mass matrix over the viscosity. Without it, the blocks give an approximation.
   Handle<Mat> mass;
   bool may_have_dirichlet_rows = true;
-  /// Whether many cells are so stretched that no point smoother relaxes the velocity.
-  bool stretched = false;
+  /// The root mean square of the cells' diameters over their least heights, if it is known.
+  std::optional<double> stretch;
   /// If set, solve() measures the residual times these. They have the rows of the whole system.
   Handle<Vec> weights;
 };

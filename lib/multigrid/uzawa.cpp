@@ -8,22 +8,31 @@
 namespace terrace {
 namespace {
 
+/// A step is stable while the pressure's share, damping times Schur complement, stays below
+/// 2 (2 - a), where a is the velocity's. Both polynomials overshoot by a quarter, and on stretched
+/// cells one mode meets both overshoots.
+constexpr double damping_beside_polynomial = 0.8;
+constexpr int least_velocity_degree = 3;
+
+int velocity_degree(double stretch) {
+  return stretch < 3 ? least_velocity_degree : 2 + static_cast<int>(stretch);
+}
+
 template <class T>
 class UzawaSmoother final : public Smoother<T> {
  public:
   UzawaSmoother(std::shared_ptr<SaddleOperator<T>> matrix, UzawaParts<T> parts, int steps)
       : matrix_(std::move(matrix)),
-        schur_(parts.schur ? parts.schur : matrix_->parts().mass),
         velocity_solver_(std::move(parts.velocity_solver)),
         exact_velocity_(parts.exact_velocity),
         steps_(steps),
-        pressure_degree_(parts.schur ? 3 : 2),
+        velocity_degree_(velocity_degree(parts.stretch)),
         defect_(matrix_->pressure_size()),
         correction_(defect_.size()),
         scratch_(defect_.size()),
         pressure_step_(defect_.size()),
         velocity_change_(velocity_solver_ ? matrix_->block_size() : 0),
-        damping_((parts.schur || velocity_solver_ ? 1 : 1.15) / largest_schur_eigenvalue()) {}
+        damping_((velocity_solver_ ? 1 : damping_beside_polynomial) / largest_schur_eigenvalue()) {}
 
   void smooth(Pass /*pass*/, bool from_zero, const T* b, Buffer<T>& x, Buffer<T>& work) override {
     const int split = matrix_->velocity_size();
@@ -51,12 +60,12 @@ class UzawaSmoother final : public Smoother<T> {
   void view(PetscViewer viewer) const override {
     check(PetscViewerASCIIPrintf(viewer, "smoother: uzawa, %d steps, pressure damping %.3g\n",
                                  steps_, damping_));
-    if (velocity_solver_) velocity_solver_->view(viewer);
+    if (velocity_solver_) return velocity_solver_->view(viewer);
+    check(PetscViewerASCIIPrintf(viewer, "on the velocity: chebyshev, degree %d\n",
+                                 velocity_degree_));
   }
 
  private:
-  static constexpr int velocity_degree = 3;
-
   /// With an exact velocity the steps iterate on the Schur complement, and Chebyshev's weights
   /// speed them up; with a rough one they would diverge. A few modes at an outlet lie well above
   /// the estimated spectrum.
@@ -69,7 +78,7 @@ class UzawaSmoother final : public Smoother<T> {
     const SaddleParts<T>& parts = matrix_->parts();
     for (int c = 0, first = 0; c < parts.copies; ++c, first += matrix_->block_size()) {
       if (!velocity_solver_) {
-        relax_by_chebyshev(*parts.viscous, velocity_degree, from_zero, rhs + first, u + first,
+        relax_by_chebyshev(*parts.viscous, velocity_degree_, from_zero, rhs + first, u + first,
                            work + first);
       } else if (from_zero) {
         velocity_solver_->solve(rhs + first, u + first);
@@ -80,11 +89,11 @@ class UzawaSmoother final : public Smoother<T> {
                        std::plus());
       }
     }
-    return velocity_solver_ || velocity_degree % 2 == 0 ? u : work;
+    return velocity_solver_ || velocity_degree_ % 2 == 0 ? u : work;
   }
 
   const T* pressure_correction() {
-    return relax_by_chebyshev(*schur_, pressure_degree_, true, defect_.data(), correction_.data(),
+    return relax_by_chebyshev(*matrix_->parts().mass, 2, true, defect_.data(), correction_.data(),
                               scratch_.data());
   }
 
@@ -95,7 +104,7 @@ class UzawaSmoother final : public Smoother<T> {
     Buffer<T> u(matrix_->velocity_size());
     Buffer<T> work(u.size());
     const GlobalIndex first = sum_before(matrix_->comm(), matrix_->pressure_size());
-    const std::span<const T> inverse = schur_->inverse_diagonal();
+    const std::span<const T> inverse = matrix_->parts().mass->inverse_diagonal();
     for (int i = 0; i < defect_.size(); ++i) {
       defect_[i] = inverse[i] > 0 ? static_cast<T>(noise(first + i)) / std::sqrt(inverse[i]) : 0;
     }
@@ -116,11 +125,10 @@ class UzawaSmoother final : public Smoother<T> {
   }
 
   std::shared_ptr<SaddleOperator<T>> matrix_;
-  std::shared_ptr<Operator<T>> schur_;
   std::unique_ptr<CoarseSolver<T>> velocity_solver_;
   bool exact_velocity_;
   int steps_;
-  int pressure_degree_;
+  int velocity_degree_;
   Buffer<T> defect_;
   Buffer<T> correction_;
   Buffer<T> scratch_;
@@ -149,8 +157,10 @@ T* relax_by_chebyshev(Operator<T>& matrix, int degree, bool from_zero, const T* 
 template <class T>
 std::unique_ptr<Smoother<T>> uzawa_smoother(std::shared_ptr<SaddleOperator<T>> matrix,
                                             UzawaParts<T> parts, const Settings& settings) {
-  const int steps = settings.smooth_steps.value_or(
-      parts.schur || (parts.velocity_solver && !parts.exact_velocity) ? 3 : 6);
+  // Fewer steps suffice if each does more, unless Chebyshev's weights can make use of more.
+  const bool thorough =
+      parts.velocity_solver || velocity_degree(parts.stretch) > 2 * least_velocity_degree;
+  const int steps = settings.smooth_steps.value_or(thorough && !parts.exact_velocity ? 4 : 6);
   return std::make_unique<UzawaSmoother<T>>(std::move(matrix), std::move(parts), steps);
 }
 

@@ -48,7 +48,9 @@ std::string lattice_obstacle(const MeshHierarchy& meshes, const StokesProblem& p
   if (settings.levels || settings.coarse_size) return "the options limit the levels";
   if (settings.smoother.value_or(SmootherType::uzawa) != SmootherType::uzawa)
     return "the smoother needs the matrix's entries";
-  if (settings.kernel == Kernel::automatic && has_stretched_cells(meshes.mesh))
+  // Beyond this, factorising the viscous block costs less than a polynomial that smooths it.
+  constexpr double largest_stretch = 50;
+  if (settings.kernel == Kernel::automatic && typical_stretch(meshes.mesh) > largest_stretch)
     return "the cells are stretched";
   settings.smoother.reset();
   return lattice_obstacle(meshes, problem.velocity_element.value(), settings);

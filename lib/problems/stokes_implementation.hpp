@@ -74,8 +74,8 @@ class StokesSystem::Implementation {
   Handle<Vec> rhs;
 };
 
-/// See SaddleSystem::stretched.
-[[nodiscard]] bool has_stretched_cells(const Mesh& mesh);
+/// See SaddleSystem::stretch.
+[[nodiscard]] double typical_stretch(const Mesh& mesh);
 
 /// The system's matrix on two spaces of one mesh, and what multigrid needs to know of it.
 [[nodiscard]] SaddleSystem assemble_stokes(const Space& velocity, const Space& pressure,

@@ -88,23 +88,24 @@ class VectorRows {
 
 }  // namespace
 
-bool has_stretched_cells(const Mesh& mesh) {
+double typical_stretch(const Mesh& mesh) {
   // Refinement keeps the shapes.
-  if (const std::optional<Nesting>& nesting = mesh.data().nesting)
-    return has_stretched_cells(nesting->parent);
-  // Of a cell's diameter to its least height. The Krylov method copes with a few slivers.
-  constexpr double largest_ratio = 12;
-  constexpr double largest_share = 0.02;
-  double excess = -largest_share * mesh.local_cells();
+  if (const std::optional<Nesting>& nesting = mesh.data().nesting) {
+    return typical_stretch(nesting->parent);
+  }
+  // The Krylov method copes with a few slivers, so they must not set the mean.
+  constexpr double largest_counted = 200;
+  double squares = 0;
   for (int cell = 0; cell < mesh.local_cells(); ++cell) {
     const CellGeometry geometry = mesh.data().geometry(cell);
     const Jacobian inverse = geometry.jacobian(geometry.reference().centre()).inverse_transpose();
     double steepest = 0;
     for (int d = 0; d < mesh.dimension(); ++d)
       steepest = std::max(steepest, norm(inverse.columns[d]));
-    excess += steepest * geometry.diameter() > largest_ratio ? 1 : 0;
+    squares += std::pow(std::min(steepest * geometry.diameter(), largest_counted), 2);
   }
-  return global_sum(mesh.comm(), excess) > 0;
+  return std::sqrt(global_sum(mesh.comm(), squares) /
+                   global_sum<double>(mesh.comm(), mesh.local_cells()));
 }
 
 SaddleSystem assemble_stokes(const Space& velocity, const Space& pressure,
@@ -139,7 +140,7 @@ SaddleSystem assemble_stokes(const Space& velocity, const Space& pressure,
                                .joined());
   system.is_pressure.resize(velocity_rows.ranges().local_size(), 0);
   system.is_pressure.resize(system.is_pressure.size() + pressure.local_size(), 1);
-  system.stretched = has_stretched_cells(velocity.mesh());
+  system.stretch = typical_stretch(velocity.mesh());
   system.velocity =
       space_levels(velocity, coarse_meshes,
                    rediscretise({.coefficient = problem.viscosity, .boundary = problem.boundary}));

@@ -175,6 +175,19 @@ TEST(ParallelStokes, SolvesOnStretchedCellsAndAcrossAViscosityJump) {
   }
 }
 
+TEST(ParallelStokes, StaysStableOnMildlyStretchedCells) {
+  for (const double stretch : {2.0, 3.0, 5.0, 11.0}) {
+    for (const auto& [cell, velocity, pressure] :
+         {std::tuple(quadrilateral, "q2", "q1"), std::tuple(triangle, "p2", "p1")}) {
+      for (const char* kernel : {"matrix_free", "assembled"}) {
+        const ScopedOptions options(text("-ksp_max_it 25 -pc_terrace_kernel ", kernel));
+        const Solved flow({rectangle(cell, 8, stretch, 1), 2}, cavity(2, velocity, pressure));
+        EXPECT_TRUE(flow.report.converged) << stretch << velocity << kernel;
+      }
+    }
+  }
+}
+
 TEST(ParallelStokes, ContinuesBelowASingleMeshWithCoverings) {
   for (const auto& [cell, cells, velocity, pressure] :
        {std::tuple(triangle, 40, "p2", "p1"), std::tuple(triangle, 40, "cr", "dg0"),

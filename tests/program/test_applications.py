@@ -34,7 +34,8 @@ TUTORIALS = {
         f"{PLEX} -dm_refine_hierarchy 2 -dm_plex_box_upper 30,1": "the cells are stretched",
     },
     "snes/tutorials/ex62": {
-        f"{FLOW} -dm_refine_hierarchy 4 -petscds_jac_pre 0": "uzawa",
+        f"{FLOW} -dm_refine_hierarchy 4 -petscds_jac_pre 0": "braess_sarazin",
+        f"{FLOW} -dm_refine 4": "a covering of each field",
         f"{FLOW} -dm_refine_hierarchy 4": "the coarser DM",
     },
 }
