@@ -113,6 +113,16 @@ class Benchmarks:
             found += comparisons(output.replace(path, Path(path).stem))
         return comparison_table(found) if found else ""
 
+    def matrix(self) -> str:
+        options = ["-unstructured", self.unstructured] if self.unstructured else []
+        output = self.program("matrix", *options)
+        found = comparisons(output)
+        shares = re.findall(r"new values takes ([\d.]+) of the first", output)
+        for row, share in zip(found, shares, strict=True):
+            row.cells.pop("Jacobi", None)
+            row.cells["second set-up / first"] = share
+        return comparison_table(found)
+
     def dealii(self) -> str:
         folder = self.build / "dealii"
         output_of("cmake", "-S", ROOT / "bench/dealii", "-B", folder)
@@ -162,8 +172,7 @@ class Benchmarks:
             "size": self.size,
             "ranks": self.ranks,
             "kernels": lambda: self.program("kernels").strip(),
-            "matrix": lambda: comparison_table(comparisons(self.program(
-                "matrix", *(["-unstructured", self.unstructured] if self.unstructured else [])))),
+            "matrix": self.matrix,
             "stokes": lambda: comparison_table(comparisons(
                 self.program("stokes", "-repeats", self.repeats))),
             "transfer": lambda: self.verbatim("transfer"),
