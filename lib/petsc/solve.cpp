@@ -3,7 +3,9 @@
 #include <algorithm>
 #include <cmath>
 
+#include "core/error.hpp"
 #include "core/log.hpp"
+#include "core/petsc_versions.hpp"
 #include "core/vec.hpp"
 #include "multigrid/discretisation.hpp"
 #include "multigrid/inner_solvers.hpp"
@@ -27,6 +29,42 @@ void prefer_true_norm(KSP ksp, const std::string& prefix) {
                                   KSPCHEBYSHEV, ""));
   if (able == PETSC_TRUE) check(KSPSetNormType(ksp, KSP_NORM_UNPRECONDITIONED));
 }
+
+/// Ends a solve in which the cycle gets nowhere, rather than let it run to the iteration limit.
+class StagnationGuard {
+ public:
+  /// It stands aside for other preconditioners, and for a limit that the user chose.
+  StagnationGuard(KSP ksp, const std::string& prefix) {
+    PC pc = nullptr;
+    check(KSPGetPC(ksp, &pc));
+    if (!is_terrace(pc) || has_option(prefix, "ksp_max_it")) return;
+    check(KSPMonitorSet(ksp, watch, this, nullptr));
+  }
+  StagnationGuard(const StagnationGuard&) = delete;
+  StagnationGuard& operator=(const StagnationGuard&) = delete;
+
+  [[nodiscard]] std::string verdict() const {
+    return stopped_ ? text(": the residual did not halve in ", patience, " iterations") : "";
+  }
+
+ private:
+  static constexpr PetscInt patience = 200;
+
+  static PetscErrorCode watch(KSP ksp, PetscInt iteration, PetscReal norm, void* context) {
+    auto& self = *static_cast<StagnationGuard*>(context);
+    if (iteration == 0 || norm <= self.mark_ / 2) {
+      self.mark_ = norm;
+      self.marked_at_ = iteration;
+    }
+    if (iteration - self.marked_at_ < patience) return petsc_success;
+    self.stopped_ = true;
+    return KSPSetTolerances(ksp, PETSC_DEFAULT, PETSC_DEFAULT, PETSC_DEFAULT, iteration);
+  }
+
+  double mark_ = 0;
+  PetscInt marked_at_ = 0;
+  bool stopped_ = false;
+};
 
 Handle<KSP> set_up_solver(Mat matrix, const std::string& prefix,
                           const std::function<void(PC)>& prepare, HierarchySummary& hierarchy) {
@@ -121,6 +159,7 @@ SolveReport run(Mat matrix, Vec rhs, Vec solution, const std::string& prefix, bo
   PetscBool direct = PETSC_FALSE;
   check(PetscObjectTypeCompare(ksp.object(), KSPPREONLY, &direct));
   if (from_guess && direct == PETSC_FALSE) check(KSPSetInitialGuessNonzero(ksp, PETSC_TRUE));
+  StagnationGuard guard(ksp, prefix);
   const double ready = MPI_Wtime();
   report_progress("solving");
   if (const auto saddle = attached_saddle_system(matrix); saddle && saddle->weights) {
@@ -130,6 +169,7 @@ SolveReport run(Mat matrix, Vec rhs, Vec solution, const std::string& prefix, bo
   } else {
     iterate(ksp, matrix, rhs, solution, report);
   }
+  report.reason += guard.verdict();
   report.setup_seconds = ready - start;
   report.solve_seconds = MPI_Wtime() - ready;
   report.unknowns = report.hierarchy.unknowns.back();

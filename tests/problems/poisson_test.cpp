@@ -159,6 +159,23 @@ TEST(ParallelPoisson, GivesTheAnswerOfOneRank) {
   }
 }
 
+TEST(ParallelPoisson, SaysWhyItStopsShortOfTheTolerance) {
+  const MeshHierarchy meshes{test::distorted_box(triangle, 4), 3};
+  const SolveReport rounded = SolvedPoisson(meshes, {}, "-ksp_rtol 1e-17").report;
+  EXPECT_FALSE(rounded.converged);
+  EXPECT_NE(rounded.reason.find("rounding"), std::string::npos) << rounded.reason;
+
+  // Without smoothing, the cycle never sees what is not on the coarsest level.
+  const std::string crawling =
+      "-ksp_type fgmres -ksp_gmres_restart 1 -pc_terrace_smoother petsc "
+      "-pc_terrace_levels_ksp_type richardson -pc_terrace_levels_ksp_richardson_scale 1e-12";
+  const SolveReport stagnant = SolvedPoisson(meshes, {}, crawling).report;
+  EXPECT_FALSE(stagnant.converged);
+  EXPECT_LT(stagnant.iterations, 250);
+  EXPECT_NE(stagnant.reason.find("did not halve"), std::string::npos) << stagnant.reason;
+  EXPECT_EQ(SolvedPoisson(meshes, {}, crawling + " -ksp_max_it 250").report.iterations, 250);
+}
+
 TEST(ParallelPoisson, RefusesBadData) {
   const Mesh mesh = test::distorted_box(triangle, 2);
   const auto expect = [&](int refinements, const PoissonProblem& problem, const char* cause) {
