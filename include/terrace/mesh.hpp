@@ -89,6 +89,10 @@ class TERRACE_API Mesh {
   [[nodiscard]] int dimension() const;
   /// The number of cells on this rank.
   [[nodiscard]] int local_cells() const;
+  /// This rank's part, with its cells in the order that spaces and marks refer to. Mesh::from_parts
+  /// makes the same mesh of it.
+  [[nodiscard]] MeshArrays local_arrays() const;
+  /// Collective.
   [[nodiscard]] MeshSummary summary() const;
 
   /// For the library's own use.

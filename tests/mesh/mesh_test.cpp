@@ -47,6 +47,30 @@ TEST(ParallelMesh, BoxHasItsCounts) {
   for (const GroupSummary& side : cube.groups) EXPECT_EQ(side.size, 72);
 }
 
+TEST(ParallelMesh, IsMadeAgainFromItsLocalArrays) {
+  std::vector<Mesh> meshes = unit_boxes();
+  MeshArrays curved{{{0, 0, 0}, {1, 0, 0}, {0, 1, 0}}, {triangle}, {0, 1, 2}};
+  curved.second_order_nodes = {{0.5, 0, 0}, {0.7, 0.7, 0}, {0, 0.5, 0}};
+  meshes.push_back(Mesh::distribute(PETSC_COMM_WORLD, curved).refined());
+  for (const Mesh& mesh : meshes) {
+    const Mesh again = Mesh::from_parts(PETSC_COMM_WORLD, mesh.local_arrays());
+    ASSERT_EQ(again.local_cells(), mesh.local_cells());
+    for (int cell = 0; cell < mesh.local_cells(); ++cell) {
+      EXPECT_TRUE(std::ranges::equal(again.data().geometry(cell).nodes(),
+                                     mesh.data().geometry(cell).nodes()));
+    }
+    const MeshSummary before = mesh.summary();
+    const MeshSummary after = again.summary();
+    EXPECT_EQ(after.vertices, before.vertices);
+    EXPECT_EQ(after.boundary_facets, before.boundary_facets);
+    ASSERT_EQ(after.groups.size(), before.groups.size());
+    for (std::size_t g = 0; g < before.groups.size(); ++g) {
+      EXPECT_EQ(after.groups[g].name, before.groups[g].name);
+      EXPECT_EQ(after.groups[g].size, before.groups[g].size);
+    }
+  }
+}
+
 TEST(ParallelMesh, RefinementIsConformingAndKeepsMeasureAndGroups) {
   for (const Mesh& coarse : unit_boxes()) {
     const Mesh fine = coarse.refined(2);
