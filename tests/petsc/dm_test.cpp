@@ -10,7 +10,9 @@ namespace {
 
 /// A square with unknowns at its vertices, laid out by a section alone.
 Handle<DM> plex_without_elements(PetscInt components) {
-  const test::ScopedOptions options("-dm_plex_simplex 0 -dm_plex_box_faces 40,40");
+  // The default partitioner crashes in Debian's PETSc with 64-bit indices.
+  const test::ScopedOptions options(
+      "-dm_plex_simplex 0 -dm_plex_box_faces 40,40 -petscpartitioner_type simple");
   Handle<DM> dm;
   Handle<PetscSection> section;
   const std::array<PetscInt, 3> unknowns{components, 0, 0};
