@@ -5,10 +5,10 @@
 
 #include "core/error.hpp"
 #include "core/log.hpp"
-#include "core/machine.hpp"
 #include "core/vec.hpp"
 #include "multigrid/covering.hpp"
 #include "multigrid/materials.hpp"
+#include "multigrid/row_order.hpp"
 
 namespace terrace {
 namespace {
@@ -71,33 +71,6 @@ Handle<MatNullSpace> rigid_motions(Mat matrix, const std::vector<Point>& positio
   Handle<MatNullSpace> motions;
   check(MatNullSpaceCreateRigidBody(coordinates, motions.out()));
   return motions;
-}
-
-/// Whether a run of rows reads a new cache line of a vector for every few entries, and the vector
-/// is too long to stay in cache beside the entries that stream through.
-bool is_scattered(const SparseRows& a) {
-  constexpr int run = 256;
-  constexpr int floats_in_line = 16;
-  std::vector<PetscInt> lines;
-  if (a.size() * sizeof(float) > machine().l2_bytes / 8 && a.size() > 2 * run) {
-    for (PetscInt k = a.start[a.size() / 2]; k < a.start[a.size() / 2 + run]; ++k) {
-      lines.push_back(a.column[k] / floats_in_line);
-    }
-  }
-  std::ranges::sort(lines);
-  const std::size_t repeated = lines.end() - std::unique(lines.begin(), lines.end());
-  return global_any(a.comm, 3 * repeated < 2 * lines.size());
-}
-
-/// The rows in the order of the first coarse function that each takes from.
-std::vector<int> by_first_column(const SparseRows& p) {
-  const auto first = [&](int i) { return p.start[i] < p.start[i + 1] ? p.column[p.start[i]] : 0; };
-  std::vector<int> next(p.local_columns() + 2);
-  for (int i = 0; i < p.size(); ++i) ++next[first(i) + 1];
-  std::partial_sum(next.begin(), next.end(), next.begin());
-  std::vector<int> rows(p.size());
-  for (int i = 0; i < p.size(); ++i) rows[next[first(i)]++] = i;
-  return rows;
 }
 
 GlobalIndex total_entries(const SparseRows& a) {
