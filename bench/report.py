@@ -12,6 +12,7 @@ import argparse
 import json
 import re
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Callable
@@ -148,8 +149,12 @@ class Benchmarks:
             rows.append([f"{r['unknowns']:,}", str(ranks), str(r["iterations"]),
                          f"{seconds(r):.2f}", f"{1e9 * seconds(r) / r['unknowns']:.0f}",
                          f"{ranks * (r['peak_bytes'] - idle) / r['unknowns']:.0f}"])
+        with ThreadPoolExecutor(2) as pool:
+            pair = list(pool.map(lambda _: self.fastest(1, 3, *BRACKET, "-refine", 5), range(2)))
         return table(["unknowns", "ranks", "iterations", "seconds", "ns an unknown",
-                      "bytes an unknown"], rows)
+                      "bytes an unknown"], rows) + (
+            f"\n\nTwo separate one-rank solves of {pair[0]['unknowns']:,} unknowns, side by side, "
+            f"take {seconds(pair[0]):.2f} and {seconds(pair[1]):.2f} seconds.")
 
     def ranks(self) -> str:
         rows = []
