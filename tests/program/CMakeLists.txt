@@ -5,8 +5,7 @@ file(GLOB scripts CONFIGURE_DEPENDS test_*.py)
 foreach(script ${scripts})
   string(REGEX REPLACE ".*/test_(.*)\\.py" "program.\\1" name ${script})
   add_test(NAME ${name} COMMAND ${TERRACE_PYTHON} -B ${script})
-  set(environment ${mpi_environment} TERRACE=$<TARGET_FILE:terrace_program>
-      MPIEXEC=${MPIEXEC_EXECUTABLE})
-  set_tests_properties(${name} PROPERTIES ENVIRONMENT "${environment}" TIMEOUT 600
-                       SKIP_REGULAR_EXPRESSION "^s+\n.*OK \\(skipped")
+  terrace_configure_test(${name} TERRACE=$<TARGET_FILE:terrace_program>
+                         MPIEXEC=${MPIEXEC_EXECUTABLE})
+  set_tests_properties(${name} PROPERTIES SKIP_REGULAR_EXPRESSION "^s+\n.*OK \\(skipped")
 endforeach()
