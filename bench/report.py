@@ -89,7 +89,7 @@ class Benchmarks:
         return output_of(self.build / "bin" / f"bench_{name}", *options)
 
     def verbatim(self, name: str) -> str:
-        return f"```text\n{self.program(name).strip()}\n```"
+        return "\n".join(["```text", self.program(name).strip("\n"), "```"])
 
     def poisson_command(self, ranks: int, *options: object) -> list[object]:
         launcher = ["mpiexec", "--oversubscribe", "-n", ranks] if ranks > 1 else []
