@@ -13,6 +13,12 @@ Handle<DM> distributed_plex(const std::string& path, int overlap) {
   Handle<DM> whole;
   Handle<DM> spread;
   check(DMPlexCreateGmshFromFile(PETSC_COMM_WORLD, path.c_str(), PETSC_TRUE, whole.out()));
+#ifdef PETSC_USE_64BIT_INDICES
+  // Debian's PETSc with such indices crashes in its default partitioner.
+  PetscPartitioner partitioner = nullptr;
+  check(DMPlexGetPartitioner(whole, &partitioner));
+  check(PetscPartitionerSetType(partitioner, PETSCPARTITIONERSIMPLE));
+#endif
   check(DMPlexDistribute(whole, overlap, nullptr, spread.out()));
   return spread != nullptr ? spread : whole;
 }

@@ -5,7 +5,9 @@ file(GLOB scripts CONFIGURE_DEPENDS test_*.py)
 foreach(script ${scripts})
   string(REGEX REPLACE ".*/test_(.*)\\.py" "program.\\1" name ${script})
   add_test(NAME ${name} COMMAND ${TERRACE_PYTHON} -B ${script})
+  # A program that loads the library must be compiled against the same PETSc.
   terrace_configure_test(${name} TERRACE=$<TARGET_FILE:terrace_program>
-                         MPIEXEC=${MPIEXEC_EXECUTABLE})
+                         MPIEXEC=${MPIEXEC_EXECUTABLE}
+                         PKG_CONFIG_PATH=${PETSc_LIBDIR}/pkgconfig:$ENV{PKG_CONFIG_PATH})
   set_tests_properties(${name} PROPERTIES SKIP_REGULAR_EXPRESSION "^s+\n.*OK \\(skipped")
 endforeach()

@@ -95,11 +95,15 @@ class Applications(ProgramTest):
         flags = output_of("pkg-config", "--cflags", "--libs", "PETSc").split()
         hdf5 = subprocess.getoutput("pkg-config --silence-errors --cflags --libs hdf5-openmpi")
         program = str(self.folder / "tutorial")
+        plug_in = PLUG_IN
+        # Debian's PETSc with such indices crashes in its default partitioner.
+        if "PETSC_USE_64BIT_INDICES" in (places[0] / "include/petscconf.h").read_text():
+            plug_in += " -petscpartitioner_type simple"
         for name, runs in TUTORIALS.items():
             output_of("mpicc", f"{roots[0]}/{name}.c", "-o", program, *flags, *hdf5.split(), "-lm")
             for options, shown in runs.items():
                 with self.subTest(f"{name} {options}"):
-                    self.expect_convergence([program], f"{options} {PLUG_IN}", shown)
+                    self.expect_convergence([program], f"{options} {plug_in}", shown)
 
     def test_system_from_files(self) -> None:
         n = 3000
