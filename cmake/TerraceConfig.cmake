@@ -10,9 +10,12 @@ if(CMAKE_CXX_COMPILER_LOADED)
 else()
   set(terrace_language C)
 endif()
-find_dependency(MPI COMPONENTS ${terrace_language})
-
 include(${CMAKE_CURRENT_LIST_DIR}/petsc.cmake)
+# PETSc may bring its own MPI.
+list(PREPEND CMAKE_PREFIX_PATH "${PETSc_PREFIX}")
+find_dependency(MPI COMPONENTS ${terrace_language})
+list(POP_FRONT CMAKE_PREFIX_PATH)
+
 include(${CMAKE_CURRENT_LIST_DIR}/TerraceTargets.cmake)
 target_link_libraries(Terrace::terrace INTERFACE MPI::MPI_${terrace_language})
 unset(terrace_language)

@@ -6,7 +6,8 @@ set_target_properties(terrace_objects PROPERTIES POSITION_INDEPENDENT_CODE ON
                       CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON)
 target_include_directories(terrace_objects PUBLIC ${PROJECT_SOURCE_DIR}/include .)
 target_link_libraries(terrace_objects PUBLIC PkgConfig::PETSc MPI::MPI_CXX PkgConfig::hwloc
-                      PkgConfig::hwy Eigen3::Eigen METIS::METIS pugixml::pugixml ZLIB::ZLIB)
+                      PkgConfig::hwy Eigen3::Eigen METIS::METIS pugixml::pugixml ZLIB::ZLIB
+                      $<$<BOOL:${ICONV_LIBRARY}>:${ICONV_LIBRARY}>)
 terrace_unity_build(terrace_objects)
 
 add_library(terrace_internal STATIC)

@@ -3,13 +3,14 @@
 #include <new>
 
 #include "core/parallel.hpp"
+#include "core/petsc_versions.hpp"
 
 namespace terrace {
 
 void check(PetscErrorCode code) {
   if (code == 0) return;
   const char* generic = nullptr;
-  char* specific = nullptr;
+  ErrorDetail specific = nullptr;
   static_cast<void>(PetscErrorMessage(code, &generic, &specific));
   const bool has_detail = specific != nullptr && *specific != '\0';
   throw Error(text("PETSc: ", has_detail ? specific : generic ? generic : "unknown error"));

@@ -16,6 +16,13 @@ using OptionItems = PetscOptionItems*;
 using OptionItems = PetscOptionItems;
 #endif
 
+/// The type in which PetscErrorMessage() returns an error's own text.
+#if PETSC_VERSION_LT(3, 25, 0)
+using ErrorDetail = char*;
+#else
+using ErrorDetail = const char*;
+#endif
+
 /// Makes `object` keep `data` alive under `name`. Null data removes the name.
 inline void compose(PetscObject object, const char* name, std::shared_ptr<void> data) {
   using Owner = std::shared_ptr<void>;

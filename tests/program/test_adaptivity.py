@@ -19,7 +19,7 @@ class Adaptivity(ProgramTest):
     def test_a_step_prints_its_line_before_the_next_begins(self) -> None:
         table = self.run_terrace("poisson", "-mesh", "square", "-adapt", 1, "-exact", 0,
                                  "-ksp_converged_reason").stdout
-        self.assertRegex(table, r"^Linear .*\nstep .* error h1\n0 +128 +49 .*\nLinear .*\n1 ")
+        self.assertRegex(table, r"^ *Linear .*\nstep .* error h1\n0 +128 +49 .*\n *Linear .*\n1 ")
 
     def test_the_constants_of_an_element(self) -> None:
         self.assert_close(self.report("stability", "-cell", "tri")["q"], 1 / 3, 1e-12)

@@ -88,7 +88,9 @@ class Applications(ProgramTest):
         self.expect_example([*python, str(EXAMPLES / "grid.py")], PLUG_IN, "a covering")
 
     def test_tutorials(self) -> None:
-        places = [Path(petsc_variable("prefix")), *Path("/usr/share/petsc").glob("*")]
+        # Debian's variants of a release share its examples.
+        release = ".".join(output_of("pkg-config", "--modversion", "PETSc").split(".")[:2])
+        places = [Path(petsc_variable("prefix")), Path("/usr/share/petsc", release)]
         roots = [root for place in places for root in place.glob("share/petsc/examples/src")]
         if not roots:
             self.skipTest("PETSc's examples are not installed")
