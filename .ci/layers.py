@@ -5,8 +5,8 @@ import sys
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
-LAYERS = ["core", "mesh", "fem", "io", "transfer", "kernels", "multigrid", "analysis", "petsc",
-          "problems"]
+LAYERS = ["core", "formula", "mesh", "fem", "io", "transfer", "sparse", "forms", "lattice", "grid",
+          "multigrid", "analysis", "petsc", "problems"]
 
 
 def breaches(folder: Path, allowed: list[str]) -> list[str]:

@@ -5,9 +5,9 @@
 #include <cstdio>
 
 #include "core/machine.hpp"
-#include "kernels/vector_kernels.hpp"
+#include "core/vector_kernels.hpp"
 #include "machine_limits.hpp"
-#include "multigrid/lattice_levels.hpp"
+#include "multigrid/coarsening/lattice_levels.hpp"
 #include "program.hpp"
 #include "terrace/io.hpp"
 #include "terrace/poisson.hpp"

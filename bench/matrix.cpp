@@ -7,7 +7,7 @@
 
 #include "core/error.hpp"
 #include "core/parallel.hpp"
-#include "multigrid/discretisation.hpp"
+#include "multigrid/coarsening/discretisation.hpp"
 #include "peers.hpp"
 #include "program.hpp"
 #include "support/grid_system.hpp"

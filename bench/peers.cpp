@@ -7,7 +7,7 @@
 #include "core/error.hpp"
 #include "core/parallel.hpp"
 #include "core/vec.hpp"
-#include "multigrid/algebraic.hpp"
+#include "multigrid/coarsening/algebraic.hpp"
 #include "multigrid/survey.hpp"
 
 namespace terrace::bench {

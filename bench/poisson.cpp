@@ -7,8 +7,8 @@
 
 #include "core/error.hpp"
 #include "core/machine.hpp"
-#include "kernels/vector_kernels.hpp"
-#include "multigrid/discretisation.hpp"
+#include "core/vector_kernels.hpp"
+#include "multigrid/coarsening/discretisation.hpp"
 #include "peers.hpp"
 #include "program.hpp"
 #include "terrace/io.hpp"

@@ -26,7 +26,7 @@ function(terrace_configure_test name)
 endfunction()
 
 # One program for each folder of lib/. Suites named Parallel* also run on two and three ranks.
-foreach(folder core mesh fem io transfer kernels multigrid analysis petsc problems)
+foreach(folder core mesh fem io transfer sparse grid multigrid analysis petsc problems)
   file(GLOB sources CONFIGURE_DEPENDS ${folder}/*.cpp)
   if(NOT sources)
     continue()

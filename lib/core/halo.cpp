@@ -5,7 +5,7 @@ namespace terrace {
 template <class T>
 Halo<T>::Halo(MPI_Comm comm, const RowRanges& rows, std::span<const PetscInt> ghost_rows) {
   const int ranks = rank_count(comm);
-  Mail<PetscInt> wanted(ranks);
+  ByRank<PetscInt> wanted(ranks);
   std::vector<PetscSFNode> slots(ghost_rows.size());
   for (std::size_t i = 0; i < ghost_rows.size(); ++i) {
     const int owner = rows.owner(ghost_rows[i]);

@@ -9,9 +9,10 @@ namespace terrace {
 
 /// Rank r appends any number of answers to each of questions[r], by reply(question, answers).
 template <class Answer, class Question, class Reply>
-[[nodiscard]] Mail<Answer> inquire(MPI_Comm comm, Mail<Question> questions, const Reply& reply) {
+[[nodiscard]] ByRank<Answer> inquire(MPI_Comm comm, ByRank<Question> questions,
+                                     const Reply& reply) {
   questions = exchange(comm, std::move(questions));
-  Mail<Answer> answers(questions.size());
+  ByRank<Answer> answers(questions.size());
   for (std::size_t rank = 0; rank < questions.size(); ++rank) {
     for (const Question& question : questions[rank]) reply(question, answers[rank]);
   }
@@ -23,9 +24,9 @@ template <class Question, class Addressee, class Reply>
 [[nodiscard]] auto ask(MPI_Comm comm, const std::vector<Question>& questions,
                        const Addressee& addressee, const Reply& reply) {
   using Answer = std::decay_t<decltype(reply(questions.front()))>;
-  Mail<Question> outgoing(rank_count(comm));
+  ByRank<Question> outgoing(rank_count(comm));
   for (const Question& question : questions) outgoing[addressee(question)].push_back(question);
-  const Mail<Answer> incoming = inquire<Answer>(
+  const ByRank<Answer> incoming = inquire<Answer>(
       comm, std::move(outgoing),
       [&](const Question& question, std::vector<Answer>& out) { out.push_back(reply(question)); });
   std::vector<std::size_t> next(incoming.size(), 0);

@@ -56,7 +56,7 @@ std::span<MatrixBuilder::Row> MatrixBuilder::gather_rows() {
     PetscInt row;
     Entry entry;
   };
-  Mail<Triplet> outgoing(rank_count(comm_));
+  ByRank<Triplet> outgoing(rank_count(comm_));
   for (const auto& [row, entries] : foreign_) {
     for (const Entry& entry : entries) outgoing[rows_.owner(row)].push_back({row, entry});
   }

@@ -67,14 +67,14 @@ void exchange_items(MPI_Comm comm, std::size_t item_size, std::span<const void* 
 
 /// Items by the rank that they go to, or came from.
 template <class T>
-using Mail = std::vector<std::vector<T>>;
+using ByRank = std::vector<std::vector<T>>;
 
 /// Sends outgoing[r] to rank r, and returns what each rank sent here.
 template <class T>
-[[nodiscard]] Mail<T> exchange(MPI_Comm comm, Mail<T> outgoing) {
+[[nodiscard]] ByRank<T> exchange(MPI_Comm comm, ByRank<T> outgoing) {
   static_assert(std::is_trivially_copyable_v<T>);
   const int self = rank_of(comm);
-  Mail<T> incoming(outgoing.size());
+  ByRank<T> incoming(outgoing.size());
   incoming[self].swap(outgoing[self]);
   std::vector<int> outgoing_counts;
   std::vector<const void*> sources;

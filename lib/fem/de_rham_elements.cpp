@@ -1,7 +1,7 @@
 #include <map>
 
+#include "fem/differential_forms.hpp"
 #include "fem/families.hpp"
-#include "fem/forms.hpp"
 
 namespace terrace {
 namespace {

@@ -2,7 +2,7 @@
 
 #include <optional>
 
-#include "fem/forms.hpp"
+#include "fem/differential_forms.hpp"
 
 namespace terrace {
 

@@ -153,7 +153,7 @@ void add_interior_facets(const Space& space, const CellFunctions& coefficient,
     int facet;
     Side side;
   };
-  Mail<Letter> letters(rank_count(mesh.comm));
+  ByRank<Letter> letters(rank_count(mesh.comm));
   for (const Entities::Link& link : facets.links()) {
     if (facets.owned(link.entity)) continue;
     letters[link.rank].push_back(

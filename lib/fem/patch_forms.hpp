@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "core/envelope.hpp"
-#include "fem/forms.hpp"
+#include "fem/differential_forms.hpp"
 #include "mesh/patch_complex.hpp"
 
 // Forms on a Patch, and linear functionals of them (loads), are matrices with a row for each cell

@@ -24,8 +24,8 @@ class KeyOrder {
 
  private:
   MPI_Comm comm_;
-  Mail<int> sent_;       ///< The keys that went to each rank.
-  Mail<int> positions_;  ///< In this rank's range, of the keys that came from each rank.
+  ByRank<int> sent_;       ///< The keys that went to each rank.
+  ByRank<int> positions_;  ///< In this rank's range, of the keys that came from each rank.
   std::size_t range_size_ = 0;
   GlobalIndex size_ = 0;
   std::vector<GlobalIndex> numbers_;

@@ -222,10 +222,10 @@ class FieldReader {
 /// The unknowns of this rank's cells, which rank 0 has.
 std::vector<double> fetch_unknowns(const MeshData& mesh, std::span<const double> all,
                                    std::size_t width) {
-  Mail<int> requests(rank_count(mesh.comm));
+  ByRank<int> requests(rank_count(mesh.comm));
   requests[0] = mesh.input_cells;
   requests = exchange(mesh.comm, std::move(requests));
-  Mail<double> replies(requests.size());
+  ByRank<double> replies(requests.size());
   for (int rank = 0; rank < requests.size(); ++rank) {
     for (const int cell : requests[rank]) {
       const auto of_cell = all.subspan(cell * width, width);

@@ -106,11 +106,11 @@ void read_coordinates(const std::string& path, StoredSystem& system) {
 /// Sends rank 0's values, which are `width` for each row, to the owners of the rows.
 std::vector<double> scatter(MPI_Comm comm, const std::vector<double>& values, PetscInt width,
                             const RowRanges& rows) {
-  Mail<double> mail(rank_count(comm));
+  ByRank<double> messages(rank_count(comm));
   for (std::size_t i = 0; i < values.size(); ++i) {
-    mail[rows.owner(static_cast<PetscInt>(i / width))].push_back(values[i]);
+    messages[rows.owner(static_cast<PetscInt>(i / width))].push_back(values[i]);
   }
-  return std::move(exchange(comm, std::move(mail))[0]);
+  return std::move(exchange(comm, std::move(messages))[0]);
 }
 
 }  // namespace

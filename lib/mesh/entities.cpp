@@ -34,13 +34,13 @@ struct Announcement {
 };
 
 /// Tells every announcer of the others that announced the same key.
-std::vector<Entities::Link> introduce(MPI_Comm comm, Mail<Announcement> outgoing) {
+std::vector<Entities::Link> introduce(MPI_Comm comm, ByRank<Announcement> outgoing) {
   std::vector<Announcement> all;
   for (const auto& letters : exchange(comm, std::move(outgoing))) {
     all.insert(all.end(), letters.begin(), letters.end());
   }
   std::ranges::sort(all, {}, &Announcement::key);
-  Mail<Entities::Link> replies(rank_count(comm));
+  ByRank<Entities::Link> replies(rank_count(comm));
   for (std::size_t first = 0, last = 0; first < all.size(); first = last) {
     while (last < all.size() && all[last].key == all[first].key) ++last;
     for (std::size_t i = first; i < last; ++i) {
@@ -118,7 +118,7 @@ int Entities::find(Key vertices) const {
 // global vertex numbers determine, where the copies meet.
 void Entities::link(const MeshData& mesh, int dimension) {
   const int self = rank_of(comm_);
-  Mail<Announcement> outgoing(rank_count(comm_));
+  ByRank<Announcement> outgoing(rank_count(comm_));
   for (int entity = 0; entity < size_; ++entity) {
     const Key key = dimension == 0 ? Key{entity, -1, -1, -1} : chains_[entity].key;
     if (std::ranges::any_of(key, [&](int v) { return v >= 0 && mesh.vertex_shared[v] == 0; })) {

@@ -46,7 +46,7 @@ class Entities {
       int entity;
       T value;
     };
-    Mail<Letter> outgoing(rank_count(comm_));
+    ByRank<Letter> outgoing(rank_count(comm_));
     for (const Link& link : links_) {
       outgoing[link.rank].push_back({link.remote_entity, values[link.entity]});
     }

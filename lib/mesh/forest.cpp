@@ -127,8 +127,8 @@ std::shared_ptr<const Forest> forest_of(const Mesh& mesh) {
 void balance(Forest& forest) {
   MPI_Comm comm = forest.root.comm();
   const std::vector<int> destinations = even_destinations(forest);
-  Mail<Forest::Leaf> leaves(rank_count(comm));
-  Mail<Forest::Vertex> vertices(leaves.size());
+  ByRank<Forest::Leaf> leaves(rank_count(comm));
+  ByRank<Forest::Vertex> vertices(leaves.size());
   for (int rank = 0; rank < leaves.size(); ++rank) {
     leaves[rank].reserve(std::ranges::count(destinations, rank));
   }

@@ -61,9 +61,9 @@ class Inheritance {
     return all;
   }
 
-  Mail<int> wanted_;
-  Mail<Membership> memberships_;
-  Mail<CellGeometry> shapes_;
+  ByRank<int> wanted_;
+  ByRank<Membership> memberships_;
+  ByRank<CellGeometry> shapes_;
 };
 
 /// The facet of a cell that lies in a facet of its root cell, or else -1.

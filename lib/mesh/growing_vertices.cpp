@@ -47,7 +47,7 @@ void GrowingVertices::share_midpoints() {
   const GlobalIndex count = size() - first_new_;
   GlobalIndex next = end_ + sum_before(comm_, count);
   end_ += global_sum(comm_, count);
-  Mail<Forest::Vertex> proposals(rank_count(comm_));
+  ByRank<Forest::Vertex> proposals(rank_count(comm_));
   for (int v = first_new_; v < size(); ++v) {
     vertices_[v].number = next++;
     for (const int rank : sharers_of(v)) proposals[rank].push_back(vertices_[v]);
@@ -68,7 +68,7 @@ void GrowingVertices::share_depths() {
     GlobalIndex number;
     int depth;
   };
-  Mail<Letter> outgoing(rank_count(comm_));
+  ByRank<Letter> outgoing(rank_count(comm_));
   for (const auto& [vertex, ranks] : sharers_) {
     if (!touched(vertex)) continue;
     for (const int rank : ranks)

@@ -69,20 +69,20 @@ void share_hosts(NearbyCells& cells, const MeshData& mesh, const Entities& verti
   const auto gauge_at = [&](int vertex) {
     return hosts[vertex] < 0 ? Box::far : cells.gauge(hosts[vertex], mesh.vertices[vertex]);
   };
-  Mail<Offer> offers(rank_count(mesh.comm));
+  ByRank<Offer> offers(rank_count(mesh.comm));
   for (const auto [vertex, rank, remote_vertex] : vertices.links()) {
     if (hosts[vertex] >= 0)
       offers[rank].push_back({remote_vertex, hosts[vertex], gauge_at(vertex)});
   }
   offers = exchange(mesh.comm, std::move(offers));
-  Mail<int> wanted(offers.size());
+  ByRank<int> wanted(offers.size());
   for (int rank = 0; rank < offers.size(); ++rank) {
     std::erase_if(offers[rank], [&](const Offer& offer) {
       return std::max(offer.gauge, 1.0) + 1e-9 >= gauge_at(offer.vertex);
     });
     for (const Offer& offer : offers[rank]) wanted[rank].push_back(offer.host);
   }
-  const Mail<int> fetched = cells.fetch(std::move(wanted));
+  const ByRank<int> fetched = cells.fetch(std::move(wanted));
   for (int rank = 0; rank < offers.size(); ++rank) {
     for (int i = 0; i < offers[rank].size(); ++i) {
       const Offer& offer = offers[rank][i];

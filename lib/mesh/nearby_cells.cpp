@@ -22,11 +22,11 @@ std::vector<Box> outline(const MeshData& mesh, int bins_a_side) {
 }
 
 /// For each other rank, this rank's source cells that touch the outline of its target cells.
-Mail<int> cells_for_others(const MeshData& source, const MeshData& target) {
+ByRank<int> cells_for_others(const MeshData& source, const MeshData& target) {
   const int ranks = rank_count(source.comm);
-  Mail<int> cells(ranks);
+  ByRank<int> cells(ranks);
   if (ranks == 1) return cells;
-  Mail<Box> outlines(ranks, outline(target, ranks <= 64 ? 8 : 4));
+  ByRank<Box> outlines(ranks, outline(target, ranks <= 64 ? 8 : 4));
   outlines[rank_of(source.comm)].clear();
   outlines = exchange(source.comm, std::move(outlines));
   std::vector<Box> boxes;
@@ -92,9 +92,9 @@ NearbyCells::NearbyCells(const MeshData& source, const MeshData& target,
     hulls_.emplace_back(cells_.geometry(cell));
 }
 
-Mail<int> NearbyCells::send(const Mail<int>& cells) {
-  Mail<GlobalIndex> numbers(cells.size());  // type, boundary facets, labels, vertex numbers
-  Mail<Point> nodes(cells.size());
+ByRank<int> NearbyCells::send(const ByRank<int>& cells) {
+  ByRank<GlobalIndex> numbers(cells.size());  // type, boundary facets, labels, vertex numbers
+  ByRank<Point> nodes(cells.size());
   for (int rank = 0; rank < cells.size(); ++rank) {
     for (const int cell : cells[rank]) {
       const CellGeometry geometry = cells_.geometry(cell);
@@ -110,7 +110,7 @@ Mail<int> NearbyCells::send(const Mail<int>& cells) {
   numbers = exchange(cells_.comm, std::move(numbers));
   nodes = exchange(cells_.comm, std::move(nodes));
 
-  Mail<int> received(cells.size());
+  ByRank<int> received(cells.size());
   for (int rank = 0; rank < cells.size(); ++rank) {
     auto node = nodes[rank].begin();
     for (auto number = numbers[rank].begin(); number != numbers[rank].end();) {
@@ -134,7 +134,7 @@ Mail<int> NearbyCells::send(const Mail<int>& cells) {
   return received;
 }
 
-Mail<int> NearbyCells::fetch(Mail<int> wanted) {
+ByRank<int> NearbyCells::fetch(ByRank<int> wanted) {
   return send(exchange(cells_.comm, std::move(wanted)));
 }
 

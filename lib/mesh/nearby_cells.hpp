@@ -36,10 +36,10 @@ class NearbyCells {
 
   /// Copies cells, given by their indices on other ranks, and returns their indices here. They stay
   /// out of the tree. Collective.
-  [[nodiscard]] Mail<int> fetch(Mail<int> wanted);
+  [[nodiscard]] ByRank<int> fetch(ByRank<int> wanted);
 
  private:
-  Mail<int> send(const Mail<int>& cells);
+  ByRank<int> send(const ByRank<int>& cells);
 
   MeshData cells_;
   bool simplicial_;

@@ -59,9 +59,9 @@ class Migration {
   }
 
   void move_cells(MeshData& target) {
-    Mail<CellRecord> cells(cells_.size());
-    Mail<VertexRecord> vertices(cells_.size());
-    Mail<Point> nodes(cells_.size());
+    ByRank<CellRecord> cells(cells_.size());
+    ByRank<VertexRecord> vertices(cells_.size());
+    ByRank<Point> nodes(cells_.size());
     std::vector<std::pair<int, int>> sent(mesh_.vertices.size(), {-1, 0});  // to whom, and where
     for (int rank = 0; rank < cells_.size(); ++rank) {
       for (const int cell : cells_[rank]) {
@@ -89,11 +89,11 @@ class Migration {
   }
 
   [[nodiscard]] std::vector<CellFacet> move(std::span<const CellFacet> facets) const {
-    Mail<CellFacet> outgoing(cells_.size());
+    ByRank<CellFacet> outgoing(cells_.size());
     for (const auto [cell, facet] : facets) {
       outgoing[destinations_[cell]].push_back({positions_[cell], facet});
     }
-    const Mail<CellFacet> incoming = exchange(mesh_.comm, std::move(outgoing));
+    const ByRank<CellFacet> incoming = exchange(mesh_.comm, std::move(outgoing));
     std::vector<CellFacet> result;
     for (int rank = 0; rank < incoming.size(); ++rank) {
       for (const auto [cell, facet] : incoming[rank]) {
@@ -135,7 +135,7 @@ class Migration {
 
   const MeshData& mesh_;
   std::span<const int> destinations_;
-  Mail<int> cells_;
+  ByRank<int> cells_;
   std::vector<int> positions_;    // of each cell in its letter
   std::vector<int> first_cells_;  // of each sender's cells in the target
   std::unordered_map<GlobalIndex, int> known_;

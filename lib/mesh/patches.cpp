@@ -52,7 +52,7 @@ void Patches::add_ghosts(const MeshData& mesh) {
   };
   std::vector<unsigned> boundary_facets(mesh.cell_count());
   for (const auto [cell, facet] : mesh.boundary) boundary_facets[cell] |= 1U << facet;
-  Mail<Ghost> outgoing(exported_.size());
+  ByRank<Ghost> outgoing(exported_.size());
   for (std::size_t rank = 0; rank < exported_.size(); ++rank) {
     for (const int cell : exported_[rank]) {
       Ghost& ghost = outgoing[rank].emplace_back(Ghost{{}, {}, boundary_facets[cell]});

@@ -38,8 +38,8 @@ class Patches {
   /// From a list for each own cell, one for each ghost too. Collective.
   template <class T>
   void extend(Lists<T>& lists) const {
-    Mail<T> items(exported_.size());
-    Mail<std::size_t> sizes(exported_.size());
+    ByRank<T> items(exported_.size());
+    ByRank<std::size_t> sizes(exported_.size());
     for (std::size_t rank = 0; rank < exported_.size(); ++rank) {
       for (const int cell : exported_[rank]) {
         items[rank].insert(items[rank].end(), lists[cell].begin(), lists[cell].end());
@@ -59,7 +59,7 @@ class Patches {
   void add_ghosts(const MeshData& mesh);
 
   MPI_Comm comm_;
-  Mail<int> exported_;
+  ByRank<int> exported_;
   MeshData cells_;
   Lists<int> stars_;
 };

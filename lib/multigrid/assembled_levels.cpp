@@ -6,9 +6,9 @@
 #include "core/error.hpp"
 #include "core/log.hpp"
 #include "core/vec.hpp"
-#include "multigrid/covering.hpp"
-#include "multigrid/materials.hpp"
-#include "multigrid/row_order.hpp"
+#include "multigrid/coarsening/covering.hpp"
+#include "multigrid/coarsening/materials.hpp"
+#include "multigrid/coarsening/row_order.hpp"
 
 namespace terrace {
 namespace {
@@ -24,10 +24,10 @@ constexpr int demanding_steps = 6;
 constexpr int steps_for_coverings = 3;
 /// Lower coverings cost little, and thin or jumping regions need more there.
 constexpr int steps_for_lower_coverings = 6;
-/// P without the rows that the frame leaves out.
-SparseRows within(const Frame& frame, const SparseRows& p) {
-  if (frame.size() == p.size()) return p;
-  return filtered(p, [&](int i, PetscInt /*entry*/) { return frame.place[i] >= 0; });
+/// P without the rows that the layout leaves out.
+SparseRows within(const RowLayout& layout, const SparseRows& p) {
+  if (layout.size() == p.size()) return p;
+  return filtered(p, [&](int i, PetscInt /*entry*/) { return layout.place[i] >= 0; });
 }
 
 /// The scales of a coarse level. A function is left out if it has no energy beyond rounding error:
@@ -38,7 +38,7 @@ std::vector<double> coarse_scales(const AssembledLevel& fine, const SparseRows& 
   for (int i = 0; i < coarse.size(); ++i) {
     double uncancelled = 0;
     for (PetscInt k = r.start[i]; k < r.start[i + 1]; ++k) {
-      uncancelled += std::pow(r.value[k] / fine.frame->scale[r.column[k]], 2);
+      uncancelled += std::pow(r.value[k] / fine.layout->scale[r.column[k]], 2);
     }
     if (std::abs(diagonal[i]) <= 1e-13 * uncancelled) diagonal[i] = 0;
   }
@@ -117,7 +117,7 @@ class Coarsener {
   }
 
  private:
-  [[nodiscard]] PetscInt unknowns() const { return result_.levels.back().frame->places.size(); }
+  [[nodiscard]] PetscInt unknowns() const { return result_.levels.back().layout->places.size(); }
 
   [[nodiscard]] bool is_complete() const {
     return result_.levels.size() >= most_levels_ || unknowns() <= coarse_size_;
@@ -127,7 +127,7 @@ class Coarsener {
   }
 
   void add_level(AssembledLevel level, std::vector<double> scale) {
-    level.frame = std::make_shared<Frame>(level.matrix, std::move(scale));
+    level.layout = std::make_shared<RowLayout>(level.matrix, std::move(scale));
     const auto steps = discretisation_ ? discretisation_->smooth_steps() : std::nullopt;
     PetscInt block_size = result_.levels.empty() ? 1 : result_.levels.back().block_size;
     if (level.original) check(MatGetBlockSize(level.original, &block_size));
@@ -163,7 +163,7 @@ class Coarsener {
       const bool optional = may_leave_meshes() && !coarse->generations;
       auto finer = std::exchange(discretisation_, coarse->discretisation);
       fine.generations = coarse->generations;
-      descend(within(*fine.frame, prolongation),
+      descend(within(*fine.layout, prolongation),
               settings_.galerkin == true ? Handle<Mat>() : coarse->matrix, coarse->origin);
       if (optional && last_level_straddles_jumps()) {
         rewind_to(result_.levels.size() - 2);
@@ -189,8 +189,8 @@ class Coarsener {
 
   [[nodiscard]] bool last_level_straddles_jumps() const {
     const AssembledLevel& fine = result_.levels.end()[-2];
-    return straddles_jumps(fine.prolongation, fine.frame->scale,
-                           result_.levels.back().frame->scale);
+    return straddles_jumps(fine.prolongation, fine.layout->scale,
+                           result_.levels.back().layout->scale);
   }
 
   std::optional<Obstacle> find_stretching() {
@@ -198,7 +198,7 @@ class Coarsener {
     auto positions = take_positions();
     if (!positions) return std::nullopt;
     const AssembledLevel& level = result_.levels.back();
-    return find_anisotropy(level.matrix, level.frame->scale,
+    return find_anisotropy(level.matrix, level.layout->scale,
                            flat_positions(level.matrix, std::move(*positions)), mesh_limit);
   }
 
@@ -206,7 +206,7 @@ class Coarsener {
   std::optional<Obstacle> find_convection() {
     const AssembledLevel& last = result_.levels.back();
     if (result_.symmetric || result_.levels.size() == 1 || settings_.smoother ||
-        !is_often_skew(last.matrix, last.frame->scale))
+        !is_often_skew(last.matrix, last.layout->scale))
       return std::nullopt;
     rewind_to(0);
     return Obstacle{"the matrix is far from symmetric on the coarser meshes"};
@@ -240,11 +240,11 @@ class Coarsener {
     discretisation_ = nullptr;
     // Algebraic multigrid does poorly on a covering's matrix. So unless the coverings have already
     // made the problem small, it gets the level on which they began.
-    if (nodes_ && unknowns() >= result_.levels[covered_level_].frame->places.size() / 50) {
+    if (nodes_ && unknowns() >= result_.levels[covered_level_].layout->places.size() / 50) {
       rewind_to(covered_level_);
     }
     const AssembledLevel& level = result_.levels.back();
-    result_.hints.obtuse = has_positive_couplings(level.matrix, level.frame->scale);
+    result_.hints.obtuse = has_positive_couplings(level.matrix, level.layout->scale);
     // Chebyshev smoothing needs a positive spectrum.
     if (result_.symmetric && definite_diagonal_ &&
         !has_option(settings_.coarse_prefix(), "pc_type")) {
@@ -267,7 +267,7 @@ class Coarsener {
       if (is_complete() || prolongation.columns.size() == 0) break;
       prolongation.comm = fine.matrix.comm;  // hypre has a communicator of its own
       fine.smooth_steps = demanding ? 4 * element_steps : steps;
-      descend(within(*fine.frame, prolongation), {}, "coarsened by " + origin);
+      descend(within(*fine.layout, prolongation), {}, "coarsened by " + origin);
     }
   }
 
@@ -289,10 +289,10 @@ class Coarsener {
     if (!result_.symmetric) return Obstacle{"the matrix is not symmetric"};
     if (!definite_diagonal_) return Obstacle{"the diagonal has entries of both signs"};
     if (result_.levels.size() == 1 && has_given_near_null_space_ &&
-        !annihilates_constants(level.matrix, level.frame->scale)) {
+        !annihilates_constants(level.matrix, level.layout->scale)) {
       return Obstacle{"the near null space is not one of linear fields"};
     }
-    auto placed = place_nodes(level.matrix, level.frame->scale, std::move(*positions), components);
+    auto placed = place_nodes(level.matrix, level.layout->scale, std::move(*positions), components);
     if (const auto* obstacle = std::get_if<Obstacle>(&placed)) return *obstacle;
     nodes_ = std::get<Nodes>(std::move(placed));
     return std::nullopt;
@@ -301,7 +301,7 @@ class Coarsener {
   std::optional<Obstacle> add_covering() {
     AssembledLevel& fine = result_.levels.back();
     Covering covering =
-        cover(fine.matrix, fine.frame->scale, nodes_.value(), settings_.filter.value_or(0));
+        cover(fine.matrix, fine.layout->scale, nodes_.value(), settings_.filter.value_or(0));
     const auto coarse_unknowns = static_cast<double>(covering.prolongation.columns.size());
     if (!covering.is_much_coarser(unknowns())) {
       return Obstacle{"a covering would be nearly as large: the nodes form many separate parts"};
@@ -310,8 +310,8 @@ class Coarsener {
       return Obstacle{"rows that the matrix couples lie far apart; check the coordinates' order"};
     }
     if (is_scattered(fine.matrix)) {
-      fine.frame = std::make_shared<Frame>(fine.matrix, fine.frame->scale,
-                                           by_first_column(covering.prolongation));
+      fine.layout = std::make_shared<RowLayout>(fine.matrix, fine.layout->scale,
+                                                by_first_column(covering.prolongation));
     }
     nodes_ = std::move(covering.nodes);
     descend(covering.prolongation, {},
@@ -341,7 +341,7 @@ class Coarsener {
 Handle<Mat> petsc_matrix(const AssembledLevel& level, bool scaled) {
   if (level.original && !scaled) return level.original;
   const SparseRows& a = level.matrix;
-  const std::vector<double> scale = with_ghosts(a, level.frame->scale);
+  const std::vector<double> scale = with_ghosts(a, level.layout->scale);
   RowArrays arrays;
   for (int i = 0; i < a.size(); ++i) {
     if (scale[i] == 0) arrays.add(a.global_column(i), 1);
@@ -361,16 +361,16 @@ AssembledLevels coarsen(const TopLevel& top, std::shared_ptr<const Discretisatio
 }
 
 bool update(AssembledLevels& hierarchy, const TopLevel& top) {
-  // The frames and transfers were made for the old diagonal. They still serve if it has changed
+  // The layouts and transfers were made for the old diagonal. They still serve if it has changed
   // by a factor that single precision can spare, and by much the same factor everywhere.
   constexpr double widest_factor = 1e12;
   constexpr double widest_spread = 100;
-  const Frame& frame = *hierarchy.levels.front().frame;
+  const RowLayout& layout = *hierarchy.levels.front().layout;
   double least = widest_factor;
   double most = 1 / widest_factor;
   for (int i = 0; i < top.rows.size(); ++i) {
-    if (frame.place[i] < 0) continue;
-    const double factor = std::abs(top.found.diagonal[i]) * frame.scale[i] * frame.scale[i];
+    if (layout.place[i] < 0) continue;
+    const double factor = std::abs(top.found.diagonal[i]) * layout.scale[i] * layout.scale[i];
     least = std::min(least, factor);
     most = std::max(most, factor);
   }

@@ -2,11 +2,11 @@
 
 #include <optional>
 
-#include "kernels/frame.hpp"
-#include "kernels/galerkin.hpp"
-#include "multigrid/algebraic.hpp"
-#include "multigrid/row_samples.hpp"
+#include "multigrid/coarsening/algebraic.hpp"
+#include "multigrid/policy/row_samples.hpp"
 #include "multigrid/top_level.hpp"
+#include "sparse/galerkin.hpp"
+#include "sparse/row_layout.hpp"
 
 namespace terrace {
 
@@ -16,11 +16,11 @@ struct AssembledLevel {
   SparseRows matrix;
   /// The same, if it came as a PETSc matrix.
   Handle<Mat> original;
-  std::shared_ptr<const Frame> frame;
+  std::shared_ptr<const RowLayout> layout;
   std::string origin;
   int block_size = 1;
   int smooth_steps = 0;
-  /// From the next level; its rows are empty where the frame leaves rows out.
+  /// From the next level; its rows are empty where the layout leaves rows out.
   SparseRows prolongation;
   std::optional<GalerkinProduct> galerkin;
   /// See CoarseSpace.
@@ -59,7 +59,7 @@ struct AssembledLevels {
 /// Collective.
 [[nodiscard]] bool update(AssembledLevels& hierarchy, const TopLevel& top);
 
-/// The level's matrix for PETSc, as S A S if `scaled`, with unit rows where the frame has none.
+/// The level's matrix for PETSc, as S A S if `scaled`, with unit rows where the layout has none.
 /// Collective.
 [[nodiscard]] Handle<Mat> petsc_matrix(const AssembledLevel& level, bool scaled);
 

@@ -3,7 +3,7 @@
 #include <vector>
 
 #include "multigrid/level.hpp"
-#include "multigrid/settings.hpp"
+#include "multigrid/policy/settings.hpp"
 
 namespace terrace {
 

@@ -3,8 +3,8 @@
 #include <cmath>
 #include <memory>
 
-#include "kernels/frame.hpp"
 #include "multigrid/level.hpp"
+#include "sparse/row_layout.hpp"
 
 namespace terrace {
 
@@ -13,29 +13,29 @@ namespace terrace {
   return std::isnormal(magnitude) ? std::ldexp(1.0, -std::ilogb(magnitude)) : 1;
 }
 
-/// Joins a transfer that expects the plain rows of `scale` times a matrix to that matrix's frame.
+/// Joins a transfer that expects the plain rows of `scale` times a matrix to that matrix's layout.
 template <class T>
-class FramedTransfer final : public LevelTransfer<T> {
+class LaidOutTransfer final : public LevelTransfer<T> {
  public:
-  FramedTransfer(std::unique_ptr<LevelTransfer<T>> plain, std::shared_ptr<const Frame> frame,
-                 double scale)
+  LaidOutTransfer(std::unique_ptr<LevelTransfer<T>> plain, std::shared_ptr<const RowLayout> layout,
+                  double scale)
       : plain_(std::move(plain)),
-        frame_(std::move(frame)),
+        layout_(std::move(layout)),
         factor_(1 / std::sqrt(scale)),
-        rows_(frame_->place.size()) {}
+        rows_(layout_->place.size()) {}
 
   void prolong_add(const T* coarse, T* fine) override {
-    frame_->leave(factor_, coarse, rows_.data());
+    layout_->leave(factor_, coarse, rows_.data());
     plain_->prolong_add(rows_.data(), fine);
   }
   void restrict_to(const T* fine, T* coarse) override {
     plain_->restrict_to(fine, rows_.data());
-    frame_->enter(factor_, rows_.data(), coarse);
+    layout_->enter(factor_, rows_.data(), coarse);
   }
 
  private:
   std::unique_ptr<LevelTransfer<T>> plain_;
-  std::shared_ptr<const Frame> frame_;
+  std::shared_ptr<const RowLayout> layout_;
   double factor_;
   Buffer<T> rows_;
 };

@@ -4,7 +4,7 @@
 #include <string>
 
 #include "core/buffer.hpp"
-#include "kernels/operator.hpp"
+#include "core/operator.hpp"
 
 namespace terrace {
 

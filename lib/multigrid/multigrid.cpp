@@ -7,16 +7,16 @@
 #include "core/error.hpp"
 #include "core/log.hpp"
 #include "core/vec.hpp"
-#include "kernels/sliced_operator.hpp"
-#include "kernels/vector_kernels.hpp"
-#include "multigrid/coarse_solver.hpp"
+#include "core/vector_kernels.hpp"
+#include "multigrid/coarse/coarse_solver.hpp"
+#include "multigrid/coarse/inner_solvers.hpp"
 #include "multigrid/cycle_view.hpp"
 #include "multigrid/fixed_rows.hpp"
 #include "multigrid/framed_transfer.hpp"
-#include "multigrid/inner_solvers.hpp"
-#include "multigrid/local_smoother.hpp"
-#include "multigrid/polynomial_smoother.hpp"
 #include "multigrid/saddle_system.hpp"
+#include "multigrid/smoothers/local_smoother.hpp"
+#include "multigrid/smoothers/polynomial_smoother.hpp"
+#include "sparse/sliced_operator.hpp"
 
 namespace terrace {
 namespace {
@@ -68,15 +68,15 @@ class Hierarchy final : public Multigrid {
     }
     const std::vector<AssembledLevel>& chain = assembled_.levels;
     if (!levels.empty()) {
-      levels.back().transfer = std::make_unique<FramedTransfer<T>>(
-          std::move(levels.back().transfer), chain.front().frame, scale_);
+      levels.back().transfer = std::make_unique<LaidOutTransfer<T>>(
+          std::move(levels.back().transfer), chain.front().layout, scale_);
     }
     for (std::size_t k = 0; k < chain.size(); ++k) {
       unknowns_.push_back(chain[k].matrix.columns.size());
       if (k + 1 == chain.size()) break;
       levels.push_back(
           {.transfer = sliced_transfer<T>(chain[k].prolongation, chain[k].galerkin->restriction(),
-                                          *chain[k].frame, *chain[k + 1].frame),
+                                          *chain[k].layout, *chain[k + 1].layout),
            .origin = chain[k].origin});
       rediscretised_ = rediscretised_ || chain[k + 1].original;
     }
@@ -132,7 +132,7 @@ class Hierarchy final : public Multigrid {
   }
 
  private:
-  [[nodiscard]] const Frame& top_frame() const { return *assembled_.levels.front().frame; }
+  [[nodiscard]] const RowLayout& top_layout() const { return *assembled_.levels.front().layout; }
 
   void run(Vec b, Vec x, bool transposed) {
     {
@@ -150,24 +150,24 @@ class Hierarchy final : public Multigrid {
 
   double enter(std::span<const double> b) {
     return matrix_free_levels_ > 0 ? narrow(b.size(), factor_, b.data(), cycle_->rhs())
-                                   : top_frame().enter(factor_, b.data(), cycle_->rhs());
+                                   : top_layout().enter(factor_, b.data(), cycle_->rhs());
   }
 
   void leave(const T* solution, std::span<double> x) const {
     if (matrix_free_levels_ > 0) {
       widen(x.size(), scale_ / factor_, solution, x.data());
     } else {
-      top_frame().leave(1 / factor_, solution, x.data());
+      top_layout().leave(1 / factor_, solution, x.data());
     }
   }
 
   void equip(const AssembledLevel& source, Level<T>& level) const {
-    level.matrix = sliced_operator<T>(source.matrix, *source.frame, level.matrix.get());
+    level.matrix = sliced_operator<T>(source.matrix, *source.layout, level.matrix.get());
     const bool needs_entries = settings_.smoother == SmootherType::gauss_seidel ||
                                settings_.smoother == SmootherType::petsc;
     level.smoother =
         needs_entries
-            ? petsc_smoother(petsc_matrix(source, false), level.matrix, source.frame, settings_)
+            ? petsc_smoother(petsc_matrix(source, false), level.matrix, source.layout, settings_)
             : polynomial_smoother(level.matrix, settings_, source.smooth_steps, 1.0);
   }
 
@@ -183,7 +183,7 @@ class Hierarchy final : public Multigrid {
       Level<T>& level = levels[depth];
       level.smoother = nullptr;
       if (source.generations) {
-        level.matrix = sliced_operator<T>(source.matrix, *source.frame, level.matrix.get());
+        level.matrix = sliced_operator<T>(source.matrix, *source.layout, level.matrix.get());
         level.smoother =
             local_smoother<T>(source, level.matrix, std::bind_front(&Hierarchy::equip, this));
       } else {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "multigrid/discretisation.hpp"
+#include "multigrid/coarsening/discretisation.hpp"
 #include "terrace/preconditioner.hpp"
 
 namespace terrace {

@@ -5,15 +5,15 @@
 
 #include "core/error.hpp"
 #include "core/log.hpp"
-#include "kernels/block_rows.hpp"
-#include "kernels/galerkin.hpp"
-#include "kernels/sliced_operator.hpp"
-#include "multigrid/covering.hpp"
+#include "multigrid/coarsening/covering.hpp"
+#include "sparse/block_rows.hpp"
+#include "sparse/galerkin.hpp"
+#include "sparse/sliced_operator.hpp"
 
 namespace terrace {
 namespace {
 
-Frame unit_diagonal_frame(const SparseRows& matrix) {
+RowLayout unit_diagonal_layout(const SparseRows& matrix) {
   std::vector<double> scale = survey(matrix).diagonal;
   for (double& entry : scale) entry = entry > 0 ? 1 / std::sqrt(entry) : 0;
   return {matrix, std::move(scale)};
@@ -25,7 +25,7 @@ SparseRows galerkin(const SparseRows& left, const SparseRows& matrix, const Spar
 
 SparseRows eliminate_diagonal(const SaddleBlocks& blocks) {
   const SparseRows& viscous = blocks.viscous;
-  const std::vector<double> scale = with_ghosts(viscous, blocks.velocity_frame.scale);
+  const std::vector<double> scale = with_ghosts(viscous, blocks.velocity_layout.scale);
   std::vector<double> inverse(blocks.gradient.size());
   for (int i = 0; i < viscous.size(); ++i) {
     double total = 0;
@@ -52,15 +52,15 @@ CoarseSpace coarsen_field(const std::shared_ptr<const Discretisation>& field,
 
 /// Nothing if the field's positions are unknown or unfit, or the covering would be nearly as large.
 std::optional<Covering> cover_field(const Discretisation* field, std::optional<Nodes>& nodes,
-                                    const SparseRows& matrix, const Frame& frame) {
+                                    const SparseRows& matrix, const RowLayout& layout) {
   if (auto positions = field != nullptr ? field->positions() : std::nullopt) {
-    auto placed = place_nodes(matrix, frame.scale, std::move(*positions),
+    auto placed = place_nodes(matrix, layout.scale, std::move(*positions),
                               field->components(matrix.size()).value_or(std::vector<int>()));
     if (auto* found = std::get_if<Nodes>(&placed)) nodes = std::move(*found);
   }
   if (!nodes) return std::nullopt;
-  Covering covering = cover(matrix, frame.scale, *nodes, 0);
-  if (!covering.is_much_coarser(frame.places.size())) return std::nullopt;
+  Covering covering = cover(matrix, layout.scale, *nodes, 0);
+  if (!covering.is_much_coarser(layout.places.size())) return std::nullopt;
   return covering;
 }
 
@@ -88,12 +88,12 @@ class SlicedCoupling final : public Coupling<T> {
  public:
   // G is a transfer from the pressure to the velocity, but its rows scale like a matrix's.
   explicit SlicedCoupling(const SaddleBlocks& blocks)
-      : velocities_(blocks.copies * blocks.velocity_frame.size()),
-        negated_(blocks.pressure_frame.size()),
-        gradient_(sliced_transfer<T>(
-            blocks.gradient, local_transpose(blocks.gradient),
-            with_inverse_scales(joined_frame(blocks.comm(), blocks.velocity_frame, blocks.copies)),
-            blocks.pressure_frame)) {}
+      : velocities_(blocks.copies * blocks.velocity_layout.size()),
+        negated_(blocks.pressure_layout.size()),
+        gradient_(sliced_transfer<T>(blocks.gradient, local_transpose(blocks.gradient),
+                                     with_inverse_scales(joined_layout(
+                                         blocks.comm(), blocks.velocity_layout, blocks.copies)),
+                                     blocks.pressure_layout)) {}
 
   void subtract_gradient(const T* f, const T* p, T* r) override {
     f == nullptr ? std::fill_n(r, velocities_, T{0}) : std::copy_n(f, velocities_, r);
@@ -111,12 +111,12 @@ class SlicedCoupling final : public Coupling<T> {
 }  // namespace
 
 void SaddleBlocks::place_rows() {
-  velocity_frame = unit_diagonal_frame(viscous);
-  pressure_frame = unit_diagonal_frame(mass);
+  velocity_layout = unit_diagonal_layout(viscous);
+  pressure_layout = unit_diagonal_layout(mass);
 }
 
-Frame SaddleBlocks::frame() const {
-  return joined_frame(comm(), velocity_frame, copies, pressure_frame);
+RowLayout SaddleBlocks::layout() const {
+  return joined_layout(comm(), velocity_layout, copies, pressure_layout);
 }
 
 SparseRows SaddleBlocks::joined() const {
@@ -154,10 +154,10 @@ std::optional<SaddleCoarsening> coarsen(const SaddleBlocks& fine, const Settings
 
 std::optional<SaddleCoarsening> cover(SaddleBlocks& fine) {
   std::optional<Covering> velocity =
-      cover_field(fine.velocity.get(), fine.velocity_nodes, fine.viscous, fine.velocity_frame);
+      cover_field(fine.velocity.get(), fine.velocity_nodes, fine.viscous, fine.velocity_layout);
   if (!velocity) return std::nullopt;
   std::optional<Covering> pressure =
-      cover_field(fine.pressure.get(), fine.pressure_nodes, fine.mass, fine.pressure_frame);
+      cover_field(fine.pressure.get(), fine.pressure_nodes, fine.mass, fine.pressure_layout);
   if (!pressure) return std::nullopt;
   SaddleCoarsening result = project(fine, velocity->prolongation, pressure->prolongation);
   result.blocks.velocity_nodes = std::move(velocity->nodes);
@@ -170,26 +170,26 @@ template <class T>
 std::shared_ptr<SaddleOperator<T>> sliced_saddle_operator(const SaddleBlocks& blocks) {
   const LogEvent event("TerraceSlice");
   return std::make_shared<SaddleOperator<T>>(SaddleParts<T>{
-      .viscous = sliced_operator<T>(blocks.viscous, blocks.velocity_frame),
+      .viscous = sliced_operator<T>(blocks.viscous, blocks.velocity_layout),
       .copies = blocks.copies,
       .coupling = std::make_unique<SlicedCoupling<T>>(blocks),
       .stabilisation = blocks.stabilisation
-                           ? sliced_operator<T>(*blocks.stabilisation, blocks.pressure_frame)
+                           ? sliced_operator<T>(*blocks.stabilisation, blocks.pressure_layout)
                            : nullptr,
-      .mass = sliced_operator<T>(blocks.mass, blocks.pressure_frame)});
+      .mass = sliced_operator<T>(blocks.mass, blocks.pressure_layout)});
 }
 
 template <class T>
 std::unique_ptr<LevelTransfer<T>> sliced_saddle_transfer(const SaddleBlocks& fine,
                                                          const SaddleCoarsening& coarse) {
-  const auto slice = [](const SparseRows& p, const Frame& to, const Frame& from) {
+  const auto slice = [](const SparseRows& p, const RowLayout& to, const RowLayout& from) {
     return sliced_transfer<T>(p, local_transpose(p), to, from);
   };
   return saddle_transfer<T>(
-      {slice(coarse.velocity_prolongation, fine.velocity_frame, coarse.blocks.velocity_frame),
-       fine.velocity_frame.size(), coarse.blocks.velocity_frame.size()},
+      {slice(coarse.velocity_prolongation, fine.velocity_layout, coarse.blocks.velocity_layout),
+       fine.velocity_layout.size(), coarse.blocks.velocity_layout.size()},
       fine.copies,
-      slice(coarse.pressure_prolongation, fine.pressure_frame, coarse.blocks.pressure_frame));
+      slice(coarse.pressure_prolongation, fine.pressure_layout, coarse.blocks.pressure_layout));
 }
 
 template std::shared_ptr<SaddleOperator<float>> sliced_saddle_operator(const SaddleBlocks&);

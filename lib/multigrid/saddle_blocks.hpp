@@ -2,10 +2,10 @@
 
 #include <optional>
 
-#include "kernels/frame.hpp"
-#include "multigrid/nodes.hpp"
+#include "multigrid/coarsening/nodes.hpp"
 #include "multigrid/saddle_system.hpp"
 #include "multigrid/survey.hpp"
+#include "sparse/row_layout.hpp"
 
 // The assembled levels of a saddle point system. Every function is collective.
 namespace terrace {
@@ -25,17 +25,17 @@ struct SaddleBlocks {
   std::optional<Nodes> velocity_nodes;
   std::optional<Nodes> pressure_nodes;
   std::string origin;
-  Frame velocity_frame;
-  Frame pressure_frame;
+  RowLayout velocity_layout;
+  RowLayout pressure_layout;
 
   [[nodiscard]] MPI_Comm comm() const { return viscous.comm; }
   [[nodiscard]] GlobalIndex unknowns() const {
     return GlobalIndex{copies} * viscous.columns.size() + mass.columns.size();
   }
-  /// Sets the frames, once the matrices are there.
+  /// Sets the layouts, once the matrices are there.
   void place_rows();
-  /// The frame of whole vectors.
-  [[nodiscard]] Frame frame() const;
+  /// The layout of whole vectors.
+  [[nodiscard]] RowLayout layout() const;
   /// The whole matrix.
   [[nodiscard]] SparseRows joined() const;
   /// G^T D^-1 G + weight C, where D holds the absolute row sums of A as its sliced kernel sees

@@ -4,15 +4,15 @@
 #include "core/error.hpp"
 #include "core/petsc_versions.hpp"
 #include "core/vec.hpp"
-#include "kernels/block_rows.hpp"
-#include "kernels/vector_kernels.hpp"
+#include "core/vector_kernels.hpp"
+#include "multigrid/coarse/inner_solvers.hpp"
+#include "multigrid/coarse/saddle_coarse.hpp"
 #include "multigrid/cycle_view.hpp"
 #include "multigrid/fixed_rows.hpp"
 #include "multigrid/framed_transfer.hpp"
-#include "multigrid/inner_solvers.hpp"
-#include "multigrid/row_samples.hpp"
-#include "multigrid/saddle_coarse.hpp"
-#include "multigrid/saddle_smoothers.hpp"
+#include "multigrid/policy/row_samples.hpp"
+#include "multigrid/smoothers/saddle_smoothers.hpp"
+#include "sparse/block_rows.hpp"
 
 namespace terrace {
 namespace {
@@ -37,23 +37,23 @@ double estimate_stretch(const SaddleBlocks& blocks) {
   const FlatPositions flat = flat_positions(blocks.viscous, std::move(*positions));
   double stretch = 1;
   for (const double ratio : {3.0, 6.0, 12.0}) {
-    if (!find_anisotropy(blocks.viscous, blocks.velocity_frame.scale, flat, {ratio, 20})) break;
+    if (!find_anisotropy(blocks.viscous, blocks.velocity_layout.scale, flat, {ratio, 20})) break;
     stretch = 1.5 * ratio;
   }
   return stretch;
 }
 
-/// The frame of the blocks, for the rows of the matrix that they were cut from.
-Frame caller_frame(const SplitMatrix& top, double velocity_factor, double pressure_factor) {
-  const Frame blocks = top.blocks.frame();
-  Frame frame = blocks;
+/// The layout of the blocks, for the rows of the matrix that they were cut from.
+RowLayout caller_layout(const SplitMatrix& top, double velocity_factor, double pressure_factor) {
+  const RowLayout blocks = top.blocks.layout();
+  RowLayout layout = blocks;
   for (int i = 0; i < top.rows.size(); ++i) {
-    frame.scale[top.rows[i]] =
+    layout.scale[top.rows[i]] =
         blocks.scale[i] * (i < top.blocks.gradient.size() ? velocity_factor : pressure_factor);
-    frame.place[top.rows[i]] = blocks.place[i];
+    layout.place[top.rows[i]] = blocks.place[i];
   }
-  for (int& row : frame.order) row = top.rows[row];
-  return frame;
+  for (int& row : layout.order) row = top.rows[row];
+  return layout;
 }
 
 /// Matrix-free levels may rest on a mesh so coarse that its pair is not stable. The difference of
@@ -79,8 +79,8 @@ class SaddleHierarchy final : public Multigrid {
     if (matrix_free_) {
       add_matrix_free_levels(*system.matrix_free, top, levels);
     } else {
-      rhs_frame_ = caller_frame(top, top.momentum_factor, top.continuity_factor);
-      solution_frame_ = caller_frame(top, 1, 1);
+      rhs_layout_ = caller_layout(top, top.momentum_factor, top.continuity_factor);
+      solution_layout_ = caller_layout(top, 1, 1);
     }
     SaddleBlocks blocks = std::move(top.blocks);
     blocks.origin = matrix_free_ ? "the coarse mesh" : "the given matrix";
@@ -142,9 +142,10 @@ class SaddleHierarchy final : public Multigrid {
     source.build(built);
     scales_ = source.scales();
     velocities_ = built.front().matrix->velocity_size();
-    built.back().transfer = std::make_unique<FramedTransfer<T>>(
+    built.back().transfer = std::make_unique<LaidOutTransfer<T>>(
         std::move(built.back().transfer),
-        std::make_shared<Frame>(caller_frame(top, 1 / scales_.velocity, 1 / scales_.pressure)), 1);
+        std::make_shared<RowLayout>(caller_layout(top, 1 / scales_.velocity, 1 / scales_.pressure)),
+        1);
     for (SaddleLevel<T>& level : built) {
       const auto unknowns = global_sum<GlobalIndex>(comm_, level.matrix->local_size());
       add_level(std::move(level), nullptr, unknowns, levels);
@@ -217,7 +218,7 @@ class SaddleHierarchy final : public Multigrid {
 
   double enter(std::span<const double> b) {
     T* to = cycle_->rhs();
-    if (!matrix_free_) return rhs_frame_.enter(factor_, b.data(), to);
+    if (!matrix_free_) return rhs_layout_.enter(factor_, b.data(), to);
     return std::max(
         scales_.velocity * narrow(velocities_, factor_ * scales_.velocity, b.data(), to),
         scales_.pressure * narrow(b.size() - velocities_, factor_ * scales_.pressure,
@@ -225,7 +226,7 @@ class SaddleHierarchy final : public Multigrid {
   }
 
   void leave(const T* solution, std::span<double> x) const {
-    if (!matrix_free_) return solution_frame_.leave(1 / factor_, solution, x.data());
+    if (!matrix_free_) return solution_layout_.leave(1 / factor_, solution, x.data());
     widen(velocities_, scales_.velocity / factor_, solution, x.data());
     widen(x.size() - velocities_, scales_.pressure / factor_, solution + velocities_,
           x.data() + velocities_);
@@ -235,10 +236,10 @@ class SaddleHierarchy final : public Multigrid {
   Settings settings_;
   bool matrix_free_;
   double stretch_ = 1;
-  SaddleScales scales_;  // these two of a matrix-free top level, the frames of an assembled one
+  SaddleScales scales_;  // these two of a matrix-free top level, the layouts of an assembled one
   int velocities_ = 0;
-  Frame rhs_frame_;
-  Frame solution_frame_;
+  RowLayout rhs_layout_;
+  RowLayout solution_layout_;
   double factor_ = 1;  // of the right-hand side
   std::vector<GlobalIndex> unknowns_;
   std::string coarsest_origin_;

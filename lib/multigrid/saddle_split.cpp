@@ -2,8 +2,8 @@
 
 #include "core/error.hpp"
 #include "core/log.hpp"
-#include "kernels/block_rows.hpp"
 #include "multigrid/saddle_blocks.hpp"
+#include "sparse/block_rows.hpp"
 
 namespace terrace {
 namespace {

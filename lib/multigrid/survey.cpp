@@ -5,7 +5,7 @@
 
 #include "core/error.hpp"
 #include "core/vec.hpp"
-#include "multigrid/polynomial_smoother.hpp"
+#include "multigrid/smoothers/polynomial_smoother.hpp"
 
 namespace terrace {
 

@@ -2,7 +2,7 @@
 
 #include <vector>
 
-#include "kernels/sparse_rows.hpp"
+#include "sparse/sparse_rows.hpp"
 
 namespace terrace {
 
@@ -23,7 +23,7 @@ void require_square(const SparseRows& matrix);
 /// Throws InputError if a diagonal entry is zero. Collective.
 void require_diagonal(const SparseRows& matrix, const Survey& found);
 
-/// The scales of a frame that give a matrix with this diagonal a unit one.
+/// The scales of a layout that give a matrix with this diagonal a unit one.
 [[nodiscard]] std::vector<double> unit_diagonal_scales(std::vector<double> diagonal);
 
 /// Whether S A S is symmetric, from its action on two vectors. S = diag(scale), or the identity if

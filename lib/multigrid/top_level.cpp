@@ -1,6 +1,6 @@
 #include "multigrid/top_level.hpp"
 
-#include "multigrid/row_factors.hpp"
+#include "multigrid/policy/row_factors.hpp"
 
 namespace terrace {
 namespace {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "multigrid/discretisation.hpp"
+#include "multigrid/coarsening/discretisation.hpp"
 #include "multigrid/survey.hpp"
 
 namespace terrace {
@@ -11,7 +11,7 @@ struct TopLevel {
   SparseRows rows;
   /// Its fixed rows are left out of the levels.
   Survey found;
-  /// Of its frame.
+  /// Of its layout.
   std::vector<double> scale;
   /// Whether the matrix is symmetric, its fixed rows and columns aside.
   bool symmetric = true;

@@ -2,7 +2,7 @@
 
 #include <petscdm.h>
 
-#include "multigrid/discretisation.hpp"
+#include "multigrid/coarsening/discretisation.hpp"
 
 // What a PETSc application may know of its unknowns, as a Discretisation. All are collective.
 namespace terrace {

@@ -6,8 +6,8 @@
 #include <cmath>
 #include "core/object_type.hpp"
 #include "core/parallel.hpp"
-#include "kernels/sparse_rows.hpp"
 #include "petsc/adaptors.hpp"
+#include "sparse/sparse_rows.hpp"
 
 namespace terrace {
 namespace {

@@ -5,7 +5,7 @@
 #include "core/error.hpp"
 #include "core/object_type.hpp"
 #include "core/shell_matrix.hpp"
-#include "kernels/sparse_rows.hpp"
+#include "sparse/sparse_rows.hpp"
 
 namespace terrace {
 namespace {

@@ -2,7 +2,7 @@
 #include "core/error.hpp"
 #include "core/vec.hpp"
 #include "fem/space_data.hpp"
-#include "multigrid/space_levels.hpp"
+#include "multigrid/coarsening/space_levels.hpp"
 #include "petsc/preconditioner.hpp"
 #include "terrace/terrace.h"
 

@@ -4,8 +4,8 @@
 #include "core/error.hpp"
 #include "core/halo.hpp"
 #include "fem/space_data.hpp"
-#include "kernels/sparse_rows.hpp"
 #include "mesh/point.hpp"
+#include "sparse/sparse_rows.hpp"
 #include "terrace/preconditioner.hpp"
 
 namespace terrace {
@@ -80,8 +80,8 @@ std::vector<PetscInt> match_rows(const Space& whole, std::span<const Point> node
   const RowRanges callers_rows(comm, static_cast<GlobalIndex>(nodes.size()));
   const std::vector<Point> positions = node_positions(whole);
   const Bins bins(comm, positions);
-  Mail<Binned> offers(rank_count(comm));
-  Mail<Binned> requests(offers.size());
+  ByRank<Binned> offers(rank_count(comm));
+  ByRank<Binned> requests(offers.size());
   for (PetscInt i = 0; i < positions.size(); ++i) {
     for (const auto& key : bins.keys_near(positions[i])) {
       offers[bins.rank(key)].push_back({key, positions[i], own_rows.first() + i});
@@ -95,7 +95,7 @@ std::vector<PetscInt> match_rows(const Space& whole, std::span<const Point> node
   const std::vector<Binned> requested = joined(exchange(comm, std::move(requests)));
   std::ranges::sort(offered, {}, &Binned::key);
 
-  Mail<Match> matches(rank_count(comm));
+  ByRank<Match> matches(rank_count(comm));
   collectively(comm, [&] {
     for (const Binned& node : requested) {
       int found = 0;

@@ -3,7 +3,7 @@
 #include <string>
 
 #include "core/petsc_versions.hpp"
-#include "multigrid/settings.hpp"
+#include "multigrid/policy/settings.hpp"
 
 namespace terrace {
 

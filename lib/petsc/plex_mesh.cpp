@@ -156,7 +156,7 @@ class PlexConverter {
     check(DMGetLabelIdIS(dm_, label, values.out()));
     std::set<int> all;
     for (const auto& of_rank :
-         exchange(comm_, Mail<PetscInt>(rank_count(comm_), indices_of(values)))) {
+         exchange(comm_, ByRank<PetscInt>(rank_count(comm_), indices_of(values)))) {
       all.insert(of_rank.begin(), of_rank.end());
     }
     return all;

@@ -3,9 +3,9 @@
 #include "core/log.hpp"
 #include "core/machine.hpp"
 #include "core/object_type.hpp"
-#include "kernels/sparse_rows.hpp"
-#include "kernels/vector_kernels.hpp"
+#include "core/vector_kernels.hpp"
 #include "petsc/options.hpp"
+#include "sparse/sparse_rows.hpp"
 
 namespace terrace {
 namespace {

@@ -2,7 +2,7 @@
 
 #include <string>
 
-#include "multigrid/settings.hpp"
+#include "multigrid/policy/settings.hpp"
 
 namespace terrace {
 

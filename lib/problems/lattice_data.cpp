@@ -5,8 +5,8 @@
 
 #include "core/error.hpp"
 #include "fem/error_norms.hpp"
-#include "kernels/lattice_integrals.hpp"
-#include "kernels/lattice_vector.hpp"
+#include "lattice/lattice_integrals.hpp"
+#include "lattice/lattice_vector.hpp"
 
 namespace terrace {
 namespace {

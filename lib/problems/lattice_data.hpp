@@ -2,7 +2,7 @@
 
 #include <span>
 
-#include "multigrid/lattice_spaces.hpp"
+#include "multigrid/coarsening/lattice_spaces.hpp"
 
 // Scalar data on their way into and out of lattice layouts. Every function is collective.
 namespace terrace {

@@ -2,7 +2,7 @@
 #include "core/log.hpp"
 #include "core/machine.hpp"
 #include "core/vec.hpp"
-#include "multigrid/lattice_levels.hpp"
+#include "multigrid/coarsening/lattice_levels.hpp"
 #include "problems/lattice_data.hpp"
 #include "problems/mesh_conditions.hpp"
 #include "problems/poisson_implementation.hpp"

@@ -2,8 +2,8 @@
 #include "core/log.hpp"
 #include "core/machine.hpp"
 #include "core/vec.hpp"
-#include "multigrid/lattice_levels.hpp"
-#include "multigrid/lattice_stokes_levels.hpp"
+#include "multigrid/coarsening/lattice_levels.hpp"
+#include "multigrid/coarsening/lattice_stokes_levels.hpp"
 #include "problems/lattice_data.hpp"
 #include "problems/stokes_implementation.hpp"
 

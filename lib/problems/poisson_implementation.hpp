@@ -2,7 +2,7 @@
 
 #include <memory>
 
-#include "multigrid/space_levels.hpp"
+#include "multigrid/coarsening/space_levels.hpp"
 #include "terrace/poisson.hpp"
 
 namespace terrace {

@@ -2,8 +2,8 @@
 
 #include <memory>
 
+#include "multigrid/coarsening/space_levels.hpp"
 #include "multigrid/saddle_system.hpp"
-#include "multigrid/space_levels.hpp"
 #include "problems/mesh_conditions.hpp"
 #include "terrace/stokes.hpp"
 

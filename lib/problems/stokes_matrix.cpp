@@ -2,10 +2,10 @@
 #include "core/log.hpp"
 #include "core/matrix_builder.hpp"
 #include "fem/stokes_integrals.hpp"
-#include "kernels/block_rows.hpp"
 #include "multigrid/saddle_blocks.hpp"
 #include "problems/poisson_implementation.hpp"
 #include "problems/stokes_implementation.hpp"
+#include "sparse/block_rows.hpp"
 
 namespace terrace {
 namespace {

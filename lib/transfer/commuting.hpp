@@ -1,6 +1,6 @@
 #pragma once
 
-#include "fem/forms.hpp"
+#include "fem/differential_forms.hpp"
 #include "transfer/operators.hpp"
 
 // The projections that commute with the exterior derivative, and what they share. They work in the

@@ -6,7 +6,7 @@
 
 #include "core/error.hpp"
 #include "fem/assembly.hpp"
-#include "fem/forms.hpp"
+#include "fem/differential_forms.hpp"
 #include "support/complexes.hpp"
 #include "support/meshes.hpp"
 #include "support/spaces.hpp"

@@ -1,4 +1,4 @@
-#include "multigrid/covering.hpp"
+#include "multigrid/coarsening/covering.hpp"
 
 #include <gtest/gtest.h>
 

@@ -3,9 +3,9 @@
 #include <cmath>
 
 #include "core/matrix_builder.hpp"
-#include "kernels/sliced_operator.hpp"
-#include "multigrid/discretisation.hpp"
-#include "multigrid/polynomial_smoother.hpp"
+#include "multigrid/coarsening/discretisation.hpp"
+#include "multigrid/smoothers/polynomial_smoother.hpp"
+#include "sparse/sliced_operator.hpp"
 #include "support/grid_system.hpp"
 #include "support/options.hpp"
 #include "terrace/solve.hpp"
@@ -51,11 +51,11 @@ class NestedGrids final : public Discretisation {
 };
 
 /// `scale` times a matrix, with its rows in their own order.
-Frame plain_frame(const SparseRows& matrix, double scale) {
-  Frame frame(matrix, std::vector<double>(matrix.size(), std::sqrt(scale)));
-  std::iota(frame.order.begin(), frame.order.end(), 0);
-  frame.place = frame.order;
-  return frame;
+RowLayout plain_layout(const SparseRows& matrix, double scale) {
+  RowLayout layout(matrix, std::vector<double>(matrix.size(), std::sqrt(scale)));
+  std::iota(layout.order.begin(), layout.order.end(), 0);
+  layout.place = layout.order;
+  return layout;
 }
 
 /// Stands in for a matrix-free kernel on the finest of the NestedGrids.
@@ -77,10 +77,10 @@ class OneFreeLevel final : public MatrixFreeLevels {
   void append(const Settings& settings, double scale, std::vector<Level<T>>& levels) const {
     const SparseRows a = sparse_rows(fine_);
     const SparseRows p = sparse_rows(coarse_.prolongation);
-    const auto matrix = sliced_operator<T>(a, plain_frame(a, scale));
+    const auto matrix = sliced_operator<T>(a, plain_layout(a, scale));
     levels.push_back({matrix, polynomial_smoother(matrix, settings, 3),
-                      sliced_transfer<T>(p, local_transpose(p), plain_frame(a, 1),
-                                         plain_frame(sparse_rows(coarse_.matrix), 1))});
+                      sliced_transfer<T>(p, local_transpose(p), plain_layout(a, 1),
+                                         plain_layout(sparse_rows(coarse_.matrix), 1))});
   }
 
   Handle<Mat> fine_;
@@ -142,7 +142,7 @@ TEST(ParallelCycle, SpectrumEstimateIsSafeAndClose) {
   // The grid is bipartite and D holds the absolute row sums, so the largest eigenvalue is one.
   const Handle<Mat> matrix = grid_matrix(32);
   const SparseRows a = sparse_rows(matrix);
-  const double bound = estimate_spectrum_bound(*sliced_operator<float>(a, plain_frame(a, 1)));
+  const double bound = estimate_spectrum_bound(*sliced_operator<float>(a, plain_layout(a, 1)));
   EXPECT_GT(bound, 1);
   EXPECT_LT(bound, 1.11);
 }

@@ -6,7 +6,7 @@
 
 #include "core/parallel.hpp"
 #include "core/vec.hpp"
-#include "kernels/sparse_rows.hpp"
+#include "sparse/sparse_rows.hpp"
 #include "support/grid_system.hpp"
 #include "support/options.hpp"
 #include "support/scratch.hpp"

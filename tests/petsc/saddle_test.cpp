@@ -1,8 +1,8 @@
 #include <gtest/gtest.h>
 
 #include "core/vec.hpp"
-#include "kernels/sparse_rows.hpp"
 #include "multigrid/saddle_system.hpp"
+#include "sparse/sparse_rows.hpp"
 #include "terrace/preconditioner.hpp"
 #include "terrace/stokes.hpp"
 

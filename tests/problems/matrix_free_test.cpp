@@ -5,8 +5,8 @@
 
 #include "core/error.hpp"
 #include "core/vec.hpp"
-#include "multigrid/frozen_metric.hpp"
-#include "multigrid/lattice_levels.hpp"
+#include "multigrid/coarsening/lattice_levels.hpp"
+#include "multigrid/policy/frozen_metric.hpp"
 #include "support/meshes.hpp"
 #include "support/options.hpp"
 #include "support/poisson.hpp"

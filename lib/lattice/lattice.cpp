@@ -1,0 +1,114 @@
+#include "lattice/lattice.hpp"
+
+#include <algorithm>
+#include <numeric>
+
+#include "mesh/lagrange_basis.hpp"
+
+namespace terrace {
+namespace {
+
+/// Every node's coordinates are multiples of one micro cell over this: lcm(1, ..., 12).
+constexpr long ticks = 27720;
+
+/// The entity whose vertices are those on which a point has weight.
+ReferenceCell::Site site_of(const ReferenceCell& cell, const LagrangeBasis& hats,
+                            const Point& point) {
+  std::array<double, max_cell_vertices> weights{};
+  hats.evaluate(point, weights, {});
+  const auto counts = [&](int vertex) { return weights[vertex] > 1e-13; };
+  const auto count = std::ranges::count_if(cell.entities[cell.dimension][0].vertices, counts);
+  for (int d = 0; d < cell.dimension; ++d) {
+    for (int e = 0; e < cell.entities[d].size(); ++e) {
+      const std::vector<int>& corners = cell.entities[d][e].vertices;
+      if (corners.size() == count && std::ranges::all_of(corners, counts)) return {d, e};
+    }
+  }
+  return {cell.dimension, 0};
+}
+
+}  // namespace
+
+Mesh Lattice::reference_mesh(CellType type) {
+  const ReferenceCell& cell = reference_cell(type);
+  const MeshArrays arrays{cell.vertices, {type}, cell.entities[cell.dimension][0].vertices};
+  auto data = std::make_shared<MeshData>(Mesh::from_parts(PETSC_COMM_SELF, arrays).data());
+  data->bey_ordered = true;
+  return Mesh(std::move(data));
+}
+
+Lattice::Lattice(const Mesh& micro_mesh, int depth, const Element& element)
+    : space_(micro_mesh, element), depth_(depth), nodes_(space_.size()) {
+  collect_shapes();
+  const ReferenceCell& cell = micro_mesh.data().reference(0);
+  const LagrangeBasis hats(cell.type, 1, cell.vertices);
+  for (const Point& node : nodes_) sites_.push_back(site_of(cell, hats, node));
+  assign_slots();
+}
+
+void Lattice::collect_shapes() {
+  const MeshData& mesh = space_.mesh().data();
+  const std::span<const Point> local_nodes = element().nodes;
+  std::array<Point, max_cell_vertices> corners{};
+  for (int cell = 0; cell < mesh.cell_count(); ++cell) {
+    std::ranges::transform(mesh.vertices_of(cell), corners.begin(),
+                           [&](int vertex) { return mesh.vertices[vertex]; });
+    // The coordinates are multiples of a power of two, so they compare exactly.
+    const AffineMap map = corner_map(mesh.cell_types[cell], corners);
+    auto shape = std::ranges::find_if(shapes_, [&](const Shape& known) {
+      return known.jacobian.columns == map.jacobian.columns;
+    });
+    if (shape == shapes_.end()) shape = shapes_.insert(shape, {map.jacobian, {}, {}});
+    shape->origins.push_back(map.origin);
+    const std::span<const PetscInt> unknowns = space_.cell_unknowns(cell);
+    shape->unknowns.insert(shape->unknowns.end(), unknowns.begin(), unknowns.end());
+    for (int i = 0; i < unknowns.size(); ++i) nodes_[unknowns[i]] = map(local_nodes[i]);
+  }
+}
+
+Lattice::GridPoint Lattice::on_grid(const Point& point) const {
+  const int cells = 1 << depth_;
+  GridPoint result{0, {}};
+  for (int d = 2; d >= 0; --d) {
+    const long position = std::lround(point[d] * cells * ticks);
+    result.cube = result.cube * (cells + 1) + static_cast<int>(position / ticks);
+    result.remainder[d] = position % ticks;
+  }
+  return result;
+}
+
+// Each kind of node within a cube has a grid of its own. Interleaving them would stride through
+// the cache by a power of two, and use a fraction of its sets.
+void Lattice::assign_slots() {
+  const int grid = static_cast<int>(std::pow((1 << depth_) + 1, space_.mesh().dimension()));
+  for (const Point& node : nodes_) {
+    const GridPoint point = on_grid(node);
+    const auto kind = std::ranges::find(remainders_, point.remainder) - remainders_.begin();
+    if (kind == remainders_.size()) remainders_.push_back(point.remainder);
+    slots_.push_back(static_cast<int>(kind) * grid + point.cube);
+  }
+  slot_count_ = static_cast<int>(remainders_.size()) * grid;
+  unknowns_by_slot_.assign(slot_count_, -1);
+  for (int i = 0; i < size(); ++i) unknowns_by_slot_[slots_[i]] = i;
+}
+
+int Lattice::unknown_at(const Point& point) const {
+  const auto [cube, remainder] = on_grid(point);
+  const std::size_t kind = std::ranges::find(remainders_, remainder) - remainders_.begin();
+  return unknowns_by_slot_.at(kind * (slot_count_ / remainders_.size()) + cube);
+}
+
+CellGeometry Lattice::micro_cell(const CellGeometry& macro_cell, int cell) const {
+  const CellGeometry inner = space_.mesh().data().geometry(cell);
+  const ReferenceCell& reference = inner.reference();
+  const std::size_t count = macro_cell.nodes().size();
+  std::array<Point, max_cell_nodes> nodes;
+  for (int i = 0; i < count; ++i) {
+    nodes[i] = macro_cell.map(i < reference.vertex_count()
+                                  ? inner.vertex(i)
+                                  : inner.map(reference.centre(reference.second_order_sites[i])));
+  }
+  return {reference.type, {nodes.data(), count}};
+}
+
+}  // namespace terrace

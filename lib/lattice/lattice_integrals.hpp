@@ -1,0 +1,95 @@
+#pragma once
+
+#include <algorithm>
+#include <functional>
+#include <limits>
+#include <string>
+
+#include "fem/assembly.hpp"
+#include "lattice/lane_array.hpp"
+#include "lattice/lattice_form.hpp"
+
+namespace terrace {
+
+/// The function under the integrals of a form. Cells with different functions may share a batch
+/// only if all those are constants.
+struct FormCoefficient {
+  const CellFunctions& functions;
+  /// What an error calls it.
+  std::string name;
+  bool positive = false;
+};
+
+/// The least and the largest of some values.
+struct Range {
+  double least = std::numeric_limits<double>::infinity();
+  double largest = -least;
+
+  void include(const Range& other) {
+    least = std::min(least, other.least);
+    largest = std::max(largest, other.largest);
+  }
+};
+
+/// The factors at the centre of each macro cell, times a coefficient that is constant on each.
+[[nodiscard]] LaneArray<double> constant_factors(
+    const MacroMesh& mesh, Factors factors, const std::function<double(int cell)>& coefficient);
+[[nodiscard]] LaneArray<double> constant_factors(const MacroMesh& mesh, Factors factors,
+                                                 const CellFunctions& coefficient);
+
+/// One term of a linear map between the weights of two stencils.
+struct WeightTerm {
+  int from;
+  int to;
+  double factor;
+};
+
+/// Adds the terms on every macro cell.
+void add_terms(std::vector<WeightTerm> terms, const LaneArray<double>& from, LaneArray<double>& to);
+
+/// Integrates a form on any macro cells, with one in each vector lane and the coefficient
+/// evaluated in bulk.
+class FormIntegrator {
+ public:
+  FormIntegrator(const MacroMesh& mesh, const LatticeForm& form, FormCoefficient coefficient);
+
+  /// Adds the form's weights on the cells of a batch to those of batch `target` of `weights`.
+  /// Throws InputError for a bad value of the coefficient; does not communicate.
+  void add(int batch, LaneArray<double>& weights, int target);
+
+  /// For each macro cell, the values of the coefficient that add() has met.
+  [[nodiscard]] std::span<const Range> coefficient_ranges() const { return ranges_; }
+
+  /// Some micro cells of one part, on the macro cells of one pass.
+  struct Chunk {
+    const LatticeForm* form;
+    const LatticeForm::Part* part;
+    int first_cell;
+    int cells;
+    int dimension;
+    /// Coordinates, relative to the first vertex: [node][axis][lane]. For affine cells the nodes
+    /// are the ends of the reference axes, and there are no shape functions.
+    int node_count;
+    const double* nodes;
+    const double* origins;
+    /// For each of the part's points and each node, the shape function and its gradient.
+    const std::array<double, 4>* shapes;
+  };
+
+ private:
+  void load_nodes(const MacroMesh::Batch& batch, int first_lane, Chunk& chunk);
+  void tabulate_shapes(const CellGeometry& cell);
+  void evaluate_coefficient(const MacroMesh::Batch& batch, int first_lane, const Chunk& chunk);
+
+  const MacroMesh& mesh_;
+  const LatticeForm& form_;
+  FormCoefficient coefficient_;
+  std::vector<std::vector<std::array<double, 4>>> shapes_;  // by part
+  std::vector<double> nodes_, origins_;
+  std::vector<Point> points_;
+  std::vector<double> values_;
+  std::vector<double> work_;
+  std::vector<Range> ranges_;
+};
+
+}  // namespace terrace

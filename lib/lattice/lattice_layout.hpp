@@ -1,0 +1,98 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <span>
+#include <vector>
+
+#include "lattice/lattice.hpp"
+#include "lattice/macro_mesh.hpp"
+
+namespace terrace {
+
+/// Where the unknowns of a lattice on every macro cell lie in a vector.
+///
+/// Each unknown is stored once. Those of one macro vertex, edge, face or cell form a contiguous
+/// run, so the kernels move them into and out of their lanes by transposing whole vectors, and
+/// need one index for each run. Runs are numbered as the batches first meet them.
+class LatticeLayout {
+ public:
+  /// Whether the unknowns on an entity of MacroMesh::entities(dimension) are in the vector.
+  using Selection = std::function<bool(int dimension, int entity)>;
+
+  struct Run {
+    ReferenceCell::Site site;
+    int size;
+  };
+
+  /// The ranks that share an entity must select it alike. Collective.
+  LatticeLayout(std::shared_ptr<const MacroMesh> mesh, std::shared_ptr<const Lattice> lattice,
+                const Selection& selected);
+
+  /// The rows of `whole`, as some of its cells see them. It serves for reading only.
+  LatticeLayout(const LatticeLayout& whole, std::shared_ptr<const MacroMesh> part);
+
+  /// Some of the rows, numbered anew for the cells that touch them. Collective.
+  [[nodiscard]] LatticeLayout subset(std::shared_ptr<const MacroMesh> part,
+                                     const Selection& selected) const {
+    return {std::move(part), lattice_, selected};
+  }
+
+  [[nodiscard]] const MacroMesh& mesh() const { return *mesh_; }
+  [[nodiscard]] const Lattice& lattice() const { return *lattice_; }
+  [[nodiscard]] MPI_Comm comm() const { return mesh_->mesh().comm(); }
+  [[nodiscard]] const RowRanges& rows() const { return rows_; }
+  [[nodiscard]] int local_size() const { return static_cast<int>(rows_.local_size()); }
+
+  /// Beside a vector's own rows, the kernels use a small "outer" array. It begins with a blank run
+  /// for each lane, which stands for unselected entities, and goes on with copies of these rows of
+  /// other ranks.
+  [[nodiscard]] std::span<const PetscInt> ghost_rows() const { return ghost_rows_; }
+  [[nodiscard]] int blank_size() const { return blank_size_; }
+  [[nodiscard]] int outer_size() const {
+    return blank_size_ + static_cast<int>(ghost_rows_.size());
+  }
+
+  [[nodiscard]] std::span<const Run> runs() const { return runs_; }
+  /// The lattice's unknowns, and their slots, run after run in the vector's order.
+  [[nodiscard]] std::span<const int> unknowns(int batch) const {
+    return unknowns_[mesh_->batches()[batch].orientation];
+  }
+  [[nodiscard]] const int* slots(int batch) const {
+    return slots_[mesh_->batches()[batch].orientation].data();
+  }
+  /// Where each run of each lane starts, as [run * batch_width + lane]: an own row, or the bitwise
+  /// complement of a place in the outer array. With `exclusive`, a run is blank in all cells but
+  /// one, which is on its owner's rank.
+  [[nodiscard]] const int* starts(int batch, bool exclusive = false) const {
+    return &(exclusive ? exclusive_starts_ : starts_)[batch * runs_.size() * batch_width];
+  }
+  /// The rows from first_row(batch) to first_row(batch + 1) are met first by this batch.
+  [[nodiscard]] int first_row(int batch) const { return first_rows_[batch]; }
+
+  /// For each unknown of the lattice, its place in one lane's cell, coded as in starts().
+  void places(int batch, int lane, std::vector<int>& result, bool exclusive = false) const;
+  /// The global row of a place, or -1 in a blank run.
+  [[nodiscard]] PetscInt global_row(int place) const;
+
+ private:
+  using ByEntity = std::array<std::vector<GlobalIndex>, 4>;
+
+  void list_runs();
+  template <class Visit>
+  void for_each_run(Visit visit) const;
+  [[nodiscard]] ByEntity number_own_runs(const Selection& selected);
+  void place_ghost_runs(ByEntity& first_rows);
+
+  std::shared_ptr<const MacroMesh> mesh_;
+  std::shared_ptr<const Lattice> lattice_;
+  RowRanges rows_;
+  std::vector<PetscInt> ghost_rows_;
+  int blank_size_ = 0;
+  std::vector<Run> runs_;
+  std::vector<std::vector<int>> unknowns_, slots_;  // by orientation
+  std::vector<int> starts_, exclusive_starts_;
+  std::vector<int> first_rows_;
+};
+
+}  // namespace terrace

@@ -1,0 +1,146 @@
+#include "lattice/lattice_operator.hpp"
+
+#include "core/error.hpp"
+#include "core/shell_matrix.hpp"
+#include "core/vec.hpp"
+#include "terrace/transfer.hpp"
+
+namespace terrace {
+namespace {
+
+template <class T>
+class LatticeOperator final : public Operator<T> {
+ public:
+  LatticeOperator(const LatticeMatrix& matrix, double scale)
+      : layout_(matrix.rows.layout),
+        stored_(matrix.stencil->stored),
+        product_(matrix.product<T>(scale)),
+        inverse_diagonal_(layout_->local_size()) {
+    product_.run({.start = Start::zero, .y = inverse_diagonal_.data(), .row_sums = true});
+    for (T& entry : inverse_diagonal_) entry = 1 / entry;
+    outer_inverse_diagonal_ = product_.outer_array(inverse_diagonal_.data());
+  }
+
+  [[nodiscard]] MPI_Comm comm() const override { return layout_->comm(); }
+  [[nodiscard]] int local_size() const override { return layout_->local_size(); }
+  [[nodiscard]] std::span<const T> inverse_diagonal() const override { return inverse_diagonal_; }
+  [[nodiscard]] std::string description() const override {
+    return text("matrix-free, ", stored_ ? "stored" : "constant", " stencils on lattices of ",
+                layout_->lattice().size(), " unknowns, ", vector_lanes<T>(), " cells at a time");
+  }
+
+  void apply(const T* x, T* y) override { product_.run({.start = Start::zero, .x = x, .y = y}); }
+
+  void residual(const T* b, const T* x, T* r) override {
+    product_.run({.start = Start::rhs, .alpha = -1, .x = x, .y = r, .b = b});
+  }
+
+  void relax(RelaxationStep step, const T* b, const T* x, const T* previous, T* next) override {
+    product_.run({.start = Start::relaxation,
+                  .alpha = static_cast<T>(-step.damping),
+                  .x = x,
+                  .y = next,
+                  .b = b,
+                  .previous = previous,
+                  .momentum = static_cast<T>(step.momentum),
+                  .scale = inverse_diagonal_.data(),
+                  .outer_scale = outer_inverse_diagonal_.data()});
+  }
+
+ private:
+  using Start = typename Update<T>::Start;
+
+  std::shared_ptr<const LatticeLayout> layout_;
+  bool stored_;
+  LatticeProduct<T> product_;
+  Buffer<T> inverse_diagonal_;
+  Buffer<T> outer_inverse_diagonal_;
+};
+
+template <class T>
+class LatticeTransfer final : public LevelTransfer<T> {
+ public:
+  LatticeTransfer(const LatticeProlongation& table, const LatticeSide& coarse,
+                  const LatticeSide& fine)
+      : forward_(fine, coarse, table.forward, nullptr),
+        transposed_(coarse, fine, table.transposed, nullptr) {}
+
+  void prolong_add(const T* coarse, T* fine) override { forward_.run({.x = coarse, .y = fine}); }
+  void restrict_to(const T* fine, T* coarse) override {
+    transposed_.run({.start = Update<T>::Start::zero, .x = fine, .y = coarse});
+  }
+
+ private:
+  LatticeProduct<T> forward_;
+  LatticeProduct<T> transposed_;
+};
+
+}  // namespace
+
+template <class T>
+LatticeProduct<T> LatticeMatrix::product(double scale) const {
+  if constexpr (std::is_same_v<T, double>) {
+    if (scale == 1) return {rows, columns, stencil, data};
+  }
+  return {rows, columns, stencil, data ? std::make_shared<LaneArray<T>>(*data, scale) : nullptr};
+}
+
+template <class T>
+std::shared_ptr<Operator<T>> lattice_operator(const LatticeMatrix& matrix, double scale) {
+  return std::make_shared<LatticeOperator<T>>(matrix, scale);
+}
+
+LatticeProlongation::LatticeProlongation(const Lattice& coarse, const Lattice& fine) {
+  const Handle<Mat> matrix = transfer_matrix(coarse.space(), fine.space(), {"local", "arithmetic"});
+  LatticePattern mirrored;
+  mirrored.rows.resize(coarse.size());
+  pattern.rows.resize(fine.size());
+  std::vector<double> entries;
+  for (int row = 0; row < fine.size(); ++row) {
+    PetscInt count = 0;
+    const PetscInt* columns = nullptr;
+    const double* row_values = nullptr;
+    check(MatGetRow(matrix, row, &count, &columns, &row_values));
+    for (int k = 0; k < count; ++k) {
+      mirrored.rows[columns[k]].push_back({row, pattern.weight(row, static_cast<int>(columns[k]))});
+      entries.push_back(row_values[k]);
+    }
+    check(MatRestoreRow(matrix, row, &count, &columns, &row_values));
+  }
+  values.reset(pattern.weight_count, 1);
+  std::ranges::copy(entries, values.entries().begin());
+  forward = std::make_shared<Stencil>(factored_stencil(pattern, fine, coarse, values));
+  transposed = std::make_shared<Stencil>(factored_stencil(mirrored, coarse, fine, values));
+}
+
+template <class T>
+std::unique_ptr<LevelTransfer<T>> lattice_transfer(const LatticeProlongation& prolongation,
+                                                   std::shared_ptr<const LatticeLayout> coarse,
+                                                   std::shared_ptr<const LatticeLayout> fine) {
+  return std::make_unique<LatticeTransfer<T>>(prolongation, LatticeSide{std::move(coarse)},
+                                              LatticeSide{std::move(fine), true});
+}
+
+Handle<Mat> lattice_shell(const LatticeMatrix& matrix) {
+  const LatticeLayout& layout = *matrix.rows.layout;
+  const auto multiply =
+      [product = std::make_shared<LatticeProduct<double>>(matrix.product<double>())](Vec x, Vec y) {
+        const ReadEntries input(x);
+        const WriteEntries output(y);
+        product->run({.start = Update<double>::Start::zero, .x = input.data(), .y = output.data()});
+      };
+  return shell_matrix(layout.comm(), layout.local_size(), layout.local_size(), multiply, multiply);
+}
+
+template LatticeProduct<float> LatticeMatrix::product(double) const;
+template LatticeProduct<double> LatticeMatrix::product(double) const;
+template std::shared_ptr<Operator<float>> lattice_operator(const LatticeMatrix&, double);
+template std::shared_ptr<Operator<double>> lattice_operator(const LatticeMatrix&, double);
+template std::unique_ptr<LevelTransfer<float>> lattice_transfer(
+    const LatticeProlongation&, std::shared_ptr<const LatticeLayout>,
+    std::shared_ptr<const LatticeLayout>);
+template std::unique_ptr<LevelTransfer<double>> lattice_transfer(
+    const LatticeProlongation&, std::shared_ptr<const LatticeLayout>,
+    std::shared_ptr<const LatticeLayout>);
+
+}  // namespace terrace

@@ -1,0 +1,51 @@
+#pragma once
+
+#include <memory>
+
+#include "core/operator.hpp"
+#include "lattice/lattice_product.hpp"
+
+namespace terrace {
+
+/// A matrix on lattices, before a precision is chosen for it.
+struct LatticeMatrix {
+  LatticeSide rows;
+  LatticeSide columns;
+  std::shared_ptr<const Stencil> stencil;
+  /// The stencil's factors or stored weights; null for one factor that is one.
+  std::shared_ptr<const LaneArray<double>> data;
+
+  /// `scale` times the matrix, which must have data unless `scale` is one. Collective.
+  template <class T>
+  [[nodiscard]] LatticeProduct<T> product(double scale = 1) const;
+};
+
+/// `scale` times a symmetric matrix, as a level's operator. Collective.
+///
+/// The diagonal that it smooths with holds the sums of the magnitudes in each row. That bounds the
+/// spectrum of D^-1 A by one, and damps only those rows more that lie in badly shaped cells.
+template <class T>
+[[nodiscard]] std::shared_ptr<Operator<T>> lattice_operator(const LatticeMatrix& matrix,
+                                                            double scale);
+
+/// The prolongation between two lattices on the macro cell, by the local projection. The coarse
+/// space must be continuous, so that every cell around a fine unknown gives it the same value.
+struct LatticeProlongation {
+  LatticeProlongation(const Lattice& coarse, const Lattice& fine);
+
+  LatticePattern pattern;
+  DenseMatrix values;  ///< One column.
+  std::shared_ptr<const Stencil> forward;
+  std::shared_ptr<const Stencil> transposed;
+};
+
+/// Collective.
+template <class T>
+[[nodiscard]] std::unique_ptr<LevelTransfer<T>> lattice_transfer(
+    const LatticeProlongation& prolongation, std::shared_ptr<const LatticeLayout> coarse,
+    std::shared_ptr<const LatticeLayout> fine);
+
+/// A MATSHELL that multiplies by a symmetric matrix in double precision. Collective.
+[[nodiscard]] Handle<Mat> lattice_shell(const LatticeMatrix& matrix);
+
+}  // namespace terrace

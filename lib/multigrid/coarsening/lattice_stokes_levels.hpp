@@ -1,0 +1,46 @@
+#pragma once
+
+#include "multigrid/coarsening/lattice_spaces.hpp"
+#include "multigrid/saddle_system.hpp"
+
+namespace terrace {
+
+/// Stokes' equations on every level but the last of a pair of lattice spaces, which have as many
+/// levels as each other. Each level is discretised anew. Every call is collective.
+class LatticeStokesLevels final : public MatrixFreeSaddleLevels {
+ public:
+  struct Matrices {
+    LatticeMatrix viscous;
+    /// For each component of the velocity.
+    std::vector<LatticeMatrix> gradient;
+    std::vector<LatticeMatrix> divergence;
+    LatticeMatrix mass;
+  };
+
+  LatticeStokesLevels(std::shared_ptr<const LatticeSpaces> velocity,
+                      std::shared_ptr<const LatticeSpaces> pressure,
+                      const CellFunctions& viscosity);
+
+  [[nodiscard]] const Matrices& finest() const { return levels_.front(); }
+  [[nodiscard]] const Handle<Vec>& viscous_diagonal() const { return viscous_diagonal_; }
+  [[nodiscard]] const Handle<Vec>& mass_diagonal() const { return mass_diagonal_; }
+  /// A MATSHELL that multiplies by the finest level in double precision.
+  [[nodiscard]] Handle<Mat> shell() const;
+
+  [[nodiscard]] SaddleScales scales() const override { return scales_; }
+  void build(std::vector<SaddleLevel<float>>& levels) const override;
+  void build(std::vector<SaddleLevel<double>>& levels) const override;
+
+ private:
+  template <class T>
+  void append(std::vector<SaddleLevel<T>>& levels) const;
+
+  std::shared_ptr<const LatticeSpaces> velocity_;
+  std::shared_ptr<const LatticeSpaces> pressure_;
+  std::vector<Matrices> levels_;
+  Handle<Vec> viscous_diagonal_;
+  Handle<Vec> mass_diagonal_;
+  SaddleScales scales_;
+};
+
+}  // namespace terrace

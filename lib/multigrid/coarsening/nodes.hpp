@@ -1,0 +1,50 @@
+#pragma once
+
+#include <string>
+#include <variant>
+#include <vector>
+
+#include "core/buffer.hpp"
+#include "sparse/sparse_rows.hpp"
+
+namespace terrace {
+
+/// A row as a covering sees it.
+struct Node {
+  /// Not negative, in units of the finest grid's spacing.
+  Point position;
+  /// The grid that covers it has the spacing 2^level.
+  int level;
+  /// Its component and material. Rows of different kinds share no coarse function.
+  int kind;
+};
+
+struct Nodes {
+  int dimension = 0;
+  Buffer<Node> rows;
+};
+
+/// Why geometric levels would not serve a matrix, in words for the user.
+struct Obstacle {
+  std::string reason;
+  bool anisotropic = false;
+};
+
+/// Positions in the unit cube, on its first `dimension` axes, for each local column of a matrix.
+struct FlatPositions {
+  /// That of the line, plane or space that they span; zero if they all coincide.
+  int dimension = 0;
+  std::vector<Point> points;
+};
+
+/// From the position of each row. Throws InputError if one is not finite. Collective.
+[[nodiscard]] FlatPositions flat_positions(const SparseRows& matrix, std::vector<Point> positions);
+
+/// Chooses a grid for each row from the distances to its neighbours. `scale` is that of a
+/// RowLayout. Throws InputError if a position is not finite. Collective.
+[[nodiscard]] std::variant<Nodes, Obstacle> place_nodes(const SparseRows& matrix,
+                                                        std::span<const double> scale,
+                                                        std::vector<Point> positions,
+                                                        std::span<const int> components);
+
+}  // namespace terrace

@@ -1,0 +1,161 @@
+#include "multigrid/coarsening/space_levels.hpp"
+
+#include <map>
+
+#include "core/error.hpp"
+#include "core/log.hpp"
+#include "core/object_type.hpp"
+#include "fem/space_data.hpp"
+#include "mesh/forest.hpp"
+#include "multigrid/coarsening/generations.hpp"
+#include "transfer/operators.hpp"
+
+namespace terrace {
+namespace {
+
+/// Smaller entries only widen the coarse operators.
+constexpr double unrelated_filter = 0.05;
+
+GlobalIndex cell_count(const Mesh& mesh) {
+  return global_sum<GlobalIndex>(mesh.comm(), mesh.local_cells());
+}
+
+/// Those of the meshes that have fewer cells, coarsest first.
+std::vector<Mesh> coarser_than(const Mesh& mesh, const std::vector<Mesh>& meshes) {
+  std::map<GlobalIndex, Mesh> by_size;
+  for (const Mesh& other : meshes) by_size.emplace(cell_count(other), other);
+  const GlobalIndex limit = cell_count(mesh);
+  std::vector<Mesh> coarser;
+  for (const auto& [size, other] : by_size) {
+    if (size < limit) coarser.push_back(other);
+  }
+  return coarser;
+}
+
+bool descends_from(const Mesh& ancestor, const Mesh& mesh) {
+  const std::optional<Nesting>& nesting = mesh.data().nesting;
+  return &mesh.data() == &ancestor.data() || (nesting && descends_from(ancestor, nesting->parent));
+}
+
+class SpaceLevels : public Discretisation {
+ public:
+  SpaceLevels(Space space, std::vector<Mesh> coarse_meshes, Rediscretisation problem)
+      : space_(std::move(space)),
+        coarse_meshes_(std::move(coarse_meshes)),
+        problem_(std::move(problem)) {}
+
+  [[nodiscard]] std::optional<CoarseSpace> coarsen(const Settings& settings) const override {
+    const Mesh& mesh = space_.mesh();
+    if (const std::optional<Element> lower = lower_element(mesh, space_.element())) {
+      return step(settings, mesh, lower->family().degree, "the same mesh");
+    }
+    if (const std::shared_ptr<const Forest>& forest = mesh.data().forest) {
+      const Space root = space_on(forest->root, space_.element());
+      return coarsen_adaptive(space_, root, space_levels(root, coarse_meshes_, problem_),
+                              settings.coarse_size.value_or(default_coarse_size));
+    }
+    if (const std::optional<Nesting>& nesting = mesh.data().nesting) {
+      return step(settings, nesting->parent, 1, "the parent mesh");
+    }
+    if (coarse_meshes_.empty()) return std::nullopt;
+    return step(settings, coarse_meshes_.back(), 1, "a given coarser mesh");
+  }
+
+  [[nodiscard]] std::optional<std::vector<Point>> positions() const override {
+    return node_positions(space_);
+  }
+
+  [[nodiscard]] bool holds_values() const override {
+    const ElementFamily& family = space_.element().family();
+    return family.is_lagrange() || family.continuity == Continuity::facet_means;
+  }
+
+  [[nodiscard]] std::optional<int> smooth_steps() const override {
+    return default_smooth_steps(space_.element(), space_.mesh().dimension());
+  }
+
+ private:
+  [[nodiscard]] Space space_on(const Mesh& mesh, const Element& element) const {
+    return problem_.space ? problem_.space(mesh, element) : Space(mesh, element);
+  }
+
+  [[nodiscard]] CoarseSpace step(const Settings& settings, const Mesh& mesh, int degree,
+                                 std::string_view place) const {
+    const Element element = lagrange_element(mesh, degree);
+    const Space coarse = space_on(mesh, element);
+    CoarseSpace result;
+    result.prolongation = prolongation(coarse, space_, settings);
+    if (!settings.galerkin.value_or(true)) {
+      if (!problem_.matrix) {
+        throw InputError("the levels must be Galerkin products: only the fine matrix is known");
+      }
+      result.matrix = problem_.matrix(coarse);
+    }
+    result.discretisation =
+        std::make_shared<SpaceLevels>(coarse, coarser_than(mesh, coarse_meshes_), problem_);
+    result.origin = text(element.name(), " on ", place);
+    return result;
+  }
+
+  Space space_;
+  std::vector<Mesh> coarse_meshes_;
+  Rediscretisation problem_;
+};
+
+}  // namespace
+
+std::shared_ptr<const Discretisation> space_levels(Space fine, std::vector<Mesh> coarse_meshes,
+                                                   Rediscretisation problem) {
+  for (const Mesh& mesh : coarse_meshes) {
+    require_comparable(mesh, fine.mesh());
+    if (cell_count(mesh) < cell_count(fine.mesh())) continue;
+    notice(mesh.comm(),
+           text("the coarse mesh of ", cell_count(mesh),
+                " cells is left out: it is no coarser than the mesh of ", cell_count(fine.mesh())));
+  }
+  coarse_meshes = coarser_than(fine.mesh(), coarse_meshes);
+  return std::make_shared<SpaceLevels>(std::move(fine), std::move(coarse_meshes),
+                                       std::move(problem));
+}
+
+Handle<Mat> prolongation(const Space& coarse, const Space& fine, const Settings& settings) {
+  TransferOptions options{settings.transfer};
+  // On nested meshes the weights do not matter, and arithmetic ones cost least.
+  options.weights = settings.weights.value_or("arithmetic");
+  if (!descends_from(coarse.mesh(), fine.mesh())) {
+    // Values at the fine nodes give the same iterations as exact integrals, for a small part of
+    // their cost and with sparser coarse operators.
+    const bool lumps = options.method == "local" && is_nodal(fine) &&
+                       coarse.element().family().continuity == Continuity::continuous;
+    options.cubature = lumps ? "lumped" : "exact";
+    options.drop_tolerance = unrelated_filter;
+  }
+  options.cubature = settings.cubature.value_or(options.cubature);
+  options.drop_tolerance = settings.filter.value_or(options.drop_tolerance);
+  Handle<Mat> matrix = transfer_matrix(coarse, fine, options);
+  if (is_one_of(Mat{matrix}, MATSHELL)) {
+    throw InputError(text("the transfer ", options.method,
+                          " is not sparse, and so no prolongation; use local or pseudo_l2"));
+  }
+  return matrix;
+}
+
+std::optional<Element> lower_element(const Mesh& mesh, const Element& element) {
+  const ElementFamily& family = element.family();
+  if (!family.is_lagrange()) {
+    // Hermite and Argyris have fewer unknowns than the Lagrange element of their own degree.
+    const bool continuous = family.continuity == Continuity::continuous;
+    return lagrange_element(mesh, continuous ? 2 : std::max(family.degree, 1));
+  }
+  if (family.degree == 1) return std::nullopt;
+  return lagrange_element(mesh, (family.degree + 1) / 2);
+}
+
+int default_smooth_steps(const Element& element, int dimension) {
+  const ElementFamily& family = element.family();
+  const int steps = dimension == 3 ? 4 : 3;
+  if (family.continuity == Continuity::facet_means) return 2 * steps;
+  return family.is_lagrange() && family.degree <= 2 ? steps : steps + 2;
+}
+
+}  // namespace terrace

@@ -1,0 +1,79 @@
+#include "multigrid/smoothers/saddle_smoothers.hpp"
+#include "sparse/sliced_operator.hpp"
+
+namespace terrace {
+namespace {
+
+template <class T>
+class BraessSarazinSmoother final : public Smoother<T> {
+ public:
+  BraessSarazinSmoother(std::shared_ptr<SaddleOperator<T>> matrix, const SaddleBlocks& blocks,
+                        int steps)
+      : matrix_(std::move(matrix)),
+        schur_(sliced_operator<T>(blocks.diagonal_schur_complement(1 / damping),
+                                  blocks.pressure_layout)),
+        steps_(steps),
+        defect_(matrix_->pressure_size()),
+        correction_(defect_.size()),
+        scratch_(defect_.size()) {}
+
+  void smooth(Pass /*pass*/, bool from_zero, const T* b, Buffer<T>& x, Buffer<T>& work) override {
+    const SaddleParts<T>& parts = matrix_->parts();
+    const int split = matrix_->velocity_size();
+    const int size = matrix_->block_size();
+    const T* inverse = parts.viscous->inverse_diagonal().data();
+    T* momentum = matrix_->momentum();
+    T* p = x.data() + split;
+    if (from_zero) std::ranges::fill(x, T{0});
+    for (int step = 0; step < steps_; ++step) {
+      parts.coupling->subtract_gradient(b, p, momentum);
+      for (int c = 0, first = 0; c < parts.copies; ++c, first += size) {
+        parts.viscous->relax({.damping = damping}, momentum + first, x.data() + first, nullptr,
+                             work.data() + first);
+      }
+      matrix_->continuity_defect(b + split, work.data(), p, defect_.data());
+      const T* change = relax_by_chebyshev(*schur_, pressure_degree, true, defect_.data(),
+                                           correction_.data(), scratch_.data());
+      parts.coupling->subtract_gradient(nullptr, change, momentum);
+      for (int first = 0; first < split; first += size) {
+        for (int i = 0; i < size; ++i)
+          x[first + i] = work[first + i] + inverse[i] * momentum[first + i];
+      }
+      for (std::size_t i = 0; i < defect_.size(); ++i) p[i] += change[i] / static_cast<T>(damping);
+    }
+  }
+
+  bool symmetric() const override { return false; }
+
+  void view(PetscViewer viewer) const override {
+    check(PetscViewerASCIIPrintf(viewer, "smoother: braess_sarazin, %d steps\n", steps_));
+  }
+
+ private:
+  static constexpr double damping = 1.5;
+  static constexpr int pressure_degree = 4;
+
+  std::shared_ptr<SaddleOperator<T>> matrix_;
+  std::shared_ptr<Operator<T>> schur_;  // over the damping
+  int steps_;
+  Buffer<T> defect_;
+  Buffer<T> correction_;
+  Buffer<T> scratch_;
+};
+
+}  // namespace
+
+template <class T>
+std::unique_ptr<Smoother<T>> braess_sarazin_smoother(std::shared_ptr<SaddleOperator<T>> matrix,
+                                                     const SaddleBlocks& blocks,
+                                                     const Settings& settings) {
+  return std::make_unique<BraessSarazinSmoother<T>>(std::move(matrix), blocks,
+                                                    settings.smooth_steps.value_or(6));
+}
+
+template std::unique_ptr<Smoother<float>> braess_sarazin_smoother(
+    std::shared_ptr<SaddleOperator<float>>, const SaddleBlocks&, const Settings&);
+template std::unique_ptr<Smoother<double>> braess_sarazin_smoother(
+    std::shared_ptr<SaddleOperator<double>>, const SaddleBlocks&, const Settings&);
+
+}  // namespace terrace

@@ -1,0 +1,180 @@
+#include "multigrid/smoothers/lattice_local_smoothing.hpp"
+
+#include "core/error.hpp"
+#include "multigrid/smoothers/polynomial_smoother.hpp"
+
+namespace terrace {
+namespace {
+
+/// The longest edge over the least height, which is about one for a regular cell.
+double stretch(const CellGeometry& cell) {
+  const ReferenceCell& reference = cell.reference();
+  const Jacobian jacobian = cell.jacobian(reference.centre());
+  const Jacobian gradients = jacobian.inverse_transpose();
+  double length = 0;
+  double steepest = 0;
+  Point sum{};
+  for (int d = 0; d < reference.dimension; ++d) {
+    length = std::max(length, norm(jacobian.columns[d]));
+    steepest = std::max(steepest, norm(gradients.columns[d]));
+    sum += gradients.columns[d];
+  }
+  if (!reference.is_simplex()) return length * steepest;
+  return cell.diameter() * std::max(steepest, norm(sum)) / 1.2;
+}
+
+StretchedRegion region_beyond(const MacroMesh& mesh, std::span<const double> stretches,
+                              double bound) {
+  const MeshData& data = mesh.mesh().data();
+  StretchedRegion region{.least_stretch = bound};
+  for (int d = 0; d <= data.dimension; ++d) {
+    region.entities[d].assign(mesh.entities(d).size(), 0);
+    for (int cell = 0; cell < data.cell_count(); ++cell) {
+      for (int e = 0; stretches[cell] > bound && e < mesh.reference().entities[d].size(); ++e) {
+        region.entities[d][mesh.entities(d).of(cell, e)] = 1;
+      }
+    }
+    mesh.entities(d).take_largest(region.entities[d]);
+  }
+  std::vector<char> touching(data.cell_count(), 0);
+  for (int cell = 0; cell < data.cell_count(); ++cell) {
+    for (const int vertex : data.vertices_of(cell)) touching[cell] |= region.entities[0][vertex];
+  }
+  region.cells = std::make_shared<MacroMesh>(mesh, touching);
+  return region;
+}
+
+/// The rows of a matrix in a region, with all its columns.
+LatticeMatrix rows_in(const StretchedRegion& region, const LatticeMatrix& matrix) {
+  const LatticeLayout& whole = *matrix.rows.layout;
+  const MacroMesh& part = *region.cells;
+  const auto seen = std::make_shared<LatticeLayout>(whole, region.cells);
+  const auto data = std::make_shared<LaneArray<double>>(part.batch_count(), matrix.data->count());
+  const std::vector<MacroMesh::Lane> lanes = whole.mesh().lanes();
+  auto selected = region.entities;
+  for (int batch = 0; batch < part.batch_count(); ++batch) {
+    for (int lane = 0; lane < part.batches()[batch].size; ++lane) {
+      const int cell = part.batches()[batch].cells[lane];
+      for (int i = 0; i < data->count(); ++i) {
+        (*data)(batch, lane, i) = (*matrix.data)(lanes[cell].batch, lanes[cell].lane, i);
+      }
+      const int* start = seen->starts(batch) + lane;
+      for (const auto [site, size] : seen->runs()) {
+        if (seen->global_row(*start) < 0) selected[site.dimension][part.entity(cell, site)] = 0;
+        start += batch_width;
+      }
+    }
+  }
+  const LatticeSide rows{std::make_shared<LatticeLayout>(
+      whole.subset(region.cells, [&](int d, int entity) { return selected[d][entity] != 0; }))};
+  const LatticeSide columns{seen};
+  return {rows, columns, matrix.stencil, data};
+}
+
+/// For each of a region's own rows, the row of the whole level.
+std::vector<int> whole_rows(const LatticeLayout& region, const LatticeLayout& whole) {
+  std::vector<int> rows(region.local_size());
+  for (int batch = 0; batch < region.mesh().batch_count(); ++batch) {
+    for (std::size_t k = 0; k < region.runs().size() * batch_width; ++k) {
+      const int start = region.starts(batch, true)[k];
+      if (start < 0) continue;
+      std::iota(&rows[start], &rows[start] + region.runs()[k / batch_width].size,
+                whole.starts(batch)[k]);
+    }
+  }
+  return rows;
+}
+
+template <class T>
+class LocalSmoothing final : public Smoother<T> {
+ public:
+  LocalSmoothing(std::unique_ptr<Smoother<T>> global, const LatticeMatrix& coupling, double scale,
+                 std::span<const StretchedRegion> regions)
+      : global_(std::move(global)),
+        coupling_(coupling.product<T>(scale)),
+        rows_(whole_rows(*coupling.rows.layout, *coupling.columns.layout)),
+        residual_(rows_.size()),
+        correction_(rows_.size()),
+        work_(rows_.size()),
+        description_(text("then on the ", coupling.rows.layout->rows().size(),
+                          " unknowns of cells stretched beyond ", regions[0].least_stretch,
+                          " to 1:")) {
+    LatticeMatrix block = coupling;
+    block.columns = block.rows;
+    local_ = with_local_smoothing(
+        polynomial_smoother(lattice_operator<T>(block, scale), {}, regions[0].degree, 1.0), block,
+        scale, regions.subspan(1));
+  }
+
+  void smooth(Pass pass, bool from_zero, const T* b, Buffer<T>& x, Buffer<T>& work) override {
+    if (pass == Pass::before) {
+      global_->smooth(pass, from_zero, b, x, work);
+      correct(pass, b, x);
+    } else {
+      if (from_zero) std::ranges::fill(x, T{0});
+      correct(pass, b, x);
+      global_->smooth(pass, false, b, x, work);
+    }
+  }
+
+  [[nodiscard]] bool symmetric() const override { return true; }
+
+  void view(PetscViewer viewer) const override {
+    global_->view(viewer);
+    check(PetscViewerASCIIPrintf(viewer, "%s\n", description_.c_str()));
+    local_->view(viewer);
+  }
+
+ private:
+  void correct(Pass pass, const T* b, Buffer<T>& x) {
+    for (std::size_t i = 0; i < rows_.size(); ++i) residual_[i] = b[rows_[i]];
+    coupling_.run({.alpha = -1, .x = x.data(), .y = residual_.data()});
+    local_->smooth(pass, true, residual_.data(), correction_, work_);
+    for (std::size_t i = 0; i < rows_.size(); ++i) x[rows_[i]] += correction_[i];
+  }
+
+  std::unique_ptr<Smoother<T>> global_;
+  std::unique_ptr<Smoother<T>> local_;
+  LatticeProduct<T> coupling_;
+  std::vector<int> rows_;
+  Buffer<T> residual_, correction_, work_;
+  std::string description_;
+};
+
+}  // namespace
+
+std::vector<StretchedRegion> stretched_regions(const MacroMesh& mesh) {
+  constexpr std::array bounds{6.0, 18.0, 54.0};
+  const MeshData& data = mesh.mesh().data();
+  std::vector<double> stretches(data.cell_count());
+  double worst = 0;
+  for (int cell = 0; cell < data.cell_count(); ++cell) {
+    worst = std::max(worst, stretches[cell] = stretch(data.geometry(cell)));
+  }
+  worst = global_max(data.comm, worst);
+  std::vector<StretchedRegion> regions;
+  for (const double bound : bounds) {
+    if (worst < 1.5 * bound) break;
+    regions.push_back(region_beyond(mesh, stretches, bound));
+    regions.back().degree = static_cast<int>(std::min(worst, 3 * bound) / 2);
+  }
+  return regions;
+}
+
+template <class T>
+std::unique_ptr<Smoother<T>> with_local_smoothing(std::unique_ptr<Smoother<T>> smoother,
+                                                  const LatticeMatrix& matrix, double scale,
+                                                  std::span<const StretchedRegion> regions) {
+  if (regions.empty()) return smoother;
+  return std::make_unique<LocalSmoothing<T>>(std::move(smoother), rows_in(regions[0], matrix),
+                                             scale, regions);
+}
+
+template std::unique_ptr<Smoother<float>> with_local_smoothing(std::unique_ptr<Smoother<float>>,
+                                                               const LatticeMatrix&, double,
+                                                               std::span<const StretchedRegion>);
+template std::unique_ptr<Smoother<double>> with_local_smoothing(std::unique_ptr<Smoother<double>>,
+                                                                const LatticeMatrix&, double,
+                                                                std::span<const StretchedRegion>);
+
+}  // namespace terrace

@@ -1,0 +1,117 @@
+#include "sparse/block_rows.hpp"
+
+#include <array>
+
+#include "sparse/galerkin.hpp"
+
+namespace terrace {
+namespace {
+
+/// The global column in the joined matrix of each local column of a block.
+std::vector<PetscInt> joined_columns(const SparseRows& block, PetscInt first) {
+  std::vector<PetscInt> columns(block.owned_columns());
+  std::iota(columns.begin(), columns.end(), first);
+  return with_ghosts(block, std::move(columns));
+}
+
+}  // namespace
+
+SparseRows join(MPI_Comm comm, std::span<const int> rows, std::span<const int> columns,
+                std::span<const Block> blocks) {
+  RowRanges owners(comm, std::reduce(columns.begin(), columns.end(), GlobalIndex{0}));
+  std::vector<std::vector<PetscInt>> numbers;
+  double entries = 0;
+  for (const Block& block : blocks) {
+    numbers.push_back(joined_columns(
+        *block.matrix,
+        std::reduce(columns.begin(), columns.begin() + block.column, owners.first())));
+    entries += static_cast<double>(block.matrix->entries());
+  }
+  require_indexable(global_max(comm, entries), "matrix entries on one rank");
+  RowArrays arrays;
+  arrays.column.reserve(static_cast<std::size_t>(entries));
+  arrays.value.reserve(arrays.column.capacity());
+  for (int r = 0; r < rows.size(); ++r) {
+    for (int i = 0; i < rows[r]; ++i) {
+      for (std::size_t b = 0; b < blocks.size(); ++b) {
+        if (blocks[b].row != r) continue;
+        const SparseRows& a = *blocks[b].matrix;
+        for (PetscInt k = a.start[i]; k < a.start[i + 1]; ++k) {
+          arrays.add(numbers[b][a.column[k]], blocks[b].factor * a.value[k]);
+        }
+      }
+      arrays.end_row();
+    }
+  }
+  return sparse_rows(comm, std::move(owners), std::move(arrays));
+}
+
+SparseRows sum(const SparseRows& a, double factor, const SparseRows& b) {
+  const SparseRows both = join(a.comm, std::array{a.size()}, std::array{a.owned_columns()},
+                               std::array{Block{0, 0, &a}, Block{0, 0, &b, factor}});
+  RowArrays arrays;
+  std::vector<PetscInt> place(both.local_columns(), -1);
+  for (int i = 0; i < both.size(); ++i) {
+    for (PetscInt k = both.start[i]; k < both.start[i + 1]; ++k) {
+      PetscInt& last = place[both.column[k]];
+      if (last >= arrays.start.back()) {
+        arrays.value[last] += both.value[k];
+      } else {
+        last = static_cast<PetscInt>(arrays.value.size());
+        arrays.add(both.global_column(both.column[k]), both.value[k]);
+      }
+    }
+    arrays.end_row();
+  }
+  return sparse_rows(a.comm, a.columns, std::move(arrays));
+}
+
+SparseRows repeated(const SparseRows& matrix, int copies) {
+  if (copies == 1) return matrix;
+  std::vector<Block> blocks(copies);
+  for (int c = 0; c < copies; ++c) blocks[c] = {c, c, &matrix};
+  return join(matrix.comm, std::vector(copies, matrix.size()),
+              std::vector(copies, matrix.owned_columns()), blocks);
+}
+
+SparseRows diagonal_matrix(MPI_Comm comm, std::span<const double> entries) {
+  RowRanges owners(comm, static_cast<GlobalIndex>(entries.size()));
+  RowArrays arrays;
+  for (int i = 0; i < entries.size(); ++i) {
+    arrays.add(owners.first() + i, entries[i]);
+    arrays.end_row();
+  }
+  return sparse_rows(comm, std::move(owners), std::move(arrays));
+}
+
+SparseRows transposed(const SparseRows& matrix) {
+  if (rank_count(matrix.comm) == 1) {
+    SparseRows result = local_transpose(matrix);
+    result.comm = matrix.comm;
+    return result;
+  }
+  const SparseRows identity = diagonal_matrix(matrix.comm, std::vector(matrix.size(), 1.0));
+  return GalerkinProduct(matrix, identity, identity)(identity);
+}
+
+RowLayout joined_layout(MPI_Comm comm, const RowLayout& first, int copies,
+                        const RowLayout& second) {
+  RowLayout joined;
+  for (int c = 0; c <= copies; ++c) {
+    const RowLayout& part = c < copies ? first : second;
+    const auto rows = static_cast<int>(joined.place.size());
+    joined.scale.insert(joined.scale.end(), part.scale.begin(), part.scale.end());
+    for (const int place : part.place)
+      joined.place.push_back(place < 0 ? -1 : joined.size() + place);
+    for (const int row : part.order) joined.order.push_back(rows + row);
+  }
+  joined.places = RowRanges(comm, joined.size());
+  return joined;
+}
+
+RowLayout with_inverse_scales(RowLayout layout) {
+  for (double& scale : layout.scale) scale = scale == 0 ? 0 : 1 / scale;
+  return layout;
+}
+
+}  // namespace terrace

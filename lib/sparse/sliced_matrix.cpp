@@ -1,0 +1,120 @@
+#include "sparse/sliced_matrix.hpp"
+
+#include <array>
+#include <bit>
+#include <cstring>
+
+#undef HWY_TARGET_INCLUDE
+#define HWY_TARGET_INCLUDE "sparse/sliced_matrix.cpp"
+#include <hwy/foreach_target.h>
+#include <hwy/highway.h>
+
+HWY_BEFORE_NAMESPACE();
+namespace terrace::HWY_NAMESPACE {
+namespace hn = hwy::HWY_NAMESPACE;
+
+/// Two columns in one load: the product is bound by the number of its loads.
+HWY_INLINE std::array<std::uint64_t, 2> load_pair(const std::uint32_t* column) {
+  std::uint64_t both = 0;
+  std::memcpy(&both, column, sizeof both);
+  if constexpr (std::endian::native == std::endian::big) both = std::rotl(both, 32);
+  return {both & 0xffffffffU, both >> 32U};
+}
+
+/// Loading lane by lane into 128 bits is 1.7 times as fast as the gather instructions of a recent
+/// AMD processor, and is spared the microcode that slows those of many Intel ones.
+template <class T>
+using Narrow = hn::CappedTag<T, 16 / sizeof(T)>;
+
+template <class T>
+HWY_INLINE auto gather(const T* x, const std::uint32_t* column) {
+  constexpr std::size_t lanes = hn::MaxLanes(Narrow<T>());
+  auto result = hn::Set(Narrow<T>(), x[column[0]]);
+  if constexpr (lanes > 1) {
+    const auto [first, second] = load_pair(column);
+    result = hn::InsertLane(hn::Set(Narrow<T>(), x[first]), 1, x[second]);
+  }
+  if constexpr (lanes > 2) {
+    const auto [third, fourth] = load_pair(column + 2);
+    result = hn::InsertLane(hn::InsertLane(result, 2, x[third]), 3, x[fourth]);
+  }
+  return result;
+}
+
+/// Calls finish(tag, row, A x) on whole vectors of rows, then on single rows.
+template <class T, class Finish>
+HWY_INLINE void for_each_product(const SlicedMatrix<T>& a, const T* x, const Finish& finish) {
+  const Narrow<T> tag;
+  const hn::CappedTag<T, 1> single;
+  constexpr int lanes = hn::MaxLanes(tag);
+  const std::uint32_t* column = a.column.data();
+  const T* value = a.value.data();
+  const int rows = a.rows;
+  for (int row = 0; row < rows; row += 2 * lanes) {
+    const std::size_t end = a.start[row / slice_height + 1];
+    auto low = hn::Zero(tag);
+    auto high = hn::Zero(tag);
+    for (std::size_t k = a.start[row / slice_height] + row % slice_height; k < end;
+         k += slice_height) {
+      low = hn::MulAdd(hn::Load(tag, value + k), gather(x, column + k), low);
+      high = hn::MulAdd(hn::Load(tag, value + k + lanes), gather(x, column + k + lanes), high);
+    }
+    if (row + 2 * lanes <= rows) {
+      finish(tag, row, low);
+      finish(tag, row + lanes, high);
+    } else {
+      std::array<T, slice_height> sums{};
+      hn::StoreU(low, tag, sums.data());
+      hn::StoreU(high, tag, sums.data() + lanes);
+      for (int i = row; i < rows; ++i) finish(single, i, hn::Set(single, sums[i - row]));
+    }
+  }
+}
+
+template <class T>
+void multiply_sliced(const SlicedMatrix<T>& a, const T* x, T* y, const Epilogue<T>& epilogue) {
+  using Kind = typename Epilogue<T>::Kind;
+  const T* diagonal = a.diagonal.data();
+  for_each_product(a, x, [x, y, diagonal, then = epilogue](auto tag, int i, auto result) HWY_ATTR {
+    if (diagonal) result = hn::MulAdd(hn::LoadU(tag, diagonal + i), hn::LoadU(tag, x + i), result);
+    if (then.kind == Kind::add) {
+      result = hn::Add(hn::LoadU(tag, y + i), result);
+    } else if (then.kind != Kind::assign) {
+      result = hn::Sub(hn::LoadU(tag, then.b + i), result);
+    }
+    if (then.kind == Kind::relax) {
+      const auto current = hn::LoadU(tag, x + i);
+      const auto step =
+          then.previous ? hn::Sub(current, hn::LoadU(tag, then.previous + i)) : current;
+      const auto weight =
+          hn::Mul(hn::Set(tag, then.damping), hn::LoadU(tag, then.inverse_diagonal + i));
+      result = hn::MulAdd(weight, result, hn::MulAdd(hn::Set(tag, then.momentum), step, current));
+    }
+    hn::StoreU(result, tag, y + i);
+  });
+}
+
+// Highway dispatches on plain names.
+constexpr auto& multiply_float = multiply_sliced<float>;
+constexpr auto& multiply_double = multiply_sliced<double>;
+
+}  // namespace terrace::HWY_NAMESPACE
+HWY_AFTER_NAMESPACE();
+
+#if HWY_ONCE
+namespace terrace {
+
+HWY_EXPORT(multiply_float);
+HWY_EXPORT(multiply_double);
+
+void multiply(const SlicedMatrix<float>& a, const float* x, float* y, const Epilogue<float>& then) {
+  HWY_DYNAMIC_DISPATCH(multiply_float)(a, x, y, then);
+}
+
+void multiply(const SlicedMatrix<double>& a, const double* x, double* y,
+              const Epilogue<double>& then) {
+  HWY_DYNAMIC_DISPATCH(multiply_double)(a, x, y, then);
+}
+
+}  // namespace terrace
+#endif
