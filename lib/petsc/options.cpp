@@ -68,6 +68,11 @@ constexpr std::array options{
            [](const Value& value, Settings& settings) {
              settings.coarse_size = value.number(1, 1'000'000'000);
            }},
+    Option{"-pc_terrace_coarse_element", "linear",
+           "The element on coarser meshes: linear, or the same as on the finest",
+           [](const Value& value, Settings& settings) {
+             settings.coarse_element = value.choice<CoarseElement>({"linear", "same"});
+           }},
     Option{"-pc_terrace_transfer", "local", "The transfer operator between meshes",
            [](const Value& value, Settings& settings) { settings.transfer = value.given; }},
     Option{"-pc_terrace_weights", "automatic", "The transfer's weights: arithmetic or volume",

@@ -11,6 +11,7 @@ enum class CycleType { v, f, w, full };
 enum class SmootherType { chebyshev, jacobi, gauss_seidel, uzawa, braess_sarazin, vanka, petsc };
 enum class Kernel { automatic, matrix_free, assembled };
 enum class Precision { single, full };
+enum class CoarseElement { linear, same };
 
 constexpr PetscInt default_coarse_size = 500;
 
@@ -31,6 +32,8 @@ struct Settings {
   std::optional<int> smooth_steps;
   Kernel kernel = Kernel::automatic;
   std::optional<Precision> precision;
+  /// The element on coarser meshes: the linear Lagrange element, or that of the fine space.
+  CoarseElement coarse_element = CoarseElement::linear;
   /// The options prefix of the PC, which its inner solvers extend.
   std::string prefix;
 
