@@ -1,6 +1,8 @@
 #include <limits>
 
 #include "core/error.hpp"
+#include "core/log.hpp"
+#include "mesh/contacts.hpp"
 #include "mesh/validation.hpp"
 
 namespace terrace {
@@ -172,9 +174,10 @@ void copy_cell_groups(const MeshArrays& arrays, std::span<const int> new_cells, 
   }
 }
 
-/// A listed facet that no cell has is left out, as files often carry such leftovers.
-void copy_facet_groups(const MeshArrays& arrays, std::span<const int> new_vertices,
-                       const Entities& facets, MeshData& mesh) {
+/// A listed facet that no cell has is left out, as files often carry such leftovers. Returns the
+/// groups that have one.
+std::string copy_facet_groups(const MeshArrays& arrays, std::span<const int> new_vertices,
+                              const Entities& facets, MeshData& mesh) {
   const auto find = [&](Entities::Key key) {
     for (int& vertex : key) {
       if (vertex >= 0 && (vertex = new_vertices[vertex]) < 0) return -1;
@@ -182,6 +185,7 @@ void copy_facet_groups(const MeshArrays& arrays, std::span<const int> new_vertic
     return facets.find(key);
   };
   std::vector<std::vector<int>> members;
+  std::string with_leftovers;
   std::vector<char> grouped(facets.size(), 0);
   for (const auto& input : arrays.facet_groups) {
     members.emplace_back();
@@ -189,6 +193,9 @@ void copy_facet_groups(const MeshArrays& arrays, std::span<const int> new_vertic
       if (const int facet = find(key); facet >= 0) members.back().push_back(facet);
     }
     for (const int facet : members.back()) grouped[facet] = 1;
+    if (members.back().size() == input.facets.size()) continue;
+    with_leftovers +=
+        text(with_leftovers.empty() ? "" : ", ", Group{0, input.number, input.name}.label());
   }
   facets.take_largest(grouped);
   const auto candidates = select_facets(mesh, facets, [&](int facet) { return grouped[facet]; });
@@ -204,9 +211,11 @@ void copy_facet_groups(const MeshArrays& arrays, std::span<const int> new_vertic
     for (const CellFacet facet : group.facets) marked[facets.of(facet)] = 0;
     mesh.groups.push_back(std::move(group));
   }
+  return with_leftovers;
 }
 
-MeshData build(MPI_Comm comm, const MeshArrays& arrays, std::vector<int> cell_order) {
+MeshData build(MPI_Comm comm, const MeshArrays& arrays, std::vector<int> cell_order,
+               std::vector<std::string>* notices) {
   MeshData mesh;
   mesh.comm = comm;
   mesh.curved = global_any(comm, !arrays.second_order_nodes.empty());
@@ -223,23 +232,33 @@ MeshData build(MPI_Comm comm, const MeshArrays& arrays, std::vector<int> cell_or
   const Entities facets(mesh, mesh.dimension - 1);
   find_boundary(facets, mirrored, mesh);
   copy_cell_groups(arrays, new_cells, mesh);
-  copy_facet_groups(arrays, new_vertices, facets, mesh);
+  const std::string with_leftovers = copy_facet_groups(arrays, new_vertices, facets, mesh);
+  if (notices == nullptr) return mesh;
+  // A rank may list facets that only another rank has.
+  if (!with_leftovers.empty() && rank_count(comm) == 1) {
+    notices->push_back(
+        "facets that belong to no cell are left out of these groups: " + with_leftovers +
+        "; if they lie inside, embed them, in Gmsh with BooleanFragments");
+  }
+  if (auto contact = describe_unmatched_contact(mesh)) notices->push_back(std::move(*contact));
   return mesh;
 }
 
 }  // namespace
 
-MeshData whole_mesh(MeshArrays arrays) {
+MeshData whole_mesh(MeshArrays arrays, std::vector<std::string>* notices) {
   arrays.vertex_numbers.clear();
   validate_arrays(arrays);
-  return build(PETSC_COMM_SELF, arrays, cells_in_space_filling_order(arrays));
+  return build(PETSC_COMM_SELF, arrays, cells_in_space_filling_order(arrays), notices);
 }
 
 Mesh Mesh::distribute(MPI_Comm comm, MeshArrays arrays) {
   MeshData whole;
+  std::vector<std::string> notices;
   check_on_all_ranks(comm, [&] {
-    if (rank_of(comm) == 0) whole = whole_mesh(std::move(arrays));
+    if (rank_of(comm) == 0) whole = whole_mesh(std::move(arrays), &notices);
   });
+  for (const std::string& message : notices) notice(comm, message);
   return scatter_mesh(comm, std::move(whole));
 }
 
@@ -258,7 +277,15 @@ Mesh Mesh::from_parts(MPI_Comm comm, const MeshArrays& arrays) {
   }
   std::vector<int> order(arrays.cell_types.size());
   std::iota(order.begin(), order.end(), 0);
-  return Mesh(std::make_shared<MeshData>(build(comm, arrays, std::move(order))));
+  std::vector<std::string> notices;
+  Mesh mesh(std::make_shared<MeshData>(build(comm, arrays, std::move(order), &notices)));
+  const bool ranks_are_apart =
+      rank_count(comm) > 1 && !global_any(comm, !arrays.vertex_numbers.empty());
+  for (const std::string& message : notices) {
+    notice(comm,
+           message + (ranks_are_apart ? "; to join the ranks' parts, give vertex numbers" : ""));
+  }
+  return mesh;
 }
 
 }  // namespace terrace

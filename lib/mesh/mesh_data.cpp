@@ -46,6 +46,7 @@ const Group& MeshData::group(int group_dimension, std::string_view label) const 
     if (!candidate.name.empty()) choices += text(" (", candidate.number, ")");
   }
   if (by_number != nullptr) return *by_number;
+  if (groups.empty()) choices = "none (Gmsh drops them with -save_all in -format msh22)";
   throw InputError(text("the mesh has no ", group_dimension == dimension ? "cell" : "boundary",
                         " group '", label, "'; it has ", choices.empty() ? "none" : choices));
 }

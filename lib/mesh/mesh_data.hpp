@@ -110,9 +110,9 @@ class CellError : public InputError {
 };
 
 /// The two halves of Mesh::distribute, for readers. The first does not communicate: it checks the
-/// arrays and builds the whole mesh, and may throw CellError. The second is collective, and reads
-/// `whole` on rank 0 only.
-[[nodiscard]] MeshData whole_mesh(MeshArrays arrays);
+/// arrays and builds the whole mesh, and may throw CellError. It adds to `notices`, if given, what
+/// the user should know about the mesh. The second is collective, and reads `whole` on rank 0 only.
+[[nodiscard]] MeshData whole_mesh(MeshArrays arrays, std::vector<std::string>* notices = nullptr);
 [[nodiscard]] Mesh scatter_mesh(MPI_Comm comm, MeshData whole);
 
 }  // namespace terrace

@@ -1,0 +1,325 @@
+#include "mesh/contacts.hpp"
+
+#include <numbers>
+
+#include "core/error.hpp"
+#include "core/parallel.hpp"
+#include "mesh/cell_shape.hpp"
+
+namespace terrace {
+namespace {
+
+/// The least of the places that the ranks found, so that the partition does not matter.
+std::optional<Point> least_place(MPI_Comm comm, std::span<const Point> places) {
+  Point least = places.empty() ? Box().low : std::ranges::min(places);
+  for (int d = 0; d < 3; ++d) {
+    const double lowest = global_min(comm, least[d]);
+    if (lowest == Box::far) return std::nullopt;
+    if (least[d] != lowest) std::fill(least.begin() + d, least.end(), Box::far);
+    least[d] = lowest;
+  }
+  return least;
+}
+
+/// What the ranks sent, in one list.
+template <class T>
+std::vector<T> deliver(MPI_Comm comm, ByRank<T> outgoing) {
+  ByRank<T> incoming = exchange(comm, std::move(outgoing));
+  std::vector<T> items = std::move(incoming[0]);
+  for (const std::vector<T>& more : std::span(incoming).subspan(1)) {
+    items.insert(items.end(), more.begin(), more.end());
+  }
+  return items;
+}
+
+/// A boundary facet's vertices, in order round it.
+struct FacetCorners {
+  FacetCorners(const MeshData& mesh, CellFacet facet) {
+    for (const int corner : mesh.reference(facet.cell).facets()[facet.facet].vertices) {
+      vertices[count++] = mesh.vertices_of(facet.cell)[corner];
+    }
+  }
+  [[nodiscard]] std::span<const int> all() const { return std::span(vertices).first(count); }
+
+  std::array<int, 4> vertices{};
+  int count = 0;
+};
+
+/// The places where the boundary has two vertices.
+std::vector<Point> doubled_vertices(const MeshData& mesh) {
+  struct Vertex {
+    Point position;
+    GlobalIndex number;
+  };
+  ByRank<Vertex> outgoing(rank_count(mesh.comm));
+  std::vector<bool> is_sent(mesh.vertices.size());
+  for (const CellFacet facet : mesh.boundary) {
+    const FacetCorners corners(mesh, facet);
+    for (const int vertex : corners.all()) {
+      if (is_sent[vertex]) continue;
+      is_sent[vertex] = true;
+      std::size_t hash = 0;
+      for (const double x : mesh.vertices[vertex]) hash = 31 * hash + std::hash<double>()(x);
+      outgoing[hash % outgoing.size()].push_back(
+          {mesh.vertices[vertex], mesh.vertex_numbers[vertex]});
+    }
+  }
+  std::vector<Vertex> vertices = deliver(mesh.comm, std::move(outgoing));
+  std::ranges::sort(vertices, {}, &Vertex::position);
+  std::vector<Point> places;
+  for (std::size_t i = 1; i < vertices.size(); ++i) {
+    const auto& [position, number] = vertices[i];
+    if (position == vertices[i - 1].position && number != vertices[i - 1].number) {
+      places.push_back(position);
+    }
+  }
+  return places;
+}
+
+/// The places where two boundary facets have three vertices in common, as a quadrilateral and a
+/// triangle have that lie against each other. If the quadrilateral is warped, a gap may part them.
+std::vector<Point> facets_with_common_corners(const MeshData& mesh) {
+  if (mesh.dimension < 3 || mesh.types.size() == 1) return {};
+  struct Triple {
+    std::array<GlobalIndex, 3> numbers;
+    Point centre;
+  };
+  ByRank<Triple> outgoing(rank_count(mesh.comm));
+  for (const CellFacet facet : mesh.boundary) {
+    const FacetCorners corners(mesh, facet);
+    for (int first = 0; first < (corners.count == 4 ? 4 : 1); ++first) {
+      Triple triple{};
+      for (int i = 0; i < 3; ++i) {
+        const int vertex = corners.vertices[(first + i) % corners.count];
+        triple.numbers[i] = mesh.vertex_numbers[vertex];
+        triple.centre += (1.0 / 3) * mesh.vertices[vertex];
+      }
+      std::ranges::sort(triple.numbers);
+      outgoing[triple.numbers[0] % outgoing.size()].push_back(triple);
+    }
+  }
+  std::vector<Triple> triples = deliver(mesh.comm, std::move(outgoing));
+  std::ranges::sort(triples, {}, &Triple::numbers);
+  std::vector<Point> places;
+  for (std::size_t i = 1; i < triples.size(); ++i) {
+    if (triples[i].numbers == triples[i - 1].numbers) places.push_back(triples[i].centre);
+  }
+  return places;
+}
+
+/// A point of a boundary facet, and one just outside it.
+struct ContactProbe {
+  Point place;
+  Point outside;
+};
+
+/// A normal of a reference cell's facet that points outward.
+Point outward_direction(const ReferenceCell& cell, int facet) {
+  const std::vector<int>& corners = cell.facets()[facet].vertices;
+  const auto side = [&](int i) { return cell.vertices[corners[i]] - cell.vertices[corners[0]]; };
+  const Point normal = cross(cell.dimension > 1 ? side(1) : Point{0, 1, 0},
+                             cell.dimension > 2 ? side(2) : Point{0, 0, 1});
+  return dot(normal, cell.vertices[corners[0]] - cell.centre()) > 0 ? normal : -1 * normal;
+}
+
+/// Probes a facet at its centre and near each vertex. Where two sides of a curved surface are
+/// meshed apart, the vertices of the convex side reach through the facets of the other.
+void place_probes(const CellGeometry& cell, int facet, std::vector<ContactProbe>& probes) {
+  // A gap of less than this, in sides of the facet, is taken for rounding in the file.
+  constexpr double widest_gap = 1e-4;
+  constexpr double inset = 0.05;
+  const ReferenceCell& reference = cell.reference();
+  const std::vector<int>& corners = reference.facets()[facet].vertices;
+  double side = cell.diameter();
+  for (std::size_t i = 0; corners.size() > 1 && i < corners.size(); ++i) {
+    side = std::min(side,
+                    norm(cell.vertex(corners[i]) - cell.vertex(corners[(i + 1) % corners.size()])));
+  }
+  const Point centre = reference.centre({reference.dimension - 1, facet});
+  const Point outward = outward_direction(reference, facet);
+  probes.clear();
+  const auto add = [&](const Point& point) {
+    const Point gradient = cell.jacobian(point).inverse_transpose() * outward;
+    const double slope = norm(gradient);
+    // A thin cell's neighbour may be as thin, and must not be jumped over.
+    const double step = std::min(widest_gap * side, 0.1 / slope);
+    const Point place = cell.map(point);
+    if (step > 1e-14 * norm(place)) probes.push_back({place, place + (step / slope) * gradient});
+  };
+  add(centre);
+  for (const int corner : corners)
+    add(centre + (1 - inset) * (reference.vertices[corner] - centre));
+}
+
+/// This rank's cells that have a facet on the boundary.
+class BoundaryCells {
+ public:
+  explicit BoundaryCells(const MeshData& mesh) : mesh_(mesh) {
+    std::vector<Box> boxes;
+    for (const CellFacet facet : mesh.boundary) {
+      if (!cells_.empty() && cells_.back() == facet.cell) continue;
+      const CellGeometry cell = mesh.geometry(facet.cell);
+      cells_.push_back(facet.cell);
+      hulls_.emplace_back(cell);
+      bounds_.add(boxes.emplace_back(bounding_box(cell)));
+    }
+    tree_ = BoxTree(boxes);
+  }
+
+  [[nodiscard]] const Box& bounds() const { return bounds_; }
+
+  /// Whether a cell other than `own` holds the point.
+  [[nodiscard]] bool contain(const Point& point, int own = -1) const {
+    const auto holds_point = [&](int i) {
+      if (cells_[i] == own || !hulls_[i].contains(point)) return false;
+      const CellGeometry cell = mesh_.geometry(cells_[i]);
+      return gauge(cell.type(), pull_back(cell, point)) <= 1 + 1e-12;
+    };
+    return tree_.find_if({point, point}, std::cref(holds_point)) >= 0;
+  }
+
+ private:
+  const MeshData& mesh_;
+  std::vector<int> cells_;
+  std::vector<Hull> hulls_;
+  Box bounds_;
+  BoxTree tree_;
+};
+
+/// The places where a boundary facet has a cell right outside it. A narrow gap or a sharp notch has
+/// none, however coarse its facets are.
+std::vector<Point> covered_facets(const MeshData& mesh) {
+  const BoundaryCells cells(mesh);
+  std::vector<Box> rank_boxes(rank_count(mesh.comm));
+  // A rank without a boundary takes no probes, but the tree wants a box of it.
+  const Box own_box = cells.bounds().empty() ? Box{Point{}, Point{}} : cells.bounds();
+  MPI_Allgather(&own_box, sizeof(Box), MPI_BYTE, rank_boxes.data(), sizeof(Box), MPI_BYTE,
+                mesh.comm);
+  const BoxTree rank_tree(rank_boxes);
+  const int self = rank_of(mesh.comm);
+
+  std::vector<Point> places;
+  ByRank<ContactProbe> outgoing(rank_boxes.size());
+  std::vector<ContactProbe> probes;
+  std::vector<int> ranks;
+  for (const auto [cell, facet] : mesh.boundary) {
+    place_probes(mesh.geometry(cell), facet, probes);
+    for (const ContactProbe& probe : probes) {
+      if (cells.contain(probe.outside, cell)) places.push_back(probe.place);
+      if (outgoing.size() > 1) rank_tree.find({probe.outside, probe.outside}, ranks);
+      for (const int rank : ranks) {
+        if (rank != self) outgoing[rank].push_back(probe);
+      }
+    }
+  }
+  for (const ContactProbe& probe : deliver(mesh.comm, std::move(outgoing))) {
+    if (cells.contain(probe.outside)) places.push_back(probe.place);
+  }
+  return places;
+}
+
+/// One facet of each connected piece of this rank's boundary.
+std::vector<CellFacet> facet_of_each_shell(const MeshData& mesh) {
+  std::vector<int> parents(mesh.vertices.size());
+  std::iota(parents.begin(), parents.end(), 0);
+  const auto root = [&](int vertex) {
+    while (parents[vertex] != vertex) vertex = parents[vertex] = parents[parents[vertex]];
+    return vertex;
+  };
+  for (const CellFacet facet : mesh.boundary) {
+    const FacetCorners corners(mesh, facet);
+    for (const int vertex : corners.all()) parents[root(vertex)] = root(corners.vertices[0]);
+  }
+  std::vector<bool> is_seen(parents.size());
+  std::vector<CellFacet> facets;
+  for (const CellFacet facet : mesh.boundary) {
+    const int shell = root(FacetCorners(mesh, facet).vertices[0]);
+    if (!is_seen[shell]) facets.push_back(facet);
+    is_seen[shell] = true;
+  }
+  return facets;
+}
+
+/// The share of all directions from the origin in which a straight facet is seen, negative from
+/// behind. Triangles follow Van Oosterom and Strackee, "The solid angle of a plane triangle".
+double share_of_view(std::span<const Point> corners) {
+  const Point& a = corners[0];
+  if (corners.size() == 2) {
+    return std::atan2(cross(a, corners[1])[2], dot(a, corners[1])) / (2 * std::numbers::pi);
+  }
+  double share = 0;
+  for (std::size_t i = 2; i < corners.size(); ++i) {
+    const Point& b = corners[i - 1];
+    const Point& c = corners[i];
+    const double below = norm(a) * norm(b) * norm(c) + dot(a, b) * norm(c) + dot(b, c) * norm(a) +
+                         dot(c, a) * norm(b);
+    share += std::atan2(dot(a, cross(b, c)), below) / (2 * std::numbers::pi);
+  }
+  return share;
+}
+
+/// Whether a facet's vertices run anticlockwise round its cell in 2D, or seen from outside in 3D.
+/// The reference cells list them so, and a mirrored cell turns them round.
+bool runs_anticlockwise(const MeshData& mesh, CellFacet facet) {
+  const CellGeometry cell = mesh.geometry(facet.cell);
+  return cell.jacobian(cell.reference().centre()).determinant() > 0;
+}
+
+/// The places where a whole part lies inside another, far from its boundary. The winding number of
+/// the boundary round a point counts the cells that hold it, and is taken once for each shell.
+std::vector<Point> enclosed_parts(const MeshData& mesh) {
+  // This bounds the work on a mesh with very many holes or parts.
+  constexpr std::size_t most_shells = 64;
+  if (mesh.dimension == 1) return {};
+  ByRank<Point> outgoing(rank_count(mesh.comm));
+  for (const CellFacet facet : facet_of_each_shell(mesh)) {
+    if (outgoing[0].size() < most_shells) outgoing[0].push_back(mesh.geometry(facet.cell).centre());
+  }
+  std::vector<Point> points = deliver(mesh.comm, std::move(outgoing));
+  points.resize(std::min(points.size(), most_shells));
+  broadcast(mesh.comm, points);
+  if (points.size() < 2) return {};
+  std::vector<double> windings(points.size());
+  for (const CellFacet facet : mesh.boundary) {
+    const FacetCorners corners(mesh, facet);
+    const double sign = runs_anticlockwise(mesh, facet) ? 1 : -1;
+    for (std::size_t p = 0; p < points.size(); ++p) {
+      std::array<Point, 4> seen{};
+      for (int i = 0; i < corners.count; ++i)
+        seen[i] = mesh.vertices[corners.vertices[i]] - points[p];
+      windings[p] += sign * share_of_view(std::span(seen).first(corners.count));
+    }
+  }
+  MPI_Allreduce(MPI_IN_PLACE, windings.data(), static_cast<int>(windings.size()), MPI_DOUBLE,
+                MPI_SUM, mesh.comm);
+  std::vector<Point> places;
+  for (std::size_t p = 0; p < points.size(); ++p) {
+    if (windings[p] > 1.75) places.push_back(points[p]);
+  }
+  return places;
+}
+
+}  // namespace
+
+std::optional<std::string> describe_unmatched_contact(const MeshData& mesh) {
+  constexpr std::string_view join = "join the parts, in Gmsh with Coherence or BooleanFragments";
+  const auto find = [&](auto search) { return least_place(mesh.comm, search(mesh)); };
+  const std::optional<Point> doubled = find(doubled_vertices);
+  std::optional<Point> contact = find(facets_with_common_corners);
+  if (!contact) contact = find(covered_facets);
+  if (contact) {
+    return text("cells touch without matching at ", to_string(*contact),
+                doubled ? ", and two nodes lie at " + to_string(*doubled) : "",
+                ", so a boundary parts them like a wall; unless that is a slit, ", join,
+                ", and mesh without hanging nodes or quadrilaterals against triangles");
+  }
+  if (const std::optional<Point> place = find(enclosed_parts)) {
+    return text("one part lies inside another at ", to_string(*place),
+                ", and their cells overlap without matching; ", join);
+  }
+  if (!doubled) return std::nullopt;
+  return text("two nodes lie at ", to_string(*doubled),
+              ", so a boundary parts their cells; unless that is a slit, ", join);
+}
+
+}  // namespace terrace
