@@ -11,7 +11,8 @@
 // is written under another name and then renamed, so a failure never leaves a part of it.
 namespace terrace {
 
-/// Reads a Gmsh, VTU, legacy VTK or Medit file on rank 0 and distributes its mesh.
+/// Reads a Gmsh, VTU, PVTU, legacy VTK, Abaqus or Medit file on rank 0 and distributes its mesh.
+/// Here and below, a file that is read may be gzipped.
 [[nodiscard]] TERRACE_API Mesh read_mesh(MPI_Comm comm, const std::string& path);
 
 struct NamedField {
@@ -23,9 +24,9 @@ struct NamedField {
 TERRACE_API void write_vtu(const std::string& path, const Mesh& mesh,
                            const std::vector<NamedField>& fields = {});
 
-/// Reads a field, with its mesh, from VTU or legacy VTK. What write_vtu wrote comes back in its own
-/// element. Other programs' point data become Lagrange elements of the cells' degree, and cell
-/// data dg0; or either is interpolated into `element`.
+/// Reads a field, with its mesh, from VTU, PVTU or legacy VTK. What write_vtu wrote comes back in
+/// its own element. Other programs' point data become Lagrange elements of the cells' degree, and
+/// cell data dg0; or either is interpolated into `element`.
 [[nodiscard]] TERRACE_API Field read_field(MPI_Comm comm, const std::string& path,
                                            const std::string& name,
                                            const std::optional<Element>& element = {});

@@ -1,3 +1,5 @@
+#include <set>
+
 #include "io/gmsh_scanner.hpp"
 #include "io/node_numbers.hpp"
 #include "io/stored_mesh.hpp"
@@ -22,14 +24,37 @@ class GmshReader {
         skip_section(name);
       }
     }
-    if (has_high_order_) {
-      mesh_.notices.push_back(mesh_.path + ": cells above second order are taken as straight");
-    }
+    notice_a_piece();
+    notice_lost_groups();
     return std::move(mesh_);
   }
 
  private:
   using enum GmshScanner::Version;
+
+  /// A whole mesh that is partitioned has cells in more than one partition.
+  void notice_a_piece() {
+    int dimension = 3;
+    while (dimension > 0 && mesh_.elements[dimension].types.empty()) --dimension;
+    const std::set<std::int64_t>& owners = partitions_[dimension];
+    if (owners.size() != 1 || partition_count_ == 1) return;
+    mesh_.notices.push_back(text(mesh_.path, ": this is only piece ", *owners.begin(),
+                                 " of a partitioned mesh, and its cuts count as boundary; ",
+                                 "for the whole, save the mesh without -part_split"));
+  }
+
+  void notice_lost_groups() {
+    bool has_names = false;
+    for (const StoredMesh::Elements& elements : mesh_.elements) {
+      for (const auto& [number, group] : elements.groups) {
+        if (!group.elements.empty()) return;
+        has_names = true;
+      }
+    }
+    if (!has_names) return;
+    mesh_.notices.push_back(mesh_.path + ": the file names groups, but no element is in one, as " +
+                            "after -save_all in format 2; save without it, or with -format msh41");
+  }
 
   bool read_section(std::string_view name) {
     if (name == "MeshFormat") {
@@ -81,7 +106,7 @@ class GmshReader {
 
   void read_entities(bool partitioned) {
     if (partitioned) {
-      in_.size();
+      partition_count_ = in_.size();
       read_tags(2);  // Ghost entities.
     }
     std::array<std::size_t, 4> counts{};
@@ -93,12 +118,12 @@ class GmshReader {
   }
 
   void read_entity(int dimension, bool partitioned) {
-    std::vector<int>& groups = entity_groups_[{dimension, in_.small()}];
+    auto& [groups, partitions] = entities_[{dimension, in_.small()}];
     int parent_dimension = dimension;
     if (partitioned) {
       parent_dimension = in_.dimension();
       in_.small();
-      read_tags();  // Partitions.
+      partitions = read_tags();
     }
     in_.skip_coordinates(dimension == 0 && in_.version() == v4_1 ? 3 : 6);
     for (const std::int64_t tag : read_tags()) {
@@ -186,7 +211,11 @@ class GmshReader {
       for (std::size_t i = 0; i < run; ++i) {
         if (in_.is_binary()) in_.small();
         const int group = tags > 0 ? in_.group(in_.small()) : 0;
-        for (std::size_t t = 1; t < tags; ++t) in_.small();
+        for (std::size_t t = 1; t < tags; ++t) {
+          constexpr std::size_t owner = 3;  // After the group, the entity and a count.
+          const std::int64_t tag = in_.small();
+          if (t == owner && tag > 0) partitions_[reference_cell(type.cell).dimension].insert(tag);
+        }
         read_element(type, {&group, group == 0 ? 0U : 1U});
       }
       left -= run;
@@ -195,8 +224,15 @@ class GmshReader {
 
   void read_element_blocks() {
     for (std::size_t left = block_counts(2, "elements").first; left > 0; --left) {
-      const std::vector<int>& groups = entity_groups_[read_block_entity()];
+      const auto entity = read_block_entity();
+      const auto& [groups, partitions] = entities_[entity];
       const GmshElementType& type = in_.element_type();
+      const int dimension = reference_cell(type.cell).dimension;
+      if (dimension > entity.first && entity.first > 0) {
+        in_.fail("Gmsh's element type ", type.code, " does not fit an entity of dimension ",
+                 entity.first);
+      }
+      partitions_[dimension].insert(partitions.begin(), partitions.end());
       for (std::size_t i = in_.count(1 + type.nodes, "elements"); i > 0; --i) {
         in_.tag();
         read_element(type, groups);
@@ -213,19 +249,29 @@ class GmshReader {
       if (node < 0) in_.fail("an element uses node ", number, ", which the file does not define");
     }
     if (type.order > 2) {
-      has_high_order_ = true;
+      const auto [weights, is_new] = weights_.try_emplace(type.code);
+      if (is_new) weights->second = second_order_weights(type);
+      const std::vector<int> all = element_nodes_;
       element_nodes_.resize(reference_cell(type.cell).vertex_count());
+      mesh_.add_interpolated_nodes(weights->second, all, element_nodes_);
     }
     mesh_.add(type.cell, element_nodes_, place, groups);
   }
+
+  struct Entity {
+    std::vector<int> groups;
+    std::vector<std::int64_t> partitions;
+  };
 
   InputFile& file_;
   GmshScanner in_;
   StoredMesh mesh_;
   NodeNumbers numbers_;
-  std::map<std::pair<int, std::int64_t>, std::vector<int>> entity_groups_;
+  std::map<std::pair<int, std::int64_t>, Entity> entities_;
   std::vector<int> element_nodes_;
-  bool has_high_order_ = false;
+  std::map<int, DenseMatrix> weights_;                ///< By element type.
+  std::int64_t partition_count_ = 0;                  ///< Zero unless the file tells.
+  std::array<std::set<std::int64_t>, 4> partitions_;  ///< Those with elements, by dimension.
 };
 
 }  // namespace

@@ -3,26 +3,6 @@
 #include <limits>
 
 namespace terrace {
-namespace {
-
-constexpr auto element_types = [] {
-  using enum CellType;
-  // clang-format off
-  return std::to_array<GmshElementType>({
-      {4, tetrahedron, 4, 1}, {2, triangle, 3, 1}, {5, hexahedron, 8, 1}, {3, quadrilateral, 4, 1},
-      {1, interval, 2, 1}, {6, prism, 6, 1}, {7, pyramid, 5, 1}, {15, point, 1, 1},
-      {8, interval, 3, 2}, {9, triangle, 6, 2}, {10, quadrilateral, 9, 2}, {16, quadrilateral, 8, 2},
-      {11, tetrahedron, 10, 2}, {12, hexahedron, 27, 2}, {17, hexahedron, 20, 2},
-      {13, prism, 18, 2}, {18, prism, 15, 2}, {14, pyramid, 14, 2}, {19, pyramid, 13, 2},
-      {26, interval, 4, 3}, {27, interval, 5, 4}, {28, interval, 6, 5},
-      {21, triangle, 10, 3}, {23, triangle, 15, 4}, {25, triangle, 21, 5},
-      {36, quadrilateral, 16, 3}, {37, quadrilateral, 25, 4}, {38, quadrilateral, 36, 5},
-      {29, tetrahedron, 20, 3}, {30, tetrahedron, 35, 4}, {31, tetrahedron, 56, 5},
-      {92, hexahedron, 64, 3}, {93, hexahedron, 125, 4}, {90, prism, 40, 3}, {91, prism, 75, 4}});
-  // clang-format on
-}();
-
-}  // namespace
 
 void GmshScanner::read_format(InputFile& file) {
   const double version = real();
@@ -61,9 +41,10 @@ int GmshScanner::group(std::int64_t number) const {
 
 const GmshElementType& GmshScanner::element_type() {
   const std::int64_t code = small();
-  const auto* type = std::ranges::find(element_types, code, &GmshElementType::code);
-  if (type == element_types.end()) {
-    fail("Gmsh's element type ", code, " is not read; mesh with -order 1 or -order 2");
+  const GmshElementType* type = find_gmsh_element(code);
+  if (type == nullptr) {
+    fail("Gmsh's element type ", code, " is not read; divide polygons and polyhedra into ",
+         "standard cells, and mesh without trihedra");
   }
   return *type;
 }

@@ -1,16 +1,9 @@
 #pragma once
 
+#include "io/gmsh_element.hpp"
 #include "io/scanner.hpp"
-#include "terrace/mesh.hpp"
 
 namespace terrace {
-
-struct GmshElementType {
-  int code;
-  CellType cell;
-  int nodes;
-  int order;
-};
 
 /// The fields of a Gmsh file, in the encoding that its $MeshFormat section states.
 class GmshScanner : public Scanner {

@@ -8,7 +8,8 @@
 
 namespace terrace {
 
-/// The contents of a file, without a byte-order mark, and in UTF-8 if they were in UTF-16.
+/// The contents of a file: unpacked if gzip packed them, without a byte-order mark, and in UTF-8 if
+/// they were in UTF-16.
 class InputFile {
  public:
   /// Throws InputError if the file cannot be read or is empty.
@@ -18,6 +19,10 @@ class InputFile {
 
   [[nodiscard]] const std::string& path() const { return path_; }
   [[nodiscard]] std::string_view contents() const { return contents_; }
+
+  /// The path of a file that this one names at `offset`, or of its gzipped copy. A relative name
+  /// starts from this file's folder. Throws InputError if there is no such file.
+  [[nodiscard]] std::string named_path(std::string name, std::size_t offset) const;
 
   /// From here on, places are given in bytes, since lines mean nothing.
   void mark_binary(std::size_t offset) { binary_from_ = offset; }
@@ -32,6 +37,7 @@ class InputFile {
 
  private:
   void decode(std::size_t size);
+  void replace_contents(std::string_view contents);
 
   std::string path_;
   Buffer<char> bytes_;

@@ -2,6 +2,8 @@
 
 #include <limits>
 
+#include "core/log.hpp"
+#include "io/foreign_formats.hpp"
 #include "io/scanner.hpp"
 
 namespace terrace {
@@ -33,6 +35,7 @@ MarketHeader read_market_header(Scanner& in) {
     const std::string word = lower_case(in.word());
     const auto* found = std::ranges::find(words, word);
     if (found != words.end()) return found - words.begin();
+    if (word == "complex") in.fail("the entries are complex, and only real ones are read");
     in.fail(shown(word), " is not understood; the first line should be like ",
             "'%%MatrixMarket matrix coordinate real general'");
   };
@@ -91,10 +94,11 @@ class PetscReader {
       : in_(file), wide_(file.contents().starts_with(std::string(4, '\0'))) {}
 
   [[nodiscard]] bool has_object() const {
-    if (in_.rest().size() < 8) return false;
-    const std::int64_t id = PetscReader(*this).integer();
+    const std::int64_t id = class_after(0);
     return id == MAT_FILE_CLASSID || id == VEC_FILE_CLASSID;
   }
+
+  [[nodiscard]] bool at_end() const { return in_.rest().empty(); }
 
   StoredMatrix object() {
     constexpr int dense = -1;
@@ -106,13 +110,49 @@ class PetscReader {
     if (count == dense) {
       read_dense(matrix);
     } else {
-      read_sparse(matrix, in_.plausible(count, 12, "entries"));
+      read_sparse(matrix, in_.plausible(count, 6, "entries"));
     }
     return matrix;
   }
 
  private:
+  /// The class of the object that starts so many bytes ahead, or zero if none does.
+  [[nodiscard]] std::int64_t class_after(std::size_t bytes) const {
+    constexpr std::int64_t first_class = 1211211;
+    constexpr std::int64_t class_count = 32;
+    if (in_.rest().size() < bytes + 8) return 0;
+    PetscReader ahead(*this);
+    ahead.in_.bytes(bytes);
+    const std::int64_t id = ahead.integer();
+    return id >= first_class && id < first_class + class_count ? id : 0;
+  }
+
+  /// The file does not state its scalar type. Their width shows in where the `count` values that
+  /// follow end: at another object, or else at the end of the file.
+  void require_doubles(std::size_t count) const {
+    constexpr std::array<std::pair<std::size_t, std::string_view>, 5> scalars{
+        {{sizeof(double), ""},
+         {4, "in single precision"},
+         {16, "complex, or in quadruple precision"},
+         {2, "in half precision"},
+         {32, "complex, in quadruple precision"}}};
+    const std::size_t left = in_.rest().size();
+    if (count > left) in_.fail_at_end();
+    for (const bool is_last : {false, true}) {
+      for (const auto& [width, name] : scalars) {
+        if (is_last ? width * count != left : class_after(width * count) == 0) continue;
+        if (name.empty()) return;
+        in_.fail("the values take ", width, " bytes each, so they are ", name,
+                 "; write the file with a PETSc whose scalars are real and of double precision");
+      }
+    }
+    if (left < sizeof(double) * count) in_.fail_at_end();
+    in_.fail("the ", count, " values are followed by bytes that are no object of PETSc's; ",
+             "the file is damaged, or its scalars are not real and of double precision");
+  }
+
   void read_dense(StoredMatrix& matrix) {
+    require_doubles(static_cast<std::size_t>(matrix.rows) * matrix.columns);
     for (PetscInt row = 0; row < matrix.rows; ++row) {
       for (PetscInt column = 0; column < matrix.columns; ++column) {
         matrix.entries.push_back({row, column, real()});
@@ -129,6 +169,7 @@ class PetscReader {
     }
     if (matrix.entries.size() != count) in_.fail("the rows have too few entries");
     for (auto& entry : matrix.entries) entry.column = index_from(0, in_, integer(), matrix.columns);
+    require_doubles(count);
     for (auto& entry : matrix.entries) entry.value = real();
   }
 
@@ -152,11 +193,17 @@ std::vector<StoredMatrix> parse_matrices(InputFile& file) {
   }
   PetscReader reader(file);
   if (!reader.has_object()) {
+    const std::string format = foreign_format(file);
     file.fail(0, "this is neither a Matrix Market file, which starts with %%MatrixMarket, ",
-              "nor a matrix or vector in PETSc's binary format");
+              "nor a matrix or vector in PETSc's binary format", format.empty() ? "" : ": ",
+              format);
   }
   file.mark_binary(0);
   while (reader.has_object()) objects.push_back(reader.object());
+  if (!reader.at_end()) {
+    notice(PETSC_COMM_SELF,
+           file.path() + ": reading stops at an object that is neither a matrix " + "nor a vector");
+  }
   return objects;
 }
 

@@ -3,6 +3,7 @@
 
 #include "io/scanner.hpp"
 #include "io/stored_mesh.hpp"
+#include "io/vtk_cell.hpp"
 
 namespace terrace {
 namespace {
@@ -21,7 +22,8 @@ constexpr auto keywords = [] {
       {"tetrahedra", tetrahedron, 4}, {"hexahedra", hexahedron, 8}, {"hexaedra", hexahedron, 8},
       {"prisms", prism, 6}, {"pentahedra", prism, 6}, {"pyramids", pyramid, 5},
       {"edgesp2", interval, 3}, {"trianglesp2", triangle, 6},
-      {"quadrilateralsq2", quadrilateral, 9}, {"tetrahedrap2", tetrahedron, 10}});
+      {"quadrilateralsq2", quadrilateral, 9}, {"tetrahedrap2", tetrahedron, 10},
+      {"prismsp2", prism, 18}});
   // clang-format on
 }();
 
@@ -45,6 +47,9 @@ void read_vertices(Scanner& in, std::int64_t dimension, StoredMesh& mesh) {
 
 void read_elements(Scanner& in, const Keyword& keyword, StoredMesh& mesh) {
   std::vector<int> nodes(keyword.nodes);
+  std::vector<int> ordered(keyword.nodes);
+  // Medit has its second-order nodes in the order of VTK.
+  const std::vector<int> order = gmsh_order_of_vtk(keyword.cell, keyword.nodes);
   for (auto left = in.plausible(in.integer(), 2 * (nodes.size() + 1), "elements"); left > 0;
        --left) {
     for (int& node : nodes) {
@@ -54,14 +59,21 @@ void read_elements(Scanner& in, const Keyword& keyword, StoredMesh& mesh) {
       }
       node = static_cast<int>(number - 1);
     }
-    // Medit has the edges at a tetrahedron's last vertex in another order than Gmsh.
-    if (nodes.size() == 10) std::swap(nodes[8], nodes[9]);
+    std::ranges::transform(order, ordered.begin(), [&](int i) { return nodes[i]; });
     const int group = read_reference(in);
-    mesh.add(keyword.cell, nodes, in.last_offset(), {&group, group == 0 ? 0U : 1U});
+    mesh.add(keyword.cell, ordered, in.last_offset(), {&group, group == 0 ? 0U : 1U});
   }
 }
 
 bool is_keyword(std::string_view lower) { return lower[0] >= 'a' && lower[0] <= 'z'; }
+
+/// Whether a section holds cells, such as TrianglesP3, or another order of their nodes.
+bool is_about_cells(std::string_view lower) {
+  return lower.starts_with("poly") || std::ranges::any_of(keywords, [&](const Keyword& keyword) {
+           const std::size_t length = keyword.name.size();
+           return lower.starts_with(keyword.name) && lower.find_first_of("pq", length) == length;
+         });
+}
 
 }  // namespace
 
@@ -86,7 +98,7 @@ StoredMesh parse_medit(const InputFile& file) {
       dimension = in.integer();
     } else if (word == "vertices" && mesh.nodes.empty()) {
       read_vertices(in, dimension, mesh);
-    } else if (word == "vertices" || word.starts_with("hexahedraq")) {
+    } else if (word == "vertices" || is_about_cells(word)) {
       in.fail("this section, ", shown(word), ", is not read; save the mesh in Gmsh's format");
     } else {
       in_unknown_section = true;

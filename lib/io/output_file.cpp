@@ -1,5 +1,7 @@
 #include "io/output_file.hpp"
 
+#include <fcntl.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include <cerrno>
@@ -17,6 +19,22 @@ namespace {
 namespace fs = std::filesystem;
 
 std::string system_message(int code) { return std::generic_category().message(code); }
+
+/// The path through which Linux lets an open file be linked into a folder.
+std::string path_of_descriptor(int descriptor) { return text("/proc/self/fd/", descriptor); }
+
+/// A file that vanishes with the process, even a killed one, unless it is given a name. Null where
+/// the system or the file system has no such files.
+std::FILE* open_unnamed([[maybe_unused]] const fs::path& folder) {
+#ifdef O_TMPFILE
+  const int descriptor = ::open(folder.c_str(), O_TMPFILE | O_WRONLY | O_CLOEXEC, 0666);
+  if (descriptor < 0) return nullptr;
+  const bool can_be_named = access(path_of_descriptor(descriptor).c_str(), F_OK) == 0;
+  if (std::FILE* stream = can_be_named ? fdopen(descriptor, "wb") : nullptr) return stream;
+  ::close(descriptor);
+#endif
+  return nullptr;
+}
 
 }  // namespace
 
@@ -47,12 +65,22 @@ void OutputFile::open() {
     if (error) fail(error.message());
     if (!fs::is_directory(target.parent_path(), error)) fail("its folder does not exist");
     target_ = target;
-    temporary_ = target.parent_path() / text(".terrace-", std::random_device()(), ".part");
-    stream_ = std::fopen(temporary_.c_str(), "wbx");
-    if (stream_ != nullptr && exists(status))
-      fs::permissions(temporary_, status.permissions(), error);
+    open_temporary();
+    if (stream_ != nullptr && exists(status)) {
+      fchmod(fileno(stream_), static_cast<mode_t>(status.permissions()));
+    }
   }
   if (stream_ == nullptr) fail(system_message(errno));
+}
+
+void OutputFile::open_temporary() {
+  const fs::path folder = fs::path(target_).parent_path();
+  temporary_ = folder / text(".terrace-", std::random_device()(), ".part");
+  stream_ = open_unnamed(folder);
+  is_unnamed_ = stream_ != nullptr;
+  if (is_unnamed_) return;
+  removal_.emplace(temporary_);
+  stream_ = std::fopen(temporary_.c_str(), "wbx");
 }
 
 void OutputFile::append_once(std::string_view bytes) {
@@ -91,6 +119,15 @@ void OutputFile::commit() {
 }
 
 void OutputFile::close() {
+  if (std::fflush(stream_) != 0 && error_ == 0) error_ = errno;
+  if (is_unnamed_ && error_ == 0) {
+    // A link cannot replace a file, so the temporary name is needed for a moment.
+    removal_.emplace(temporary_);
+    if (linkat(AT_FDCWD, path_of_descriptor(fileno(stream_)).c_str(), AT_FDCWD, temporary_.c_str(),
+               AT_SYMLINK_FOLLOW) != 0) {
+      error_ = errno;
+    }
+  }
   if (std::fclose(std::exchange(stream_, nullptr)) != 0 && error_ == 0) error_ = errno;
   if (error_ != 0) fail(system_message(error_));
   if (temporary_.empty()) return;

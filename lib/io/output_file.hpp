@@ -1,17 +1,20 @@
 #pragma once
 
 #include <cstdio>
+#include <optional>
 #include <span>
 #include <string>
 #include <string_view>
 
+#include "io/signal_cleanup.hpp"
 #include "terrace/base.hpp"
 
 namespace terrace {
 
 /// A file that all ranks write through rank 0, a piece at a time, so that no rank holds the whole
-/// and only rank 0 needs the file system. It takes its name only once it is complete. Every call
-/// is collective, and throws InputError if the file cannot be written.
+/// and only rank 0 needs the file system. It takes its name only once it is complete, and a
+/// program that ends before then leaves nothing behind. Every call is
+/// collective, and throws InputError if the file cannot be written.
 class OutputFile {
  public:
   OutputFile(MPI_Comm comm, std::string path);
@@ -27,6 +30,7 @@ class OutputFile {
 
  private:
   void open();
+  void open_temporary();
   void close();
   [[noreturn]] void fail(std::string_view cause) const;
 
@@ -35,6 +39,8 @@ class OutputFile {
   std::string target_;     ///< The path, with links resolved.
   std::string temporary_;  ///< Empty for a device or a pipe, which is written directly.
   std::FILE* stream_ = nullptr;
+  bool is_unnamed_ = false;  ///< Whether the stream's file is in no folder yet.
+  std::optional<RemovalOnSignal> removal_;
   int error_ = 0;
 };
 

@@ -2,6 +2,7 @@
 
 #include "core/log.hpp"
 #include "fem/space_data.hpp"
+#include "io/foreign_formats.hpp"
 #include "io/vtk_grid.hpp"
 #include "terrace/io.hpp"
 
@@ -37,8 +38,10 @@ std::optional<UnknownsName> unknowns_name(std::string_view name) {
 
 VtkGrid grid_in(InputFile& file) {
   std::optional<VtkGrid> grid = parse_vtk(file);
-  if (!grid) file.fail(0, "fields are read from VTU and legacy VTK files, and this is neither");
-  return std::move(*grid);
+  if (grid) return std::move(*grid);
+  const std::string format = foreign_format(file);
+  file.fail(0, "fields are read from VTU and legacy VTK files, and this is neither",
+            format.empty() ? "" : ": ", format);
 }
 
 class FieldReader {
@@ -119,7 +122,8 @@ class FieldReader {
     result_.components = static_cast<int>(array.components / stride);
     const std::vector<double> values = finite_values(array);
     for (const std::size_t cell : sources_) {
-      const auto of_cell = std::span(values).subspan(cell * array.components, array.components);
+      const auto of_cell =
+          std::span(values).subspan(cells_.source(cell) * array.components, array.components);
       result_.unknowns.insert(result_.unknowns.end(), of_cell.begin(), of_cell.end());
     }
   }
@@ -194,7 +198,7 @@ class FieldReader {
       const std::span<const int> points = cells_.points(cell);
       for (int c = 0; c < result_.components; ++c, out += stride) {
         for (int i = 0; i < matrix.rows(); ++i) {
-          if (!at_points) out[i] = values[cell * width + c];
+          if (!at_points) out[i] = values[cells_.source(cell) * width + c];
           for (int k = 0; at_points && k < points.size(); ++k)
             out[i] += matrix(i, k) * values[points[k] * width + c];
         }

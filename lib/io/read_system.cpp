@@ -35,7 +35,8 @@ std::vector<double> dense_values(const StoredMatrix& table) {
 }
 
 /// The option of MatLoad, which MatView also leaves in a file beside the matrix.
-PetscInt stated_block_size(const std::string& path) {
+PetscInt stated_block_size(std::string path) {
+  if (path.ends_with(".gz")) path.resize(path.size() - 3);
   constexpr const char* option = "-matload_block_size";
   PetscInt size = 1;
   std::error_code error;
@@ -56,6 +57,12 @@ std::vector<double> find_rhs(const std::vector<StoredMatrix>& objects, PetscInt 
   return found == objects.end() ? std::vector<double>() : dense_values(*found);
 }
 
+void notice_unused(const std::string& path, std::size_t objects) {
+  if (objects == 0) return;
+  notice(PETSC_COMM_SELF, text(path, ": further matrices or vectors in the file, ", objects,
+                               " in all, are not used"));
+}
+
 void read_matrix(const std::string& path, StoredSystem& system) {
   std::vector<StoredMatrix> objects = read_objects(path);
   system.matrix = std::move(objects.front());
@@ -70,6 +77,7 @@ void read_matrix(const std::string& path, StoredSystem& system) {
                           matrix.entries.size(), " entries, so some rows are empty"));
   }
   system.rhs = find_rhs(objects, matrix.rows);
+  notice_unused(path, objects.size() - (system.rhs.empty() ? 0 : 1));
   system.block_size = stated_block_size(path);
   if (system.block_size < 1 || matrix.rows % system.block_size != 0) {
     throw InputError(text(path, ": ", matrix.rows, " rows make no blocks of ", system.block_size));
@@ -79,7 +87,7 @@ void read_matrix(const std::string& path, StoredSystem& system) {
 void read_rhs(const std::string& path, StoredSystem& system) {
   const std::vector<StoredMatrix> objects = read_objects(path);
   system.rhs = find_rhs(objects, system.matrix.rows);
-  if (!system.rhs.empty()) return;
+  if (!system.rhs.empty()) return notice_unused(path, objects.size() - 1);
   throw InputError(text(path, ": the file holds ", objects.back().rows, " by ",
                         objects.back().columns, " values, but the matrix needs a vector of ",
                         system.matrix.rows));

@@ -116,13 +116,16 @@ std::vector<MeshArrays::FacetGroup> facet_groups(const Elements& elements) {
   return groups;
 }
 
+std::string advice_to_fill(int dimension) {
+  return text("add a Physical ", dimension == 3 ? "Volume" : "Surface", ", and mesh with gmsh -",
+              dimension);
+}
+
 [[noreturn]] void refuse_boundary(const std::string& place, int dimension) {
-  constexpr std::array<std::string_view, 4> shapes{"", "Curve", "Surface", "Volume"};
-  throw InputError(text(
-      place, ": the file has only ", dimension == 2 ? "surface" : "line", " elements, which ",
-      "bound a domain but do not fill it. Once there is a physical group, Gmsh saves only "
-      "physical ",
-      "groups: add a Physical ", shapes[dimension + 1], ", and mesh with gmsh -", dimension + 1));
+  throw InputError(
+      text(place, ": the file has only ", dimension == 2 ? "surface" : "line",
+           " elements, which bound a domain but do not fill it. Once there is a ",
+           "physical group, Gmsh saves only physical groups: ", advice_to_fill(dimension + 1)));
 }
 
 }  // namespace
@@ -147,6 +150,18 @@ int StoredMesh::add(CellType type, std::span<const int> element_nodes, std::size
   return index;
 }
 
+void StoredMesh::add_interpolated_nodes(const DenseMatrix& weights, std::span<const int> from,
+                                        std::vector<int>& indices) {
+  // Differences keep their digits far from the origin.
+  const Point origin = nodes[from[0]];
+  for (int row = 0; row < weights.rows(); ++row) {
+    Point offset{};
+    for (int k = 0; k < from.size(); ++k) offset += weights(row, k) * (nodes[from[k]] - origin);
+    indices.push_back(static_cast<int>(nodes.size()));
+    nodes.push_back(origin + offset);
+  }
+}
+
 ImportedMesh import_mesh(StoredMesh& mesh) {
   int dimension = 3;
   while (dimension > 0 && mesh.elements[dimension].types.empty()) --dimension;
@@ -157,8 +172,12 @@ ImportedMesh import_mesh(StoredMesh& mesh) {
   Elements cells = std::move(mesh.elements[dimension]);
   ImportedMesh imported;
   const std::optional<Frame> frame = find_frame(mesh.nodes, cells.nodes, dimension);
-  if (!frame || dimension < mesh.model_dimension) {
-    refuse_boundary(mesh.describe(cells.places[0]), dimension);
+  if (!frame) refuse_boundary(mesh.describe(cells.places[0]), dimension);
+  if (dimension < mesh.model_dimension) {
+    mesh.notices.push_back(text(mesh.path, ": the geometry has dimension ", mesh.model_dimension,
+                                ", but the cells in the file have dimension ", dimension,
+                                "; if you meant the whole, ",
+                                advice_to_fill(mesh.model_dimension)));
   }
   imported.frame = *frame;
   if (dimension < 3) {

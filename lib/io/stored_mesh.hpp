@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include "core/dense.hpp"
 #include "io/flatten.hpp"
 #include "io/input_file.hpp"
 #include "mesh/mesh_data.hpp"
@@ -37,6 +38,11 @@ class StoredMesh {
   int add(CellType type, std::span<const int> element_nodes, std::size_t place,
           std::span<const int> groups = {});
 
+  /// Makes a node for each row of `weights`, which combines the nodes `from`, and appends its index
+  /// to `indices`.
+  void add_interpolated_nodes(const DenseMatrix& weights, std::span<const int> from,
+                              std::vector<int>& indices);
+
   std::string path;
   std::vector<Point> nodes;
   std::array<Elements, 4> elements;
@@ -51,6 +57,7 @@ class StoredMesh {
 [[nodiscard]] StoredMesh parse_mesh(InputFile& file);
 [[nodiscard]] StoredMesh parse_gmsh(InputFile& file);
 [[nodiscard]] StoredMesh parse_medit(const InputFile& file);
+[[nodiscard]] StoredMesh parse_abaqus(const InputFile& file);
 
 /// The cells of a stored mesh, which are its elements of the highest dimension.
 struct ImportedMesh {

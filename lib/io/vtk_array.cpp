@@ -122,7 +122,27 @@ std::vector<double> widen_integers(std::string_view bytes, const VtkArray& array
              : widen<std::make_unsigned_t<Signed>>(bytes, array.order);
 }
 
+std::vector<double> unpack_bits(std::string_view bytes, std::size_t count) {
+  std::vector<double> values(count);
+  for (std::size_t i = 0; i < count; ++i) {
+    values[i] = static_cast<unsigned char>(bytes[i / 8]) >> (7 - i % 8) & 1;
+  }
+  return values;
+}
+
+std::vector<double> values_of_pieces(const InputFile& file, const VtkArray& array) {
+  std::vector<double> values;
+  for (const auto& piece : array.pieces) {
+    if (!piece) file.fail(0, "the array ", shown(array.name), " is not alike in all pieces");
+    const std::vector<double> more = piece->values(file);
+    values.insert(values.end(), more.begin(), more.end());
+  }
+  return values;
+}
+
 std::vector<double> to_doubles(std::string_view bytes, const VtkArray& array) {
+  if (array.type.kind == NumberType::bit)
+    return unpack_bits(bytes, array.tuples * array.components);
   const bool is_real = array.type.kind == NumberType::real;
   switch (array.type.bytes) {
     case 1:
@@ -146,6 +166,7 @@ NumberType number_type(std::string_view name) {
       {"int", 4},   {"idtype", 4},  {"int64", 8}, {"long", 8},  {"float32", 4},
       {"float", 4}, {"float64", 8}, {"double", 8}};
   const std::string lower = lower_case(name);
+  if (lower == "bit") return {NumberType::bit, 1};
   std::string_view stem = lower;
   const auto strip = [&](std::string_view prefix) {
     const bool found = stem.starts_with(prefix);
@@ -161,13 +182,15 @@ NumberType number_type(std::string_view name) {
 }
 
 std::vector<double> VtkArray::values(const InputFile& file) const {
-  ByteStream stream(file, *this);
+  if (!pieces.empty()) return values_of_pieces(file, *this);
+  const InputFile& source = own_file ? *own_file : file;
+  ByteStream stream(source, *this);
   if (type.bytes == 0) stream.fail("does not hold numbers");
   constexpr std::size_t max_values = std::size_t{1} << 48;
   if (tuples > max_values / components) stream.fail("cannot have ", tuples, " entries");
   const std::size_t count = tuples * components;
   if (encoding == Encoding::text) {
-    Scanner in(file, offset);
+    Scanner in(source, offset);
     std::vector<double> result(in.plausible(static_cast<std::int64_t>(count), 2, "values"));
     for (double& value : result) value = in.any_real();
     if (header_bytes > 0 && !in.word().starts_with('<')) {
@@ -176,16 +199,23 @@ std::vector<double> VtkArray::values(const InputFile& file) const {
     return result;
   }
   if (count == 0) return {};
-  if (compressed) return to_doubles(inflate_blocks(stream, count * type.bytes), *this);
-  if (header_bytes > 0) require_size(stream, stream.size(), count * type.bytes);
-  return to_doubles(stream.read(count * type.bytes), *this);
+  const std::size_t size = type.size_of(count);
+  if (compressed) return to_doubles(inflate_blocks(stream, size), *this);
+  if (header_bytes > 0) require_size(stream, stream.size(), size);
+  return to_doubles(stream.read(size), *this);
 }
 
 std::string VtkArray::place(const InputFile& file, std::size_t index) const {
-  if (encoding != Encoding::text) return file.place(offset);
-  Scanner in(file, offset);
+  for (const auto& piece : pieces) {
+    const std::size_t size = piece ? piece->tuples * piece->components : 0;
+    if (index < size) return piece->place(file, index);
+    index -= size;
+  }
+  const InputFile& source = own_file ? *own_file : file;
+  if (encoding != Encoding::text) return source.place(offset);
+  Scanner in(source, offset);
   for (std::size_t i = 0; i <= index && !in.at_end(); ++i) in.word();
-  return file.place(in.last_offset());
+  return source.place(in.last_offset());
 }
 
 }  // namespace terrace

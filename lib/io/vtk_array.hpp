@@ -2,7 +2,7 @@
 
 #include <bit>
 #include <cstdint>
-#include <optional>
+#include <memory>
 #include <string>
 #include <vector>
 
@@ -11,8 +11,13 @@
 namespace terrace {
 
 struct NumberType {
-  enum Kind : std::uint8_t { signed_integer, unsigned_integer, real } kind = real;
+  enum Kind : std::uint8_t { signed_integer, unsigned_integer, real, bit } kind = real;
   std::size_t bytes = 0;  ///< Zero for what is no number.
+
+  /// The bytes that so many numbers take in binary.
+  [[nodiscard]] std::size_t size_of(std::size_t count) const {
+    return kind == bit ? (count + 7) / 8 : count * bytes;
+  }
 };
 
 /// From a name of either VTK format, such as "Float64" or "unsigned_char".
@@ -32,6 +37,11 @@ struct VtkArray {
   /// The width of the sizes that precede binary data in XML; zero in a legacy file.
   std::size_t header_bytes = 0;
   bool compressed = false;
+  /// The file of a piece that lies apart. It overrides the `file` that the functions below are
+  /// given.
+  std::shared_ptr<const InputFile> own_file;
+  /// Of a grid in several pieces: their arrays, which make up this one unless a piece lacks it.
+  std::vector<std::shared_ptr<const VtkArray>> pieces;
 
   /// As doubles, which hold every index exactly.
   [[nodiscard]] std::vector<double> values(const InputFile& file) const;

@@ -129,13 +129,13 @@ VtkCell aligned_box(CellType type) {
 
 std::optional<VtkCell> cell_of_code(int code, std::size_t nodes, HexahedronEdges edges) {
   constexpr int vertex = 1;
-  constexpr int poly_line = 4;
   constexpr int polygon = 7;
   constexpr int pixel = 8;
   constexpr int voxel = 11;
+  constexpr int cubic_line = 35;
   constexpr int max_degree = 12;
   if (code == vertex) return VtkCell{code, CellType::point, 1, {Point{}}};
-  if (code == poly_line) return vtk_cell(CellType::interval, 1);
+  if (code == cubic_line) return vtk_cell(CellType::interval, 3);
   if (code == polygon)
     return vtk_cell(nodes == 3 ? CellType::triangle : CellType::quadrilateral, 1);
   if (code == pixel) return aligned_box(CellType::quadrilateral);
@@ -164,13 +164,23 @@ VtkCell vtk_cell(CellType type, int degree) {
                        degree > 2 ? HexahedronEdges::before_vtk9 : HexahedronEdges::since_vtk9);
 }
 
+std::vector<int> gmsh_order_of_vtk(CellType type, int nodes) {
+  const bool is_linear = nodes == reference_cell(type).vertex_count();
+  std::vector<int> order = vtk_cell(type, is_linear ? 1 : 2).gmsh_order();
+  order.resize(nodes);
+  return order;
+}
+
 std::optional<VtkCell> vtk_cell(int code, std::size_t nodes, HexahedronEdges edges) {
   // Pyramids are taken as straight. Gmsh gives the code of the linear one to that with 14 nodes.
-  constexpr int linear_pyramid = 14;
-  constexpr int quadratic_pyramid = 27;
-  if ((code == quadratic_pyramid && nodes == 13) || (code == linear_pyramid && nodes == 14)) {
-    return vtk_cell(CellType::pyramid, 1);
-  }
+  using CodeAndNodes = std::pair<int, std::size_t>;
+  const auto is_among = [&](std::initializer_list<CodeAndNodes> kinds) {
+    return std::ranges::count(kinds, CodeAndNodes(code, nodes)) > 0;
+  };
+  if (is_among({{27, 13}, {14, 14}, {37, 19}})) return vtk_cell(CellType::pyramid, 1);
+  // The further nodes of these belong to bubble functions, which do not move the edges.
+  if (is_among({{34, 7}, {69, 7}})) return vtk_cell(CellType::triangle, 2);
+  if (is_among({{71, 15}})) return vtk_cell(CellType::tetrahedron, 2);
   std::optional<VtkCell> cell = code > 0 ? cell_of_code(code, nodes, edges) : std::nullopt;
   if (!cell || cell->nodes.size() != nodes) return std::nullopt;
   cell->code = code;

@@ -31,8 +31,11 @@ enum class HexahedronEdges : std::uint8_t { before_vtk9, since_vtk9 };
 /// The cell with all the equispaced nodes of a degree, as write_vtu stores it.
 [[nodiscard]] VtkCell vtk_cell(CellType type, int degree);
 
+/// For each of Gmsh's nodes of a cell of first or second order, its index in VTK's order.
+[[nodiscard]] std::vector<int> gmsh_order_of_vtk(CellType type, int nodes);
+
 /// Empty unless the type is one that is read, and can have this many nodes. Of a pyramid's,
-/// only the vertices are kept.
+/// only the vertices are kept, and nodes inside a quadratic triangle or tetrahedron are left out.
 [[nodiscard]] std::optional<VtkCell> vtk_cell(int code, std::size_t nodes, HexahedronEdges edges);
 
 }  // namespace terrace

@@ -23,7 +23,14 @@ struct VtkGrid {
   std::vector<VtkArray> cell_data;
   std::vector<VtkArray> field_data;
   HexahedronEdges hexahedron_edges = HexahedronEdges::before_vtk9;
+  /// The name of the point data that number the points across pieces, if the file marks them.
+  std::string point_numbers;
+  /// Of a grid in several pieces. They hold the cells, each in terms of its own points.
+  std::vector<VtkGrid> pieces;
 };
+
+/// One grid whose points and data are those of the pieces, one after another.
+[[nodiscard]] VtkGrid join_pieces(std::vector<VtkGrid> pieces);
 
 [[nodiscard]] VtkGrid parse_vtu(InputFile& file);
 [[nodiscard]] VtkGrid parse_legacy_vtk(InputFile& file);
@@ -45,7 +52,8 @@ constexpr std::string_view unknowns = "terrace:unknowns:";
 constexpr std::string_view unknowns_version = "1";
 }  // namespace own_array
 
-/// The cells of a grid, decoded and checked.
+/// The cells of a grid, decoded and checked. Ghost cells are left out, and lines and strips of
+/// several cells are divided.
 class VtkCells {
  public:
   VtkCells(const InputFile& file, const VtkGrid& grid);
@@ -55,18 +63,32 @@ class VtkCells {
   [[nodiscard]] std::span<const int> points(std::size_t cell) const {
     return std::span(connectivity_).subspan(cells_[cell].start, kind(cell).nodes.size());
   }
-  /// Where a cell's points start in the connectivity.
+  /// The cell's index in the grid's cell data.
+  [[nodiscard]] std::size_t source(std::size_t cell) const { return cells_[cell].source; }
+  /// Where a cell's points start in the grid's connectivity.
   [[nodiscard]] std::size_t start(std::size_t cell) const { return cells_[cell].start; }
+  [[nodiscard]] std::size_t ghost_count() const { return ghost_count_; }
+  /// The grid's connectivity, with the size that the cells give it.
+  [[nodiscard]] const VtkArray& entries() const { return entries_; }
 
  private:
   struct Cell {
     const VtkCell* kind;
     std::size_t start;
+    std::size_t source;
   };
 
-  std::map<std::pair<int, std::size_t>, std::optional<VtkCell>> kinds_;
+  void add_piece(const InputFile& file, const VtkGrid& piece);
+  /// Returns false if cells of this type and size are not read.
+  bool add_cell(int code, std::size_t start, std::size_t count, HexahedronEdges edges);
+
+  std::map<std::tuple<int, std::size_t, HexahedronEdges>, std::optional<VtkCell>> kinds_;
   std::vector<Cell> cells_;
   std::vector<int> connectivity_;
+  VtkArray entries_;
+  std::size_t points_before_ = 0;
+  std::size_t source_count_ = 0;
+  std::size_t ghost_count_ = 0;
 };
 
 struct VtkMesh {
@@ -75,7 +97,7 @@ struct VtkMesh {
   std::vector<int> nodes;
 };
 
-/// Every cell of the grid becomes an element, in order.
+/// Each of the cells becomes an element, in order.
 [[nodiscard]] VtkMesh vtk_mesh(const InputFile& file, const VtkGrid& grid, const VtkCells& cells);
 
 /// `value` as an index below `end`, or nothing.

@@ -147,13 +147,13 @@ class LegacyParser {
       for (std::size_t i = 0; i < values; ++i) skip_string();
     } else if (is_binary_) {
       result.encoding = VtkArray::Encoding::raw;
-      in_.bytes(values * result.type.bytes);
+      in_.bytes(result.type.size_of(values));
     } else {
       for (std::size_t i = 0; i < values; ++i) {
         if (in_.word().empty()) in_.fail_at_end();
       }
     }
-    skip_metadata();
+    skip_metadata(components);
     return result;
   }
 
@@ -171,12 +171,15 @@ class LegacyParser {
     in_.bytes(length);
   }
 
-  /// It ends at an empty line.
-  void skip_metadata() {
+  /// It ends at an empty line, but a component without a name has an empty line too.
+  void skip_metadata(std::size_t components) {
     if (lower_case(in_.peek_word()) != "metadata") return;
     in_.word();
     in_.line();
-    while (!in_.line().empty()) continue;
+    for (std::string_view line = in_.line(); !line.empty(); line = in_.line()) {
+      if (lower_case(line) != "component_names") continue;
+      for (std::size_t i = 0; i < components; ++i) in_.line();
+    }
   }
 
   void require_tuples(const std::vector<VtkArray>& arrays, std::size_t tuples) const {

@@ -4,6 +4,7 @@
 #include <numeric>
 
 #include "io/vtk_grid.hpp"
+#include "mesh/box_tree.hpp"
 
 namespace terrace {
 namespace {
@@ -17,7 +18,7 @@ class VtkConverter {
  public:
   VtkConverter(const InputFile& file, const VtkGrid& grid, const VtkCells& cells)
       : file_(file), grid_(grid), cells_(cells), mesh_(file) {
-    mesh_.describe = [&file, array = grid.connectivity](std::size_t index) {
+    mesh_.describe = [&file, array = cells.entries()](std::size_t index) {
       return array.place(file, index);
     };
   }
@@ -25,6 +26,10 @@ class VtkConverter {
   VtkMesh convert() && {
     read_points();
     join_points();
+    if (cells_.ghost_count() > 0 && grid_.pieces.empty()) {
+      mesh_.notices.push_back(text(mesh_.path, ": ", cells_.ghost_count(), " ghost cells are left ",
+                                   "out; if this is one piece of a mesh, read the .pvtu file"));
+    }
     const bool has_own_groups = own_groups_fit();
     add_elements(has_own_groups ? std::vector<double>() : foreign_groups());
     for (const VtkArray& array : grid_.field_data) {
@@ -62,19 +67,28 @@ class VtkConverter {
     return cells_.size() < 2;
   }
 
-  /// Where each cell has points of its own, finds those that are one vertex: by our own numbers,
-  /// which also give the vertices their order, or else by position.
+  /// Where each cell or each piece has points of its own, finds those that are one node.
   void join_points() {
-    std::vector<std::pair<Point, int>> keyed;
     if (const VtkArray* numbers = find_array(grid_.point_data, own_array::vertex)) {
-      const std::vector<double> values = numbers->values(file_);
-      for (int point = 0; point < nodes_.size(); ++point) {
-        if (values[point] >= 0) keyed.push_back({{values[point]}, point});
-      }
+      join_by_number(numbers->values(file_));
     } else if (!cells_share_points()) {
-      for (const int point : nodes_) keyed.emplace_back(mesh_.nodes[point], point);
+      join_by_position(std::vector<int>(nodes_));
       mesh_.notices.push_back(mesh_.path +
                               ": no two cells share a point, so equal points are joined");
+    } else if (!grid_.pieces.empty()) {
+      std::vector<int> pieces;
+      for (int piece = 0; piece < grid_.pieces.size(); ++piece) {
+        pieces.insert(pieces.end(), grid_.pieces[piece].points.tuples, piece);
+      }
+      join_by_position(pieces);
+    }
+  }
+
+  /// Our own numbers also give the vertices their order.
+  void join_by_number(std::span<const double> numbers) {
+    std::vector<std::pair<double, int>> keyed;
+    for (int point = 0; point < nodes_.size(); ++point) {
+      if (numbers[point] >= 0) keyed.emplace_back(numbers[point], point);
     }
     std::ranges::sort(keyed);
     for (std::size_t i = 0; i < keyed.size(); ++i) {
@@ -84,13 +98,71 @@ class VtkConverter {
     }
   }
 
+  /// For each point the shortest edge of its cells, or infinity if it has none.
+  [[nodiscard]] std::vector<double> shortest_edges() const {
+    std::vector<double> lengths(nodes_.size(), Box::far);
+    for (std::size_t cell = 0; cell < cells_.size(); ++cell) {
+      const std::span<const int> points = cells_.points(cell);
+      double shortest = Box::far;
+      for (const SubEntity& edge : reference_cell(cells_.kind(cell).type).entities[1]) {
+        shortest = std::min(shortest, norm(mesh_.nodes[points[edge.vertices[0]]] -
+                                           mesh_.nodes[points[edge.vertices[1]]]));
+      }
+      for (const int point : points) lengths[point] = std::min(lengths[point], shortest);
+    }
+    return lengths;
+  }
+
+  /// Numbers that tell the two sides of a slit apart in all pieces. Empty if the file has none.
+  [[nodiscard]] std::vector<double> global_numbers() const {
+    for (const char* name : {grid_.point_numbers.c_str(), "GlobalNodeIds", "GlobalPointIds"}) {
+      const VtkArray* array = *name == '\0' ? nullptr : find_array(grid_.point_data, name);
+      if (array != nullptr && !grid_.pieces.empty()) return array->values(file_);
+    }
+    return {};
+  }
+
+  /// Joins points that have different owners and lie at one place. Each owner may have computed
+  /// and rounded the position for itself, so it need only agree to a small part of an edge.
+  void join_by_position(std::span<const int> owners) {
+    constexpr double tolerance = 1e-4;
+    const std::vector<double> edges = shortest_edges();
+    const std::vector<double> numbers = global_numbers();
+    std::vector<Box> boxes(nodes_.size());
+    for (const int point : nodes_) boxes[point].add(mesh_.nodes[point]);
+    const BoxTree tree(boxes);
+    std::vector<int> near;
+    std::optional<Point> slit;
+    for (int point = 0; point < nodes_.size(); ++point) {
+      if (nodes_[point] != point || edges[point] == Box::far) continue;
+      const Point& position = mesh_.nodes[point];
+      const Point reach = tolerance * edges[point] * Point{1, 1, 1};
+      tree.find({position - reach, position + reach}, near);
+      std::erase_if(near, [&](int other) {
+        return other < point || edges[other] == Box::far ||
+               (!numbers.empty() && numbers[other] != numbers[point]) ||
+               norm(mesh_.nodes[other] - position) >
+                   tolerance * std::min(edges[point], edges[other]);
+      });
+      std::ranges::sort(near);
+      const auto owner = [&](int other) { return owners[other]; };
+      if (near.empty() || owner(near.front()) == owner(near.back())) continue;
+      if (std::ranges::adjacent_find(near, {}, owner) != near.end()) slit = position;
+      for (const int other : near) nodes_[other] = point;
+    }
+    if (!slit) return;
+    mesh_.notices.push_back(text(mesh_.path, ": pieces meet at ", to_string(*slit), ", where one ",
+                                 "has two points, and all are joined; to keep a slit open there, ",
+                                 "save the mesh in one piece, or with GlobalNodeIds"));
+  }
+
   /// A filter in ParaView may have kept our lists of cells, but not the cells.
   bool own_groups_fit() {
     const VtkArray* size = find_array(grid_.field_data, own_array::size);
     if (size == nullptr) return false;
     const std::vector<double> counts{static_cast<double>(nodes_.size()),
                                      static_cast<double>(cells_.size())};
-    if (size->values(file_) == counts) return true;
+    if (grid_.pieces.empty() && size->values(file_) == counts) return true;
     mesh_.notices.push_back(mesh_.path + ": the cells have changed, so their groups are ignored");
     return false;
   }
@@ -136,16 +208,8 @@ class VtkConverter {
       const std::span<const int> points = cells_.points(cell);
       nodes.clear();
       for (const int node : selected) nodes.push_back(nodes_[points[node]]);
-      for (int site = 0; site < interpolated.rows(); ++site) {
-        const Point origin = mesh_.nodes[points[0]];
-        Point offset{};
-        for (int k = 0; k < points.size(); ++k) {
-          offset += interpolated(site, k) * (mesh_.nodes[points[k]] - origin);
-        }
-        nodes.push_back(static_cast<int>(mesh_.nodes.size()));
-        mesh_.nodes.push_back(origin + offset);
-      }
-      const int group = groups.empty() ? -1 : static_cast<int>(groups[cell]);
+      mesh_.add_interpolated_nodes(interpolated, points, nodes);
+      const int group = groups.empty() ? -1 : static_cast<int>(groups[cells_.source(cell)]);
       mesh_.add(kind.type, nodes, cells_.start(cell), {&group, group < 0 ? 0U : 1U});
       dimension_ = std::max(dimension_, reference_cell(kind.type).dimension);
     }

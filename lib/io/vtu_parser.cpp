@@ -11,7 +11,9 @@ namespace {
 /// it.
 class VtuParser {
  public:
-  explicit VtuParser(InputFile& file) : file_(file) {
+  /// `own_file` holds the file if it is a piece of another.
+  explicit VtuParser(InputFile& file, std::shared_ptr<const InputFile> own_file = {})
+      : file_(file), own_file_(std::move(own_file)) {
     const std::string_view contents = file.contents();
     const std::size_t appended = contents.find("<AppendedData");
     if (appended == std::string_view::npos) {
@@ -32,8 +34,30 @@ class VtuParser {
     if (is(root_.child("AppendedData"), "encoding", "raw")) file.mark_binary(appended_);
   }
 
-  [[nodiscard]] VtkGrid grid() const {
-    const pugi::xml_node piece = the_piece();
+  /// The pieces that have cells. Only a `.pvtu` file that the user names may name further files.
+  [[nodiscard]] std::vector<VtkGrid> pieces() const {
+    const pugi::xml_node list = root_.child("PUnstructuredGrid");
+    if (!list.empty() && !own_file_) return listed_pieces(list);
+    require_known_kind();
+    std::vector<VtkGrid> grids;
+    for (const pugi::xml_node piece : root_.child("UnstructuredGrid").children("Piece")) {
+      if (count(piece, "NumberOfCells") > 0) grids.push_back(grid(piece));
+    }
+    return grids;
+  }
+
+ private:
+  [[nodiscard]] std::vector<VtkGrid> listed_pieces(pugi::xml_node list) const {
+    std::vector<VtkGrid> grids;
+    for (const pugi::xml_node piece : list.children("Piece")) {
+      const auto file = std::make_shared<InputFile>(
+          file_.named_path(piece.attribute("Source").value(), piece.offset_debug()));
+      std::ranges::move(VtuParser(*file, file).pieces(), std::back_inserter(grids));
+    }
+    return grids;
+  }
+
+  [[nodiscard]] VtkGrid grid(pugi::xml_node piece) const {
     const std::size_t points = count(piece, "NumberOfPoints");
     const std::size_t cells = count(piece, "NumberOfCells");
     const auto of_cells = [&](const char* name) {
@@ -59,29 +83,24 @@ class VtuParser {
     if (std::string_view(root_.attribute("version").value()) >= "2.1") {
       grid.hexahedron_edges = HexahedronEdges::since_vtk9;
     }
+    grid.point_numbers = piece.child("PointData").attribute("GlobalIds").value();
     return grid;
   }
 
- private:
   static bool is(pugi::xml_node node, const char* attribute, std::string_view value) {
     return node.attribute(attribute).value() == value;
   }
 
-  [[nodiscard]] pugi::xml_node the_piece() const {
-    const pugi::xml_node piece = root_.child("UnstructuredGrid").child("Piece");
-    if (!piece) {
-      fail(root_, "this XML holds no unstructured grid of VTK; in ParaView, apply Merge Blocks ",
-           "and save a .vtu file");
-    }
-    if (const pugi::xml_node second = piece.next_sibling("Piece")) {
-      fail(second,
-           "a grid in several pieces is not read; in ParaView, apply Clean to Grid and save it");
+  void require_known_kind() const {
+    if (!root_.child("UnstructuredGrid")) {
+      fail(root_, "this XML holds no unstructured grid of VTK, but the type ",
+           shown(root_.attribute("type").value()),
+           "; in ParaView, apply Merge Blocks or Append Datasets, and save a .vtu file");
     }
     const std::string_view compressor = root_.attribute("compressor").value();
     if (!compressor.empty() && compressor != "vtkZLibDataCompressor") {
       fail(root_, shown(compressor), " is not read; save the file with zlib or no compression");
     }
-    return piece;
   }
 
   [[nodiscard]] std::size_t count(pugi::xml_node node, const char* attribute) const {
@@ -99,6 +118,7 @@ class VtuParser {
     VtkArray result{as_utf8(node.attribute("Name").value()),
                     number_type(node.attribute("type").value()),
                     std::max(node.attribute("NumberOfComponents").as_uint(), 1U), tuples};
+    result.own_file = own_file_;
     result.order = is(root_, "byte_order", "BigEndian") ? std::endian::big : std::endian::little;
     result.header_bytes = is(root_, "header_type", "UInt64") ? 8 : 4;
     result.compressed = !is(root_, "compressor", "");
@@ -120,6 +140,7 @@ class VtuParser {
   }
 
   const InputFile& file_;
+  std::shared_ptr<const InputFile> own_file_;
   std::string xml_;
   std::size_t appended_ = 0;
   pugi::xml_document document_;
@@ -128,6 +149,10 @@ class VtuParser {
 
 }  // namespace
 
-VtkGrid parse_vtu(InputFile& file) { return VtuParser(file).grid(); }
+VtkGrid parse_vtu(InputFile& file) {
+  std::vector<VtkGrid> pieces = VtuParser(file).pieces();
+  if (pieces.empty()) file.fail(0, "the file has no cells");
+  return pieces.size() == 1 ? std::move(pieces[0]) : join_pieces(std::move(pieces));
+}
 
 }  // namespace terrace

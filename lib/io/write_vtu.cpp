@@ -161,9 +161,8 @@ class VtuWriter {
     std::ranges::transform(mesh_.vertices_of(cell), corners.begin(),
                            [&](int vertex) { return mesh_.vertices[vertex]; });
     const CellType type = mesh_.cell_types[cell];
-    const bool is_left_handed = corner_map(type, corners).jacobian.determinant() < 0;
-    // Alone among VTK's cells, the linear wedge has the other orientation.
-    return mesh_.dimension > 1 && is_left_handed != (type == CellType::prism && degree_ == 1);
+    // VTK before 9.7 wanted linear prisms, alone among its cells, the other way round.
+    return mesh_.dimension > 1 && corner_map(type, corners).jacobian.determinant() < 0;
   }
 
   template <class Index>

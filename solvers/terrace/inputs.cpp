@@ -96,10 +96,10 @@ Mesh load_mesh(const Options& options, const std::string& name) {
 }
 
 OptionList mesh_options() {
-  return join(
-      {{{"-mesh", "FILE", "a Gmsh, VTU, VTK or Medit file, or a built-in mesh: square, cube, ball"},
-        {"-refine", "N", "how often to halve every edge (0)"}},
-       shape_options()});
+  return join({{{"-mesh", "FILE",
+                 "a Gmsh, VTK, Abaqus or Medit file, or a built-in one: square, cube, ball"},
+                {"-refine", "N", "how often to halve every edge (0)"}},
+               shape_options()});
 }
 
 Mesh refined_mesh(const Options& options) {
