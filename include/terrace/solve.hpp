@@ -22,6 +22,8 @@ struct SolveReport {
 
 /// Solves A x = b from a zero guess to a true relative residual of 1e-8, with Terrace inside the
 /// Krylov method that suits the cycle. PETSc's options, under `prefix`, override all of that.
+/// It goes further where penalties or an ambient pressure make up most of b, and succeeds, with a
+/// notice, where double precision allows no smaller residual.
 /// `prepare` sees the PC once its type is chosen, to call PCSetCoordinates for example. Collective.
 [[nodiscard]] TERRACE_API SolveReport solve(Mat matrix, Vec rhs, Vec solution,
                                             const std::string& prefix = {},

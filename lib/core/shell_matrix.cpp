@@ -9,6 +9,7 @@ namespace {
 struct Products {
   Apply apply;
   Apply apply_transpose;
+  Apply diagonal;
 };
 
 template <Apply Products::*product>
@@ -59,6 +60,16 @@ Handle<Mat> shell_matrix(MPI_Comm comm, PetscInt local_rows, PetscInt local_colu
   check(
       MatShellSetOperation(matrix, MATOP_CREATE_VECS, reinterpret_cast<Callback>(&create_vectors)));
   return matrix;
+}
+
+void set_diagonal(Mat matrix, std::function<void(Vec)> fill) {
+  Products* products = nullptr;
+  check(MatShellGetContext(matrix, &products));
+  products->diagonal = [fill = std::move(fill)](Vec /*x*/, Vec y) { fill(y); };
+  PetscErrorCode (*get)(Mat, Vec) = [](Mat shell, Vec y) {
+    return multiply<&Products::diagonal>(shell, nullptr, y);
+  };
+  check(MatShellSetOperation(matrix, MATOP_GET_DIAGONAL, reinterpret_cast<void (*)()>(get)));
 }
 
 }  // namespace terrace

@@ -13,4 +13,7 @@ using Apply = std::function<void(Vec x, Vec y)>;
 [[nodiscard]] Handle<Mat> shell_matrix(MPI_Comm comm, PetscInt local_rows, PetscInt local_columns,
                                        Apply apply, Apply apply_transpose);
 
+/// Makes MatGetDiagonal call `fill` for a matrix from shell_matrix().
+void set_diagonal(Mat matrix, std::function<void(Vec diagonal)> fill);
+
 }  // namespace terrace

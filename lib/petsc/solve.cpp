@@ -11,8 +11,8 @@
 #include "multigrid/coarsening/discretisation.hpp"
 #include "multigrid/saddle_system.hpp"
 #include "multigrid/survey.hpp"
+#include "petsc/iteration.hpp"
 #include "petsc/options.hpp"
-#include "petsc/weighted_system.hpp"
 
 namespace terrace {
 namespace {
@@ -99,57 +99,11 @@ Handle<KSP> set_up_solver(Mat matrix, const std::string& prefix,
   return ksp;
 }
 
-double norm_of(Vec vector) {
-  double norm = 0;
-  check(VecNorm(vector, NORM_2, &norm));
-  return norm;
-}
-
-/// A Krylov method's own residual drifts from the true one, or is a preconditioned one. So while
-/// the true one is too large and still falls, this solves for a correction.
-void iterate(KSP ksp, Mat matrix, Vec rhs, Vec solution, SolveReport& report) {
-  constexpr int most_rounds = 4;
-  double relative = 0;
-  double absolute = 0;
-  PetscInt limit = 0;
-  check(KSPGetTolerances(ksp, &relative, &absolute, nullptr, &limit));
-  const double rhs_norm = norm_of(rhs);
-  const double target = std::max(relative * rhs_norm, absolute);
-
-  Handle<Vec> residual;
-  Handle<Vec> correction;
-  KSPConvergedReason reason = KSP_CONVERGED_ITERATING;
-  double norm = rhs_norm;
-  bool stalled = false;
-  check(VecDuplicate(rhs, residual.out()));
-  check(KSPSolve(ksp, rhs, solution));
-  for (int round = 1;; ++round) {
-    PetscInt iterations = 0;
-    check(KSPGetIterationNumber(ksp, &iterations));
-    check(KSPGetConvergedReason(ksp, &reason));
-    report.iterations += static_cast<int>(iterations);
-    check(MatResidual(matrix, rhs, solution, residual));
-    const double before = std::exchange(norm, norm_of(residual));
-    if (norm <= target || reason != KSP_CONVERGED_RTOL) break;
-    stalled = !(norm < before / 2);
-    if (stalled || round == most_rounds || report.iterations >= limit) break;
-    check(VecDuplicate(solution, correction.out()));
-    check(KSPSetTolerances(ksp, target / norm / 4, absolute, PETSC_DEFAULT,
-                           limit - report.iterations));
-    check(KSPSetInitialGuessNonzero(ksp, PETSC_FALSE));
-    check(KSPSolve(ksp, residual, correction));
-    check(VecAXPY(solution, 1, correction));
-  }
-  report.converged = norm <= target;
-  report.reason = KSPConvergedReasons[reason];
-  if (reason > 0 && !report.converged) report.reason += ", but the true residual is larger";
-  if (stalled) report.reason += ": rounding in A x allows no less, so ask for a larger -ksp_rtol";
-  report.residual = rhs_norm > 0 ? norm / rhs_norm : norm;
-}
-
 SolveReport run(Mat matrix, Vec rhs, Vec solution, const std::string& prefix, bool from_guess,
                 const std::function<void(PC)>& prepare = {}) {
-  if (!std::isfinite(norm_of(rhs))) {
+  double load = 0;
+  check(VecNorm(rhs, NORM_2, &load));
+  if (!std::isfinite(load)) {
     throw InputError(
         "the right-hand side has entries that are NaN, infinite or too large to square");
   }
@@ -162,14 +116,9 @@ SolveReport run(Mat matrix, Vec rhs, Vec solution, const std::string& prefix, bo
   StagnationGuard guard(ksp, prefix);
   const double ready = MPI_Wtime();
   report_progress("solving");
-  if (const auto saddle = attached_saddle_system(matrix); saddle && saddle->weights) {
-    const WeightedSystem weighted(ksp, saddle->weights, rhs);
-    iterate(ksp, weighted.matrix(), weighted.rhs(), solution, report);
-    weighted.recover(solution);
-  } else {
-    iterate(ksp, matrix, rhs, solution, report);
-  }
-  report.reason += guard.verdict();
+  const auto saddle = attached_saddle_system(matrix);
+  iterate(ksp, rhs, solution, saddle ? saddle->weights : Handle<Vec>(), report);
+  if (!report.converged) report.reason += guard.verdict();
   report.setup_seconds = ready - start;
   report.solve_seconds = MPI_Wtime() - ready;
   report.unknowns = report.hierarchy.unknowns.back();

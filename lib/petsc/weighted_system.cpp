@@ -34,17 +34,15 @@ PetscErrorCode view_wrapped(PC shell, PetscViewer viewer) {
 
 }  // namespace
 
-WeightedSystem::WeightedSystem(KSP ksp, Vec weights, Vec rhs) : weights_(weights) {
+void weigh_residual(KSP ksp, Vec weights) {
   Mat matrix = nullptr;
   PC pc = nullptr;
   PetscInt rows = 0;
   check(KSPGetOperators(ksp, &matrix, nullptr));
   check(KSPGetPC(ksp, &pc));
-  check(VecGetLocalSize(rhs, &rows));
-  const auto inner = std::make_shared<Wrapped>(Wrapped{Handle(pc), weights_, {}});
-  check(VecDuplicate(rhs, inner->scratch.out()));
-  check(VecDuplicate(rhs, rhs_.out()));
-  check(VecPointwiseMult(rhs_, rhs, weights));
+  check(VecGetLocalSize(weights, &rows));
+  const auto inner = std::make_shared<Wrapped>(Wrapped{Handle(pc), Handle(weights), {}});
+  check(VecDuplicate(weights, inner->scratch.out()));
 
   // The product keeps `inner` alive for the shell, which holds the matrix.
   const auto multiply = [inner, unweighted = Handle(matrix)](Vec x, Vec y) {
@@ -52,21 +50,17 @@ WeightedSystem::WeightedSystem(KSP ksp, Vec weights, Vec rhs) : weights_(weights
     check(MatMult(unweighted, inner->scratch, y));
     check(VecPointwiseMult(y, y, inner->weights));
   };
-  matrix_ = shell_matrix(comm_of(ksp), rows, rows, multiply, {});
+  const Handle<Mat> weighted = shell_matrix(comm_of(ksp), rows, rows, multiply, {});
   if (Preconditioner* ours = Preconditioner::find(pc)) ours->adapt_to(ksp);
   Handle<PC> shell;
   check(PCCreate(comm_of(ksp), shell.out()));
   check(PCSetType(shell, PCSHELL));
-  check(PCShellSetName(shell, "weighs the residual of each field by its own units"));
+  check(PCShellSetName(shell, "weighs the residual of each row by its own units"));
   check(PCShellSetContext(shell, inner.get()));
   check(PCShellSetApply(shell, precondition));
   check(PCShellSetView(shell, view_wrapped));
-  check(PCSetOperators(shell, matrix_, matrix_));
+  check(PCSetOperators(shell, weighted, weighted));
   check(KSPSetPC(ksp, shell));
-}
-
-void WeightedSystem::recover(Vec solution) const {
-  check(VecPointwiseMult(solution, solution, weights_));
 }
 
 }  // namespace terrace

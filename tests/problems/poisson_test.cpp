@@ -162,7 +162,8 @@ TEST(ParallelPoisson, GivesTheAnswerOfOneRank) {
 TEST(ParallelPoisson, SaysWhyItStopsShortOfTheTolerance) {
   const MeshHierarchy meshes{test::distorted_box(triangle, 4), 3};
   const SolveReport rounded = SolvedPoisson(meshes, {}, "-ksp_rtol 1e-17").report;
-  EXPECT_FALSE(rounded.converged);
+  EXPECT_TRUE(rounded.converged);
+  EXPECT_LT(rounded.residual, 1e-13);
   EXPECT_NE(rounded.reason.find("rounding"), std::string::npos) << rounded.reason;
 
   // Without smoothing, the cycle never sees what is not on the coarsest level.
