@@ -8,7 +8,7 @@
 
 namespace terrace {
 
-/// -div(k grad u) = f. With no Dirichlet data, u has mean zero.
+/// -div(k grad u) = f. On each connected part of the mesh with no Dirichlet data, u has mean zero.
 struct PoissonProblem {
   Function source = 1.0;
   Coefficient coefficient;

@@ -10,7 +10,8 @@
 namespace terrace {
 
 /// -div(nu grad u) + grad p = f and div u = 0. The source and the boundary data have a component
-/// for each dimension, or are the constant 0. Without Neumann data, p has mean zero.
+/// for each dimension, or are the constant 0. On each connected part of the mesh without Neumann
+/// data, p has mean zero.
 struct StokesProblem {
   Function source = 0.0;
   Coefficient viscosity;
@@ -27,7 +28,7 @@ struct Flow {
   Field pressure;
 };
 
-/// What a flow does at one group of boundary facets.
+/// What a flow does at one group of boundary facets, or of inner ones with Dirichlet data.
 struct BoundaryLoad {
   /// Its name, or else its number.
   std::string group;
@@ -38,7 +39,9 @@ struct BoundaryLoad {
 
 /// The linear system of a Stokes problem for its free unknowns. Each rank holds one component of
 /// the velocity after the other, and then the pressure. The matrix carries the multigrid levels to
-/// any PC that runs Terrace. Every call is collective.
+/// any PC that runs Terrace. The unknown pressure lacks the affine one that balances the mean
+/// source and the mean traction on the outlets; the functions below add it. Every call is
+/// collective.
 class TERRACE_API StokesSystem {
  public:
   /// The matrix is a MATSHELL under the same conditions as that of a PoissonSystem. Throws
@@ -53,8 +56,9 @@ class TERRACE_API StokesSystem {
   [[nodiscard]] Flow flow(Vec solution) const;
   /// These three need no fine mesh.
   [[nodiscard]] ErrorNorms velocity_error(Vec solution, const Function& exact) const;
-  /// In L2; without Neumann data, up to a constant.
+  /// In L2; up to a constant on each part without Neumann data.
   [[nodiscard]] double pressure_error(Vec solution, const Function& exact) const;
+  /// Gives a notice if the fluxes do not add up.
   [[nodiscard]] std::vector<BoundaryLoad> boundary_loads(Vec solution) const;
 
   class Implementation;

@@ -100,11 +100,11 @@ Handle<Vec> load_vector(const Space& space, const Function& source,
     for (int cell = 0; cell < mesh.cell_count() && source.constant() != 0.0; ++cell) {
       load.add(space.cell_unknowns(cell), integrals.load(mesh.geometry(cell), source, "source"));
     }
-    for (const auto& [facets, flux] : fluxes) {
+    for (const auto& [facets, flux, axis] : fluxes) {
       if (flux.constant() == 0.0) continue;
       for (const auto [cell, facet] : facets) {
         load.add(space.cell_unknowns(cell),
-                 integrals.facet_load(mesh.geometry(cell), facet, flux, "Neumann value"));
+                 integrals.facet_load(mesh.geometry(cell), facet, flux, "Neumann value", axis));
       }
     }
   });

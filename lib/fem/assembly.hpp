@@ -25,6 +25,8 @@ struct CellFunctions {
 struct FacetData {
   std::vector<CellFacet> facets;
   Function value;
+  /// If not negative, a load is `value` times this component of the outward normal.
+  int normal_axis = -1;
 };
 
 /// Sums the cells' blocks, which have the rows of `test` and the columns of `trial`.

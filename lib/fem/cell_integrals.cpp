@@ -111,10 +111,14 @@ std::span<const double> CellIntegrals::load(const CellGeometry& cell, const Func
 }
 
 std::span<const double> CellIntegrals::facet_load(const CellGeometry& cell, int facet,
-                                                  const Function& f, std::string_view name) {
+                                                  const Function& f, std::string_view name,
+                                                  int normal_axis) {
   const int degree = 2 * element_.family().on(cell.type()).degree + 2;
   const Quadrature& rule = facet_quadrature(cell.type(), facet, degree);
   rule_.map_facet(cell, facet, rule);
+  for (int q = 0; q < rule.size() && normal_axis >= 0; ++q) {
+    rule_.weights[q] *= rule_.normals[q][normal_axis];
+  }
   return integrate_load(cell, rule, f, name);
 }
 

@@ -39,8 +39,9 @@ class CellIntegrals {
   const DenseMatrix& stiffness(const CellGeometry& cell, const Function& k);
   /// The integrals of f . phi_i. `name` is what an error calls f.
   std::span<const double> load(const CellGeometry& cell, const Function& f, std::string_view name);
+  /// The same over a facet; unless `normal_axis` is negative, times that component of the normal.
   std::span<const double> facet_load(const CellGeometry& cell, int facet, const Function& f,
-                                     std::string_view name);
+                                     std::string_view name, int normal_axis = -1);
 
  private:
   std::span<const double> integrate_load(const CellGeometry& cell, const Quadrature& rule,

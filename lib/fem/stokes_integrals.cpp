@@ -122,14 +122,17 @@ std::span<const Point> StokesIntegrals::outflow(const CellGeometry& cell, int fa
 }
 
 Point StokesIntegrals::force(const CellGeometry& cell, int facet, const Function& viscosity,
-                             std::span<const double> velocity, std::span<const double> pressure) {
+                             std::span<const double> velocity, std::span<const double> pressure,
+                             const Function& added) {
   pressure_basis_.evaluate(cell, map_facet(cell, facet).points);
   // The viscosity need not be positive on the boundary itself.
   evaluate_data(viscosity, 1, "viscosity", rule_.points, viscosity_);
+  evaluate_data(added, 1, "pressure", rule_.points, added_);
   const int size = velocity_basis_.size();
   Point total{};
   for (int q = 0; q < rule_.size(); ++q) {
     const Point area = rule_.weights[q] * rule_.normals[q];
+    total += added_[q] * area;
     for (int j = 0; j < pressure.size(); ++j)
       total += pressure[j] * pressure_basis_.values(q)[j] * area;
     for (int k = 0; k < velocity.size(); ++k) {

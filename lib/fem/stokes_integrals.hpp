@@ -26,9 +26,11 @@ class StokesIntegrals {
   /// For each scalar basis function, the integral of phi_i n over a facet. A nonconforming velocity
   /// counts by its mean there, which is what the two cells of a warped facet share.
   std::span<const Point> outflow(const CellGeometry& cell, int facet);
-  /// The integral of (p - 2 nu eps(u)) n over a facet: the force of the fluid on it.
+  /// The integral of (p - 2 nu eps(u)) n over a facet: the force of the fluid on it. The pressure
+  /// is that of the coefficients plus `added`.
   Point force(const CellGeometry& cell, int facet, const Function& viscosity,
-              std::span<const double> velocity, std::span<const double> pressure);
+              std::span<const double> velocity, std::span<const double> pressure,
+              const Function& added);
 
  private:
   void integrate_laplacian();
@@ -40,7 +42,7 @@ class StokesIntegrals {
   bool nonconforming_;
   CellBasis viscous_basis_, velocity_basis_, pressure_basis_, mass_basis_;
   MappedRule rule_;
-  std::vector<double> viscosity_;
+  std::vector<double> viscosity_, added_;
   DenseMatrix viscous_, gradient_, mass_;
   std::vector<Point> outflow_;
 };

@@ -47,7 +47,10 @@ class AssembledPoisson : public PoissonSystem::Implementation {
       matrix = stiffness_matrix(space_, coefficient_);
       lift_dirichlet_values();
     }
-    if (conditions_.any_dirichlet) return;
+  }
+
+  void describe_constants(const MeshParts& parts) override {
+    rows = row_parts(space_, parts.on(space_.mesh()));
     integrals = load_vector(space_, 1.0);
     constant = project(1.0, space_).components[0];
   }

@@ -84,8 +84,8 @@ class AssembledStokes final : public StokesSystem::Implementation {
     return result;
   }
 
-  void lift(const FlowVectors& load) const override {
-    const std::vector<GhostedVector> given = ghosted(whole_, boundary);
+  void lift(const Components& held, const FlowVectors& load) const override {
+    const std::vector<GhostedVector> given = ghosted(whole_, held);
     std::vector<GhostedVector> momentum(given.size(), GhostedVector(free_));
     GhostedVector continuity(pressure_);
     StokesIntegrals integrals(whole_.element(), pressure_.element());
@@ -111,6 +111,9 @@ class AssembledStokes final : public StokesSystem::Implementation {
     check(VecAXPY(load.pressure, -1, continuity.assemble()));
   }
 
+  RowParts pressure_parts() const override { return row_parts(pressure_, parts); }
+  RowParts boundary_parts() const override { return row_parts(whole_, parts); }
+
   Flow flow(const FlowVectors& solution) const override {
     Flow result{{whole_, {}}, {pressure_, {solution.pressure}}};
     const Handle<Mat> inclusion = inclusion_matrix(free_, whole_);
@@ -128,14 +131,14 @@ class AssembledStokes final : public StokesSystem::Implementation {
     return error_norms({pressure_, {Handle(pressure)}}, exact);
   }
 
-  void for_each_boundary_facet(const FlowVectors& solution,
-                               const std::function<void(const FlowFacet&)>& visit) const override {
+  void for_each_facet(const FlowVectors& solution, std::span<const CellFacet> facets,
+                      const std::function<void(const FlowFacet&)>& visit) const override {
     const std::vector<GhostedVector> velocity = ghosted(whole_, flow(solution).velocity.components);
     const std::vector<GhostedVector> pressure = ghosted(pressure_, {solution.pressure});
     collectively(mesh.comm(), [&] {
       std::vector<double> u;
       std::vector<double> p;
-      for (const CellFacet facet : mesh.data().boundary) {
+      for (const CellFacet facet : facets) {
         gather(velocity, whole_.cell_unknowns(facet.cell), u);
         gather(pressure, pressure_.cell_unknowns(facet.cell), p);
         visit({facet, mesh.data().geometry(facet.cell), facet.facet, u, p});

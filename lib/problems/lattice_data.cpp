@@ -73,14 +73,14 @@ void add_fluxes(const LatticeLayout& layout, std::span<const FacetData> fluxes,
   const auto pieces = micro_facets(lattice);
   CellIntegrals integrals(lattice.space().element());
   std::vector<double> sums;
-  for (const auto& [facets, flux] : fluxes) {
+  for (const auto& [facets, flux, axis] : fluxes) {
     if (flux.constant() == 0.0) continue;
     for (const auto [cell, facet] : facets) {
       const CellGeometry geometry = mesh.geometry(cell);
       sums.assign(lattice.size(), 0.0);
       for (const CellFacet micro : pieces[turned_facet(mesh, {cell, facet})]) {
         const auto values = integrals.facet_load(lattice.micro_cell(geometry, micro.cell),
-                                                 micro.facet, flux, "Neumann value");
+                                                 micro.facet, flux, "Neumann value", axis);
         const std::span<const PetscInt> unknowns = lattice.space().cell_unknowns(micro.cell);
         for (int i = 0; i < unknowns.size(); ++i) sums[unknowns[i]] += values[i];
       }
@@ -213,6 +213,19 @@ LatticeFunction::Part dirichlet_values(const LatticeSpaces& spaces,
     }
   });
   return {layout, values};
+}
+
+RowParts row_parts(const LatticeLayout& layout, const MeshParts& parts) {
+  RowParts rows{parts.count, std::vector<int>(parts.count > 1 ? layout.local_size() : 0)};
+  std::vector<int> places;
+  const auto lanes = layout.mesh().lanes();
+  for (int cell = 0; cell < lanes.size() && parts.count > 1; ++cell) {
+    layout.places(lanes[cell].batch, lanes[cell].lane, places);
+    for (const int place : places) {
+      if (place >= 0) rows.of_row[place] = parts.of_cell[cell];
+    }
+  }
+  return rows;
 }
 
 void for_each_micro_facet(std::span<const LatticeFunction> functions,

@@ -2,6 +2,7 @@
 
 #include <span>
 
+#include "forms/parts.hpp"
 #include "multigrid/coarsening/lattice_spaces.hpp"
 
 // Scalar data on their way into and out of lattice layouts. Every function is collective.
@@ -24,6 +25,9 @@ struct LatticeFunction {
 /// theirs.
 [[nodiscard]] LatticeFunction::Part dirichlet_values(const LatticeSpaces& spaces,
                                                      std::span<const FacetData> dirichlet);
+
+/// `parts` are those of the macro mesh.
+[[nodiscard]] RowParts row_parts(const LatticeLayout& layout, const MeshParts& parts);
 
 /// Visits the fine facets within some of the macro mesh, with the coefficients on their cells of
 /// one function after the other. The functions' lattices have one depth.

@@ -73,7 +73,10 @@ class LatticePoisson : public PoissonSystem::Implementation {
       boundary_ = dirichlet_values(*spaces, conditions.dirichlet);
       lift(*boundary_, levels->matrix());
     }
-    if (conditions.any_dirichlet) return;
+  }
+
+  void describe_constants(const MeshParts& parts) override {
+    rows = row_parts(*layout_, parts.on(layout_->mesh().mesh()));
     integrals = lattice_load(*layout_, 1.0);
     constant = create_vector(layout_->comm(), layout_->local_size());
     check(VecSet(constant, 1));

@@ -68,17 +68,20 @@ class LatticeStokes final : public StokesSystem::Implementation {
     return result;
   }
 
-  void lift(const FlowVectors& load) const override {
+  void lift(const Components& held, const FlowVectors& load) const override {
     for (int c = 0; c < mesh.dimension(); ++c) {
       const auto subtract = [&](LatticeMatrix block, Vec from) {
         block.columns = {held_};
         block.product<double>().run(
-            {.alpha = -1, .x = ReadEntries(boundary[c]).data(), .y = WriteEntries(from).data()});
+            {.alpha = -1, .x = ReadEntries(held[c]).data(), .y = WriteEntries(from).data()});
       };
       subtract(operators_->finest().viscous, load.velocity[c]);
       subtract(operators_->finest().divergence[c], load.pressure);
     }
   }
+
+  RowParts pressure_parts() const override { return row_parts(*pressure_->finest(), parts); }
+  RowParts boundary_parts() const override { return row_parts(*held_, parts); }
 
   Flow flow(const FlowVectors& solution) const override {
     report_progress("building the fine mesh");
@@ -101,15 +104,15 @@ class LatticeStokes final : public StokesSystem::Implementation {
     return error_norms(pressure(values), exact);
   }
 
-  void for_each_boundary_facet(const FlowVectors& solution,
-                               const std::function<void(const FlowFacet&)>& visit) const override {
+  void for_each_facet(const FlowVectors& solution, std::span<const CellFacet> facets,
+                      const std::function<void(const FlowFacet&)>& visit) const override {
     std::vector<LatticeFunction> functions;
     for (int c = 0; c < mesh.dimension(); ++c)
       functions.push_back(velocity(solution.velocity[c], c));
     functions.push_back(pressure(solution.pressure));
     const std::size_t split = mesh.dimension() * held_->lattice().element().sites.size();
     for_each_micro_facet(
-        functions, mesh.data().boundary,
+        functions, facets,
         [&](CellFacet origin, const CellGeometry& cell, int facet, std::span<const double> values) {
           visit({origin, cell, facet, values.first(split), values.subspan(split)});
         });

@@ -94,7 +94,6 @@ FacetConditions facet_conditions(const Mesh& mesh, const BoundaryConditions& bou
   (boundary.rest_is_neumann ? result.neumann : result.dirichlet)
       .push_back({claims.claim(data.boundary), boundary.rest});
   std::ranges::reverse(result.dirichlet);
-  result.any_dirichlet = global_any(data.comm, !result.dirichlet_facets().empty());
   return result;
 }
 

@@ -19,8 +19,6 @@ void require_positive(const Mesh& mesh, const Coefficient& data, std::string_vie
 struct FacetConditions {
   std::vector<FacetData> dirichlet;
   std::vector<FacetData> neumann;
-  /// On any rank.
-  bool any_dirichlet = false;
 
   [[nodiscard]] std::vector<CellFacet> dirichlet_facets() const;
 };

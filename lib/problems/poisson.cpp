@@ -1,5 +1,7 @@
 #include "terrace/poisson.hpp"
 
+#include <algorithm>
+
 #include "core/error.hpp"
 #include "core/log.hpp"
 #include "core/vec.hpp"
@@ -41,50 +43,49 @@ std::unique_ptr<PoissonSystem::Implementation> discretise(const MeshHierarchy& m
              : assembled_poisson(meshes, problem);
 }
 
-double dot_product(Vec a, Vec b) {
-  double result = 0;
-  check(VecDot(a, b, &result));
-  return result;
+/// Makes the load add up to zero on each part without Dirichlet data, by taking a constant from the
+/// source there, and declares the matrix's kernel.
+void balance(PoissonSystem::Implementation& system, const MeshParts& parts) {
+  Handle<Vec> loads;
+  check(VecDuplicate(system.rhs, loads.out()));
+  check(VecPointwiseMult(loads, system.rhs, system.constant));
+  const std::vector<double> nets = system.rows.sums(loads);
+  check(VecAbs(loads));
+  const std::vector<double> totals = system.rows.sums(loads);
+  const std::vector<double> volumes = system.rows.sums(system.integrals, system.constant);
+  std::vector<double> shifts(parts.count);
+  bool told = false;
+  for (int k = 0; k < parts.count; ++k) {
+    if (system.floating[k] == 0) continue;
+    if (std::abs(nets[k]) > largest_imbalance * totals[k]) {
+      throw InputError(text("with no Dirichlet data", parts.place(k),
+                            " the source and the boundary flux must add up to zero, but their "
+                            "integral is ",
+                            nets[k], "; balance them, or give Dirichlet data there"));
+    }
+    if (std::abs(nets[k]) > 1e-3 * totals[k] && !std::exchange(told, true)) {
+      notice(parts.mesh.comm(),
+             text("the source and the boundary flux", parts.place(k), " add up to ", nets[k],
+                  ", not zero; a constant was taken from the source"));
+    }
+    shifts[k] = -nets[k] / volumes[k];
+  }
+  system.rows.add(system.rhs, shifts, system.integrals);
+  declare_null_space(system.matrix, system.rows, system.floating, system.constant);
 }
 
-/// Makes a pure Neumann system solvable, by taking a constant from the source, and declares the
-/// matrix's kernel.
-void balance(PoissonSystem::Implementation& system) {
-  const double net = dot_product(system.rhs, system.constant);
-  Handle<Vec> scratch;
-  check(VecDuplicate(system.rhs, scratch.out()));
-  check(VecPointwiseMult(scratch, system.rhs, system.constant));
-  double total = 0;
-  check(VecNorm(scratch, NORM_1, &total));
-  if (std::abs(net) > largest_imbalance * total) {
-    throw InputError(
-        text("with no Dirichlet data the source and the boundary flux must add up to "
-             "zero, but their integral is ",
-             net, "; balance them, or give Dirichlet data somewhere"));
-  }
-  if (std::abs(net) > 1e-3 * total) {
-    notice(comm_of(system.rhs), text("the source and the boundary flux add up to ", net,
-                                     ", not zero; a constant was taken from the source"));
-  }
-  check(
-      VecAXPY(system.rhs, -net / dot_product(system.integrals, system.constant), system.integrals));
-
-  check(VecCopy(system.constant, scratch));
-  check(VecNormalize(scratch, nullptr));
-  Handle<MatNullSpace> kernel;
-  Vec basis = scratch;
-  check(MatNullSpaceCreate(comm_of(scratch), PETSC_FALSE, 1, &basis, kernel.out()));
-  check(MatSetNullSpace(system.matrix, kernel));
-}
-
-/// A copy of the solution, shifted to mean zero if its level is not fixed.
+/// A copy of the solution, shifted to mean zero on each part where its level is not fixed.
 Handle<Vec> normalised(const PoissonSystem::Implementation& system, Vec solution) {
   Handle<Vec> copy;
   check(VecDuplicate(solution, copy.out()));
   check(VecCopy(solution, copy));
   if (system.constant == nullptr) return copy;
-  const double volume = dot_product(system.integrals, system.constant);
-  check(VecAXPY(copy, -dot_product(system.integrals, solution) / volume, system.constant));
+  const std::vector<double> volumes = system.rows.sums(system.integrals, system.constant);
+  std::vector<double> shifts = system.rows.sums(system.integrals, solution);
+  for (int k = 0; k < shifts.size(); ++k) {
+    shifts[k] = system.floating[k] != 0 ? -shifts[k] / volumes[k] : 0;
+  }
+  system.rows.add(copy, shifts, system.constant);
   return copy;
 }
 
@@ -104,7 +105,15 @@ PoissonSystem::PoissonSystem(const MeshHierarchy& meshes, const PoissonProblem& 
   balanced.mesh = balanced_for_refinement(meshes.mesh, balanced.refinements);
   std::unique_ptr<Implementation> system = discretise(balanced, complete, prefix);
   check(MatSetOption(system->matrix, MAT_SYMMETRIC, PETSC_TRUE));
-  if (system->constant != nullptr) balance(*system);
+  // Every part has a boundary, so only Neumann data can leave one floating.
+  if (problem.boundary.rest_is_neumann || !problem.boundary.neumann.empty()) {
+    const MeshParts parts = connected_parts(balanced.mesh, *complete.element);
+    system->floating = parts.without(facet_conditions(parts.mesh, problem.boundary).dirichlet);
+    if (std::ranges::count(system->floating, 1) > 0) {
+      system->describe_constants(parts);
+      balance(*system, parts);
+    }
+  }
   implementation_ = std::move(system);
 }
 

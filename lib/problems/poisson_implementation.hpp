@@ -2,6 +2,7 @@
 
 #include <memory>
 
+#include "forms/parts.hpp"
 #include "multigrid/coarsening/space_levels.hpp"
 #include "terrace/poisson.hpp"
 
@@ -16,10 +17,15 @@ class PoissonSystem::Implementation {
   [[nodiscard]] virtual Field field(Vec solution) const = 0;
   [[nodiscard]] virtual ErrorNorms error_norms(Vec solution, const Function& exact) const = 0;
 
+  /// Sets `rows`, `constant` and `integrals`, from the parts of the coarse mesh.
+  virtual void describe_constants(const MeshParts& parts) = 0;
+
   Handle<Mat> matrix;
   Handle<Vec> rhs;
-  /// Set without Dirichlet data: the coefficients of the constant 1, and each basis function's
-  /// integral.
+  /// For each connected part, whether it lacks Dirichlet data. The rest is set if one does.
+  std::vector<char> floating;
+  RowParts rows;
+  /// The coefficients of the constant 1, and each basis function's integral.
   Handle<Vec> constant;
   Handle<Vec> integrals;
 };

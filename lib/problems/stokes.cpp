@@ -1,13 +1,17 @@
 #include "terrace/stokes.hpp"
 
+#include <algorithm>
+
 #include "core/error.hpp"
 #include "core/log.hpp"
+#include "core/shell_matrix.hpp"
 #include "core/vec.hpp"
 #include "fem/components.hpp"
 #include "petsc/options.hpp"
 #include "problems/kernel_choice.hpp"
 #include "problems/poisson_implementation.hpp"
 #include "problems/stokes_implementation.hpp"
+#include "terrace/transfer.hpp"
 
 namespace terrace {
 namespace {
@@ -28,10 +32,13 @@ void check_data_early(const Mesh& mesh, const StokesProblem& problem) {
     require_vector(data.value, mesh.dimension(), "Dirichlet value");
   for (const FacetData& data : conditions.neumann)
     require_vector(data.value, mesh.dimension(), "Neumann value");
-  if (!conditions.any_dirichlet) {
-    throw InputError(
-        "the velocity is given nowhere, so the fluid could drift freely; give Dirichlet data on "
-        "some of the boundary");
+  const MeshParts parts = connected_parts(mesh, problem.velocity_element.value());
+  const std::vector<char> drifting = parts.without(conditions.dirichlet);
+  for (int k = 0; k < parts.count; ++k) {
+    if (drifting[k] == 0) continue;
+    throw InputError(text("the velocity is given nowhere", parts.place(k),
+                          ", so the fluid could drift freely; give Dirichlet data on some of the "
+                          "boundary"));
   }
   require_positive(mesh, problem.viscosity, "viscosity");
 }
@@ -63,60 +70,79 @@ std::vector<FacetData> scalar_conditions(std::vector<FacetData> conditions, int 
 
 PetscInt local_size(Vec vector) { return static_cast<PetscInt>(ReadEntries(vector).size()); }
 
-double sum_of(Vec vector) {
-  double sum = 0;
-  check(VecSum(vector, &sum));
-  return sum;
-}
-
 bool is_zero(Vec vector) {
   double norm = 0;
   check(VecNorm(vector, NORM_INFINITY, &norm));
   return norm == 0;
 }
 
+bool any_enclosed(const Implementation& system) {
+  return std::ranges::count(system.enclosed, 1) > 0;
+}
+
 void form_rhs(Implementation& system) {
   FlowVectors load{.pressure =
                        create_vector(system.mesh.comm(), local_size(system.diagonals.pressure))};
   for (int c = 0; c < system.mesh.dimension(); ++c) {
-    load.velocity.push_back(system.velocity_load(component_of(system.problem.source, c),
-                                                 scalar_conditions(system.conditions.neumann, c)));
+    std::vector<FacetData> tractions = scalar_conditions(system.conditions.neumann, c);
+    system.balanced.add_tractions(system.parts, c, tractions);
+    load.velocity.push_back(system.velocity_load(
+        system.balanced.remaining_source(system.problem.source, c), tractions));
     system.boundary.push_back(
         system.dirichlet_values(scalar_conditions(system.conditions.dirichlet, c)));
   }
   if (!std::ranges::all_of(system.boundary, is_zero)) {
-    if (system.enclosed) balance_flux(system);
-    system.lift(load);
+    system.lift(system.boundary, load);
+    if (any_enclosed(system)) balance_flux(system, load);
   }
-  if (system.enclosed) {
-    // Only round-off is left. It goes where the residual's weights make least of it.
-    check(VecAXPY(load.pressure, -sum_of(load.pressure) / sum_of(system.diagonals.pressure),
-                  system.diagonals.pressure));
-  }
+  // Only round-off is left. It goes where the residual's weights make least of it.
+  const RowParts rows = system.pressure_parts();
+  const std::vector<double> masses = rows.sums(system.diagonals.pressure);
+  std::vector<double> shifts = rows.sums(load.pressure);
+  for (int k = 0; k < rows.count; ++k) shifts[k] *= -system.enclosed[k] / masses[k];
+  rows.add(load.pressure, shifts, system.diagonals.pressure);
   system.rhs = joined(load);
 }
 
-void declare_constant_pressure(const Implementation& system) {
-  Handle<Vec> constant = create_vector(system.mesh.comm(), local_size(system.rhs));
-  std::ranges::fill(WriteEntries(constant).last(local_size(system.diagonals.pressure)), 1.0);
-  check(VecNormalize(constant, nullptr));
-  Handle<MatNullSpace> kernel;
-  Vec basis = constant;
-  check(MatNullSpaceCreate(system.mesh.comm(), PETSC_FALSE, 1, &basis, kernel.out()));
-  check(MatSetNullSpace(system.matrix, kernel));
+void declare_constant_pressures(const Implementation& system) {
+  const PetscInt pressures = local_size(system.diagonals.pressure);
+  const Handle<Vec> constant = create_vector(system.mesh.comm(), local_size(system.rhs));
+  std::ranges::fill(WriteEntries(constant).last(pressures), 1.0);
+  RowParts rows = system.pressure_parts();
+  if (rows.count > 1) rows.of_row.insert(rows.of_row.begin(), local_size(constant) - pressures, 0);
+  declare_null_space(system.matrix, rows, system.enclosed, constant);
 }
 
-/// The parts of a solution. If the pressure's level is free, its integral becomes that of `level`.
+/// The fields of a solution, with a pressure that lacks only the slope of the balanced one. On an
+/// enclosed part, the integral of the whole pressure becomes that of `level`.
 FlowVectors normalised(const Implementation& system, Vec solution, const Function& level = 0.0) {
-  FlowVectors parts =
+  FlowVectors fields =
       parts_of(solution, system.mesh.dimension(), local_size(system.diagonals.pressure));
-  if (!system.enclosed) return parts;
-  const Handle<Vec> integrals = system.pressure_load(1.0);
-  double integral = 0;
-  check(VecDot(integrals, parts.pressure, &integral));
-  check(VecShift(parts.pressure,
-                 (sum_of(system.pressure_load(level)) - integral) / sum_of(integrals)));
-  return parts;
+  const RowParts rows = system.pressure_parts();
+  std::vector<double> shifts = system.balanced.levels;
+  if (any_enclosed(system)) {
+    const Handle<Vec> integrals = system.pressure_load(1.0);
+    const std::vector<double> volumes = rows.sums(integrals);
+    const std::vector<double> present = rows.sums(integrals, fields.pressure);
+    const std::vector<double> wanted =
+        rows.sums(system.pressure_load(system.balanced.plus_slope(level, -1)));
+    for (int k = 0; k < rows.count; ++k) {
+      if (system.enclosed[k] != 0) shifts[k] = (wanted[k] - present[k]) / volumes[k];
+    }
+  }
+  rows.add(fields.pressure, shifts);
+  return fields;
+}
+
+/// Finds the parts and the balanced pressure on the coarse mesh, so that they do not depend on how
+/// the system is stored.
+void find_parts(Implementation& system, const Mesh& coarse) {
+  const FacetConditions conditions = facet_conditions(coarse, system.problem.boundary);
+  const MeshParts parts = connected_parts(coarse, system.problem.pressure_element.value(),
+                                          conditions.dirichlet_facets());
+  system.enclosed = parts.without(conditions.neumann);
+  system.balanced = balanced_pressure(parts, system.problem.source, conditions.neumann);
+  system.parts = parts.on(system.mesh);
 }
 
 }  // namespace
@@ -152,10 +178,7 @@ StokesSystem::Implementation::Implementation(const Mesh& resolved_on, const Stok
       problem(posed),
       conditions(facet_conditions(mesh, problem.boundary)),
       viscosity(cell_functions(mesh, problem.viscosity)),
-      enclosed(!global_any(mesh.comm(),
-                           std::ranges::any_of(conditions.neumann, [](const FacetData& data) {
-                             return !data.facets.empty();
-                           }))) {}
+      parts{mesh} {}
 
 StokesSystem::StokesSystem(const MeshHierarchy& meshes, const StokesProblem& problem,
                            const std::string& prefix) {
@@ -170,12 +193,22 @@ StokesSystem::StokesSystem(const MeshHierarchy& meshes, const StokesProblem& pro
       takes_lattice(settings, lattice_obstacle(meshes, complete, settings))
           ? lattice_stokes(meshes, complete)
           : assembled_stokes(meshes, complete);
+  find_parts(*system, meshes.mesh);
   form_rhs(*system);
   check(MatSetOption(system->matrix, MAT_SYMMETRIC, PETSC_TRUE));
-  if (system->enclosed) declare_constant_pressure(*system);
+  if (any_enclosed(*system)) declare_constant_pressures(*system);
   system->levels.weights = joined(system->diagonals);
   system->diagonals.velocity.clear();
   for (double& weight : WriteEntries(system->levels.weights)) weight = 1 / std::sqrt(weight);
+  if (system->levels.matrix_free) {
+    set_diagonal(system->matrix, [weights = system->levels.weights,
+                                  pressures = local_size(system->diagonals.pressure)](Vec result) {
+      const WriteEntries entries(result);
+      std::ranges::transform(ReadEntries(weights), entries.begin(),
+                             [](double weight) { return 1 / (weight * weight); });
+      std::ranges::fill(entries.last(pressures), 0.0);
+    });
+  }
   attach(system->matrix, std::make_shared<const SaddleSystem>(std::move(system->levels)));
   implementation_ = std::move(system);
 }
@@ -184,7 +217,12 @@ Mat StokesSystem::matrix() const { return implementation_->matrix; }
 Vec StokesSystem::rhs() const { return implementation_->rhs; }
 
 Flow StokesSystem::flow(Vec solution) const {
-  return implementation_->flow(normalised(*implementation_, solution));
+  Flow flow = implementation_->flow(normalised(*implementation_, solution));
+  if (const Function slope = implementation_->balanced.plus_slope(0.0); !slope.constant()) {
+    const Field rest = project(slope, flow.pressure.space, {.method = "interpolation"});
+    check(VecAXPY(flow.pressure.components[0], 1, rest.components[0]));
+  }
+  return flow;
 }
 
 ErrorNorms StokesSystem::velocity_error(Vec solution, const Function& exact) const {
@@ -201,7 +239,8 @@ ErrorNorms StokesSystem::velocity_error(Vec solution, const Function& exact) con
 double StokesSystem::pressure_error(Vec solution, const Function& exact) const {
   if (exact.components() != 1) throw InputError("the exact pressure must have one component");
   return implementation_
-      ->pressure_error(normalised(*implementation_, solution, exact).pressure, exact)
+      ->pressure_error(normalised(*implementation_, solution, exact).pressure,
+                       implementation_->balanced.plus_slope(exact, -1))
       .l2;
 }
 

@@ -2,8 +2,10 @@
 
 #include <memory>
 
+#include "forms/parts.hpp"
 #include "multigrid/coarsening/space_levels.hpp"
 #include "multigrid/saddle_system.hpp"
+#include "problems/balanced_pressure.hpp"
 #include "problems/mesh_conditions.hpp"
 #include "terrace/stokes.hpp"
 
@@ -45,24 +47,31 @@ class StokesSystem::Implementation {
       std::span<const FacetData> dirichlet) const = 0;
   /// In the same rows, the flux out of the domain for a unit value of each unknown.
   [[nodiscard]] virtual Components outflow() const = 0;
-  /// Takes the matrix's product with `boundary` from a right-hand side.
-  virtual void lift(const FlowVectors& load) const = 0;
+  /// Takes the matrix's product with Dirichlet values from a right-hand side.
+  virtual void lift(const Components& values, const FlowVectors& load) const = 0;
+  /// The part of each pressure, and of each Dirichlet value.
+  [[nodiscard]] virtual RowParts pressure_parts() const = 0;
+  [[nodiscard]] virtual RowParts boundary_parts() const = 0;
 
   /// These take the pressure as it is, whatever its mean.
   [[nodiscard]] virtual Flow flow(const FlowVectors& solution) const = 0;
   [[nodiscard]] virtual ErrorNorms velocity_error(Vec free, int component,
                                                   const Function& exact) const = 0;
   [[nodiscard]] virtual ErrorNorms pressure_error(Vec pressure, const Function& exact) const = 0;
-  virtual void for_each_boundary_facet(
-      const FlowVectors& solution, const std::function<void(const FlowFacet&)>& visit) const = 0;
+  virtual void for_each_facet(const FlowVectors& solution, std::span<const CellFacet> facets,
+                              const std::function<void(const FlowFacet&)>& visit) const = 0;
 
   /// The fine mesh, or the macro mesh of matrix-free levels.
   Mesh mesh;
   StokesProblem problem;
   FacetConditions conditions;
   CellFunctions viscosity;
-  /// Whether there is no Neumann data, so that the pressure's level is free.
-  bool enclosed = false;
+  /// The parts of `mesh` between which the pressure may jump. An enclosed one has no Neumann data,
+  /// so that the level of its pressure is free.
+  MeshParts parts;
+  std::vector<char> enclosed;
+  /// The system's unknown is the pressure less this one.
+  BalancedPressure balanced;
 
   /// The derived class sets these two, and the diagonals of the viscous and the mass matrix.
   Handle<Mat> matrix;
@@ -92,10 +101,11 @@ class StokesSystem::Implementation {
 /// and suits the form.
 [[nodiscard]] StokesProblem with_stable_pair(const Mesh& mesh, StokesProblem problem);
 
-/// Makes the Dirichlet values of an enclosed flow carry no net flux. Throws InputError if theirs is
-/// more than a discretisation error.
-void balance_flux(StokesSystem::Implementation& system);
+/// Makes the Dirichlet values, which were lifted into `load`, carry no net flux out of any enclosed
+/// part. Throws InputError if theirs is more than a discretisation error.
+void balance_flux(StokesSystem::Implementation& system, const FlowVectors& load);
 
+/// Also gives a notice if the fluxes out of a part do not add up.
 [[nodiscard]] std::vector<BoundaryLoad> boundary_loads(const StokesSystem::Implementation& system,
                                                        const FlowVectors& solution);
 

@@ -9,7 +9,7 @@
 #include "mesh/mesh_data.hpp"
 #include "support/meshes.hpp"
 #include "support/options.hpp"
-#include "terrace/solve.hpp"
+#include "support/stokes.hpp"
 
 namespace terrace::test {
 namespace {
@@ -18,17 +18,7 @@ using enum CellType;
 using testing::HasSubstr;
 using testing::ThrowsMessage;
 
-struct Solved {
-  Solved(const MeshHierarchy& meshes, const StokesProblem& problem) : system(meshes, problem) {
-    check(VecDuplicate(system.rhs(), solution.out()));
-    report = solve(system.matrix(), system.rhs(), solution);
-    EXPECT_TRUE(report.converged) << report.reason;
-  }
-
-  StokesSystem system;
-  Handle<Vec> solution;
-  SolveReport report;
-};
+using Solved = SolvedStokes;
 
 Mesh box(CellType type, int cells) { return Mesh::box(PETSC_COMM_WORLD, type, cells); }
 

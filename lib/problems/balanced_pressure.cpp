@@ -1,0 +1,124 @@
+#include "problems/balanced_pressure.hpp"
+
+#include <algorithm>
+#include <map>
+
+#include "core/error.hpp"
+#include "fem/components.hpp"
+
+namespace terrace {
+namespace {
+
+/// Any rule gives a projection, and is exact for the constants that matter.
+constexpr int fitting_degree = 3;
+
+/// f + level + gradient . (x - origin)
+Function plus_affine(const Function& f, double level, const Point& gradient, const Point& origin) {
+  if (gradient == Point{} && level == 0) return f;
+  if (const auto constant = f.constant(); constant && gradient == Point{}) return *constant + level;
+  return {1, 0, [=](std::span<const Point> points, int /*order*/, std::span<double> values) {
+            f.evaluate(points, 0, values);
+            for (std::size_t i = 0; i < points.size(); ++i) {
+              values[i] += level + dot(gradient, points[i] - origin);
+            }
+          }};
+}
+
+/// A weighted mean that is exact if all values are equal.
+struct Mean {
+  double sum = 0;
+  double weight = 0;
+  double least = HUGE_VAL;
+  double largest = -HUGE_VAL;
+
+  void add(double value, double share) {
+    sum += share * value;
+    weight += share;
+    least = std::min(least, value);
+    largest = std::max(largest, value);
+  }
+  /// Zero if no rank has added anything. Collective.
+  [[nodiscard]] double value(MPI_Comm comm) const {
+    const double total = global_sum(comm, weight);
+    if (total == 0) return 0;
+    const double mean = global_sum(comm, sum) / total;
+    const double low = global_min(comm, least);
+    return std::clamp(mean, low, global_max(comm, largest));
+  }
+};
+
+/// Sets the gradient to the mean of the source, and the origin to the centroid.
+void fit_gradient(const MeshData& mesh, const Function& source, BalancedPressure& pressure) {
+  std::array<Mean, 3> positions;
+  std::array<Mean, 3> forces;
+  collectively(mesh.comm, [&] {
+    MappedRule rule;
+    std::vector<double> values;
+    for (int cell = 0; cell < mesh.cell_count(); ++cell) {
+      rule.map(mesh.geometry(cell), quadrature(mesh.cell_types[cell], fitting_degree));
+      evaluate_data(source, mesh.dimension, "source", rule.points, values);
+      for (int i = 0; i < values.size(); ++i) {
+        const auto [q, axis] = std::div(i, mesh.dimension);
+        positions[axis].add(rule.points[q][axis], rule.weights[q]);
+        forces[axis].add(values[i], rule.weights[q]);
+      }
+    }
+  });
+  for (int axis = 0; axis < mesh.dimension; ++axis) {
+    pressure.origin[axis] = positions[axis].value(mesh.comm);
+    pressure.gradient[axis] = forces[axis].value(mesh.comm);
+  }
+}
+
+}  // namespace
+
+Function BalancedPressure::plus_slope(const Function& f, double factor) const {
+  return plus_affine(f, 0, factor * gradient, origin);
+}
+
+Function BalancedPressure::remaining_source(const Function& source, int axis) const {
+  return plus_affine(component_of(source, axis), -gradient[axis], {}, {});
+}
+
+void BalancedPressure::add_tractions(const MeshParts& parts, int axis,
+                                     std::vector<FacetData>& neumann) const {
+  std::map<int, std::vector<CellFacet>> outlets;
+  for (const FacetData& data : neumann) {
+    for (const CellFacet facet : data.facets) outlets[parts.of_cell[facet.cell]].push_back(facet);
+  }
+  for (auto& [part, facets] : outlets) {
+    neumann.push_back({std::move(facets), plus_slope(levels[part]), axis});
+  }
+}
+
+BalancedPressure balanced_pressure(const MeshParts& parts, const Function& source,
+                                   std::span<const FacetData> neumann) {
+  const MeshData& mesh = parts.mesh.data();
+  BalancedPressure pressure;
+  if (source.constant() != 0.0) fit_gradient(mesh, source, pressure);
+  std::vector<Mean> levels(parts.count);
+  collectively(mesh.comm, [&] {
+    MappedRule rule;
+    std::vector<double> values;
+    for (const FacetData& data : neumann) {
+      // The constant zero has one component.
+      const int components = data.value.components();
+      for (const auto [cell, facet] : data.facets) {
+        rule.map_facet(mesh.geometry(cell), facet,
+                       facet_quadrature(mesh.cell_types[cell], facet, fitting_degree));
+        evaluate_data(data.value, components, "Neumann value", rule.points, values);
+        for (int q = 0; q < rule.size(); ++q) {
+          double level = -dot(pressure.gradient, rule.points[q] - pressure.origin);
+          for (int c = 0; c < components; ++c) {
+            level -= values[q * components + c] * rule.normals[q][c];
+          }
+          levels[parts.of_cell[cell]].add(level, rule.weights[q]);
+        }
+      }
+    }
+  });
+  for (const Mean& level : levels) pressure.levels.push_back(level.value(mesh.comm));
+  return pressure;
+}
+
+}  // namespace terrace

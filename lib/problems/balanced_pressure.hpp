@@ -1,0 +1,33 @@
+#pragma once
+
+#include "forms/parts.hpp"
+
+// The share of a flow's load that moves nothing: a constant body force, such as gravity, and the
+// ambient pressure at the outlets. It is often many orders of magnitude larger than the rest, and
+// would set the scale of the solver's tolerance. It would also drive a false flow wherever the
+// pressure's space lacks the linear functions: see John and others, "On the Divergence Constraint
+// in Mixed Finite Element Methods for Incompressible Flows". So the pressure that balances it is
+// taken from the problem before that is discretised, and added to the results.
+namespace terrace {
+
+/// The pressure levels[k] + gradient . (x - origin) on part k of the mesh.
+struct BalancedPressure {
+  Point origin{};
+  Point gradient{};
+  std::vector<double> levels;
+
+  /// f + factor gradient . (x - origin), for a scalar f.
+  [[nodiscard]] Function plus_slope(const Function& f, double factor = 1) const;
+  /// A component of the source less the gradient.
+  [[nodiscard]] Function remaining_source(const Function& source, int axis) const;
+  /// Adds this pressure times the normal to a component of the Neumann data.
+  void add_tractions(const MeshParts& parts, int axis, std::vector<FacetData>& neumann) const;
+};
+
+/// Its gradient is the mean of the source, and each level leaves no mean normal traction on the
+/// outlets of its part. That is a projection: adding a balanced load to the data changes this
+/// pressure alone. Collective.
+[[nodiscard]] BalancedPressure balanced_pressure(const MeshParts& parts, const Function& source,
+                                                 std::span<const FacetData> neumann);
+
+}  // namespace terrace
