@@ -18,9 +18,9 @@ namespace {
 /// and a small backward error says nothing of the solution.
 constexpr double largest_rounded_residual = 1e-4;
 
-/// The further tests of a solution fail only if they miss the tolerance by these factors, so that
-/// ordinary systems pass them without another iteration.
-constexpr double slack_of_scaled_rows = 10;
+/// The rows of a saddle point differ in size by a power of the mesh width, so its further tests
+/// fail only if they miss the tolerance by these factors. Ordinary flows then pass them at once.
+constexpr double slack_of_scaled_saddle = 10;
 constexpr double slack_of_velocity = 100;
 
 double two_norm(Vec vector) {
@@ -178,7 +178,8 @@ class Refinement {
   /// the residual has the units of x whatever their scales, and must be small beside x. If it is
   /// not, this keeps those weights for the rest of the solve.
   bool hides_small_rows() {
-    const double allowed = slack_of_scaled_rows * relative_ * two_norm(solution_);
+    const double allowed =
+        (saddle_point_ ? slack_of_scaled_saddle : 1) * relative_ * two_norm(solution_);
     if (residual_ <= allowed * least_diagonal_) return false;
     Handle<Vec> weights = vector_like(rhs_);
     if (!works([&] { return MatGetRowMaxAbs(matrix_, weights, nullptr); })) {
