@@ -226,9 +226,9 @@ class AbaqusReader {
         AbaqusDeck::split(*line++, fields_);
       }
       const std::optional<CellType> cell = type.cell(fields_.size() - 1);
-      if (!cell || fields_.size() <= type.nodes) {
+      if (cell != type.cell(type.nodes) || fields_.size() <= type.nodes) {
         deck_->fail(fields_[0], "an element of the type ", shown(block["type"]), " cannot have ",
-                    fields_.size() - 1, " nodes");
+                    fields_.size() - 1, " nodes; if Gmsh wrote it, save the mesh as .msh");
       }
       define(scope.elements, fields_[0], added.emplace_back(elements_.size()), "element");
       if (type.dimension == 0) {
@@ -239,12 +239,13 @@ class AbaqusReader {
       for (const AbaqusField field : std::span(fields_).subspan(1)) {
         append_label(scope, AbaqusSet::of_nodes, field, nodes);
       }
-      add_element(*cell, nodes, deck_->offset(fields_[0]));
+      add_element(type, *cell, nodes, deck_->offset(fields_[0]));
     }
     if (block.has("elset")) extend(scope, AbaqusSet::of_elements, block["elset"], added);
   }
 
-  void add_element(CellType cell, std::vector<int>& nodes, std::size_t place) {
+  void add_element(const AbaqusType& type, CellType cell, std::vector<int>& nodes,
+                   std::size_t place) {
     // Abaqus has the middle node of a line second, and meshio leaves it last.
     if (cell == CellType::interval && nodes.size() == 3 && !is_from_meshio_)
       std::swap(nodes[1], nodes[2]);
@@ -252,6 +253,8 @@ class AbaqusReader {
     if (is_new) order->second = gmsh_order_of_abaqus(cell, static_cast<int>(nodes.size()));
     std::array<int, max_cell_nodes> ordered{};
     std::ranges::transform(order->second, ordered.begin(), [&](int i) { return nodes[i]; });
+    // Gmsh writes a prism of 18 nodes as C3D6, and in its own order.
+    if (type.nodes == 6 && nodes.size() == 18) std::ranges::copy(nodes, ordered.begin());
     const std::size_t first_node = mesh_.elements[reference_cell(cell).dimension].nodes.size();
     elements_.push_back(
         {cell, mesh_.add(cell, std::span(ordered).first(nodes.size()), place), first_node});

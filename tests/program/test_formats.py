@@ -158,6 +158,10 @@ class Abaqus(FormatTest):
                 for (dimension, name), size in group_sizes(expected).items():
                     self.assertEqual(group_sizes(found)[dimension, name.replace(" ", "_")], size)
 
+    def test_a_cubic_tetrahedron_is_no_hexahedron_of_20_nodes(self) -> None:
+        self.assert_refused("save the mesh as .msh", "mesh", "-mesh", self.gmsh(
+            BALL + "Physical Volume(1) = {1};\n", "-order", "3", "-format", "inp"))
+
     def test_as_meshio_writes_it(self) -> None:
         for geometry in (PLATE, PLATE + QUADRILATERALS, BALL):
             path = self.gmsh(geometry, "-order", "2")
