@@ -88,7 +88,9 @@ StoredMesh parse_medit(const InputFile& file) {
     if (word == "end") break;
     if (!is_keyword(word)) {
       if (in_unknown_section) continue;
-      in.fail("expected a keyword but found ", shown(word), "; is the count before it too small?");
+      in.fail("expected a keyword but found ", shown(word),
+              "; is the count before it too small? If Gmsh wrote cells of high order here, save "
+              "them as .msh");
     }
     in_unknown_section = false;
     const auto* keyword = std::ranges::find(keywords, word, &Keyword::name);

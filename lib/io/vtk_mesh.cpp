@@ -98,7 +98,8 @@ class VtkConverter {
     }
   }
 
-  /// For each point the shortest edge of its cells, or infinity if it has none.
+  /// For each point the shortest edge of its cells: zero if they are mere vertices, and infinity if
+  /// it has none.
   [[nodiscard]] std::vector<double> shortest_edges() const {
     std::vector<double> lengths(nodes_.size(), Box::far);
     for (std::size_t cell = 0; cell < cells_.size(); ++cell) {
@@ -109,6 +110,10 @@ class VtkConverter {
                                            mesh_.nodes[points[edge.vertices[1]]]));
       }
       for (const int point : points) lengths[point] = std::min(lengths[point], shortest);
+    }
+    for (std::size_t cell = 0; cell < cells_.size(); ++cell) {
+      double& length = lengths[cells_.points(cell)[0]];
+      if (length == Box::far) length = 0;
     }
     return lengths;
   }

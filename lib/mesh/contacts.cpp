@@ -111,6 +111,8 @@ std::vector<Point> facets_with_common_corners(const MeshData& mesh) {
 struct ContactProbe {
   Point place;
   Point outside;
+  /// If the place is a vertex, its number: the cells round it are no evidence. Otherwise -1.
+  GlobalIndex vertex = -1;
 };
 
 /// A normal of a reference cell's facet that points outward.
@@ -122,12 +124,13 @@ Point outward_direction(const ReferenceCell& cell, int facet) {
   return dot(normal, cell.vertices[corners[0]] - cell.centre()) > 0 ? normal : -1 * normal;
 }
 
-/// Probes a facet at its centre and near each vertex. Where two sides of a curved surface are
-/// meshed apart, the vertices of the convex side reach through the facets of the other.
+/// Probes a facet at its centre and at its vertices. Where the two sides of a curved surface are
+/// meshed apart, the vertices of the convex side reach to or through the facets of the other.
 void place_probes(const CellGeometry& cell, int facet, std::vector<ContactProbe>& probes) {
   // A gap of less than this, in sides of the facet, is taken for rounding in the file.
   constexpr double widest_gap = 1e-4;
-  constexpr double inset = 0.05;
+  // At a re-entrant corner the step enters the mesh, and must end in a cell that has the vertex.
+  constexpr double share_at_vertex = 0.01;
   const ReferenceCell& reference = cell.reference();
   const std::vector<int>& corners = reference.facets()[facet].vertices;
   double side = cell.diameter();
@@ -136,19 +139,20 @@ void place_probes(const CellGeometry& cell, int facet, std::vector<ContactProbe>
                     norm(cell.vertex(corners[i]) - cell.vertex(corners[(i + 1) % corners.size()])));
   }
   const Point centre = reference.centre({reference.dimension - 1, facet});
-  const Point outward = outward_direction(reference, facet);
+  const Point gradient =
+      cell.jacobian(centre).inverse_transpose() * outward_direction(reference, facet);
+  const double slope = norm(gradient);
+  // A thin cell's neighbour may be as thin, and must not be jumped over.
+  const Point step = (std::min(widest_gap * side, 0.1 / slope) / slope) * gradient;
+  const Point place = cell.map(centre);
   probes.clear();
-  const auto add = [&](const Point& point) {
-    const Point gradient = cell.jacobian(point).inverse_transpose() * outward;
-    const double slope = norm(gradient);
-    // A thin cell's neighbour may be as thin, and must not be jumped over.
-    const double step = std::min(widest_gap * side, 0.1 / slope);
-    const Point place = cell.map(point);
-    if (step > 1e-14 * norm(place)) probes.push_back({place, place + (step / slope) * gradient});
-  };
-  add(centre);
-  for (const int corner : corners)
-    add(centre + (1 - inset) * (reference.vertices[corner] - centre));
+  // A step that is lost in rounding would end on the facet itself.
+  if (!(norm(step) > 1e-14 * norm(place))) return;
+  probes.push_back({place, place + step});
+  for (const int corner : corners) {
+    const Point& vertex = cell.vertex(corner);
+    probes.push_back({vertex, vertex + share_at_vertex * step, cell.vertex_number(corner)});
+  }
 }
 
 /// This rank's cells that have a facet on the boundary.
@@ -168,10 +172,14 @@ class BoundaryCells {
 
   [[nodiscard]] const Box& bounds() const { return bounds_; }
 
-  /// Whether a cell other than `own` holds the point.
-  [[nodiscard]] bool contain(const Point& point, int own = -1) const {
+  /// Whether the probe ends in a cell, other than `own` and those round its vertex.
+  [[nodiscard]] bool contain(const ContactProbe& probe, int own = -1) const {
+    const Point& point = probe.outside;
+    const auto is_probed = [&](int vertex) { return mesh_.vertex_numbers[vertex] == probe.vertex; };
     const auto holds_point = [&](int i) {
-      if (cells_[i] == own || !hulls_[i].contains(point)) return false;
+      if (cells_[i] == own || std::ranges::any_of(mesh_.vertices_of(cells_[i]), is_probed) ||
+          !hulls_[i].contains(point))
+        return false;
       const CellGeometry cell = mesh_.geometry(cells_[i]);
       return gauge(cell.type(), pull_back(cell, point)) <= 1 + 1e-12;
     };
@@ -205,7 +213,7 @@ std::vector<Point> covered_facets(const MeshData& mesh) {
   for (const auto [cell, facet] : mesh.boundary) {
     place_probes(mesh.geometry(cell), facet, probes);
     for (const ContactProbe& probe : probes) {
-      if (cells.contain(probe.outside, cell)) places.push_back(probe.place);
+      if (cells.contain(probe, cell)) places.push_back(probe.place);
       if (outgoing.size() > 1) rank_tree.find({probe.outside, probe.outside}, ranks);
       for (const int rank : ranks) {
         if (rank != self) outgoing[rank].push_back(probe);
@@ -213,7 +221,7 @@ std::vector<Point> covered_facets(const MeshData& mesh) {
     }
   }
   for (const ContactProbe& probe : deliver(mesh.comm, std::move(outgoing))) {
-    if (cells.contain(probe.outside)) places.push_back(probe.place);
+    if (cells.contain(probe)) places.push_back(probe.place);
   }
   return places;
 }

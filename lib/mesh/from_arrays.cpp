@@ -238,7 +238,8 @@ MeshData build(MPI_Comm comm, const MeshArrays& arrays, std::vector<int> cell_or
   if (!with_leftovers.empty() && rank_count(comm) == 1) {
     notices->push_back(
         "facets that belong to no cell are left out of these groups: " + with_leftovers +
-        "; if they lie inside, embed them, in Gmsh with BooleanFragments");
+        "; either cells are missing, or the facets must be embedded, in Gmsh with "
+        "BooleanFragments");
   }
   if (auto contact = describe_unmatched_contact(mesh)) notices->push_back(std::move(*contact));
   return mesh;

@@ -52,7 +52,8 @@ TEST(ParallelMeshFiles, SamplesHaveTheirCellsAndGroups) {
         Sample{"hybrid_zlib.vtu", 4, 2, "1:2 2:2 3:2 "},
         Sample{"hybrid_binary51.vtk", 4, 2, "1:2 2:2 3:2 "},
         Sample{"curved.msh", 2, 7.0 / 6, "1plate:2 2arch:1 "},
-        Sample{"square.mesh", 3, 1, "1:1 2:2 7:2 "}, Sample{"square.vtk", 3, 1, "1:1 2:2 7:1 "}}) {
+        Sample{"pieces.vtu", 2, 1, "3:1 4:1 7:2 "}, Sample{"square.mesh", 3, 1, "1:1 2:2 7:2 "},
+        Sample{"square.vtk", 3, 1, "1:1 2:2 7:1 "}}) {
     SCOPED_TRACE(sample.name);
     const MeshSummary mesh = read_mesh(PETSC_COMM_WORLD, sample_path(sample.name)).summary();
     EXPECT_EQ(mesh.cells, sample.cells);

@@ -2,6 +2,8 @@
 
 #include <gmock/gmock.h>
 
+#include <numbers>
+
 #include "core/parallel.hpp"
 
 namespace terrace {
@@ -36,7 +38,7 @@ TEST(ParallelContacts, AHangingNodeIsFoundAtAnyScaleAndByEveryEntry) {
                     std::vector(3, CellType::quadrilateral),
                     {0, 1, 2, 3, 1, 4, 5, 6, 2, 7, 5, 6}};
     for (Point& vertex : mesh.vertices) vertex = scale * vertex;
-    EXPECT_THAT(contact_in(mesh), HasSubstr(scale == 1 ? "at (1, 0.025, 0)" : "cells touch"));
+    EXPECT_THAT(contact_in(mesh), HasSubstr(scale == 1 ? "at (1, 0.5, 0)" : "cells touch"));
     testing::internal::CaptureStderr();
     static_cast<void>(Mesh::distribute(PETSC_COMM_WORLD, mesh));
     static_cast<void>(dealt_out(mesh));
@@ -62,8 +64,34 @@ TEST(ParallelContacts, ASharpNotchIsNoneButASlitIs) {
                       std::vector(4, CellType::triangle),
                       {0, 1, 2, 0, 2, 3, 0, 4, 3, 0, 4, 5}};
   };
-  EXPECT_EQ(contact_in(notch(0.01)), "none");
+  EXPECT_EQ(contact_in(notch(0.001)), "none");
   EXPECT_THAT(contact_in(notch(0)), HasSubstr("two nodes lie at (1, "));
+}
+
+TEST(ParallelContacts, ACoarseDiskInAFineRingIsFound) {
+  for (const auto& [coarse, fine] : {std::pair{8, 16}, {6, 96}, {7, 100}, {100, 7}}) {
+    MeshArrays mesh{{{0, 0}}};
+    const auto add_circle = [&](int count, double radius) {
+      for (int i = 0; i < count; ++i) {
+        const double angle = 2 * std::numbers::pi * i / count;
+        mesh.vertices.push_back({radius * std::cos(angle), radius * std::sin(angle)});
+      }
+    };
+    add_circle(coarse, 1 - 1e-12);
+    add_circle(fine, 1);
+    add_circle(fine, 2);
+    for (int i = 0; i < coarse; ++i) {
+      mesh.cell_types.push_back(CellType::triangle);
+      mesh.cell_vertices.insert(mesh.cell_vertices.end(), {0, 1 + i, 1 + (i + 1) % coarse});
+    }
+    for (int i = 0; i < fine; ++i) {
+      const int a = 1 + coarse + i;
+      const int b = 1 + coarse + (i + 1) % fine;
+      mesh.cell_types.push_back(CellType::quadrilateral);
+      mesh.cell_vertices.insert(mesh.cell_vertices.end(), {a, b, b + fine, a + fine});
+    }
+    EXPECT_THAT(contact_in(mesh), HasSubstr("cells touch without matching"));
+  }
 }
 
 TEST(ParallelContacts, ConformingMeshesHaveNone) {
