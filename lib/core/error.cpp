@@ -21,11 +21,14 @@ std::string to_string(const Point& point) {
 }
 
 void collectively(MPI_Comm comm, const std::function<void()>& local_work) {
-  enum Outcome : int { success, bad_input, failure };
+  enum Outcome : int { success, bad_input, not_finite, failure };
   int outcome = success;
   std::string message;
   try {
     local_work();
+  } catch (const NonFiniteMatrix& error) {
+    outcome = not_finite;
+    message = error.what();
   } catch (const InputError& error) {
     outcome = bad_input;
     message = error.what();
@@ -41,6 +44,7 @@ void collectively(MPI_Comm comm, const std::function<void()>& local_work) {
   if (first == ranks) return;
   MPI_Bcast(&outcome, 1, MPI_INT, first, comm);
   broadcast(comm, message, first);
+  if (outcome == not_finite) throw NonFiniteMatrix(message);
   if (outcome == bad_input) throw InputError(message);
   throw Error(message);
 }

@@ -9,6 +9,12 @@
 
 namespace terrace {
 
+/// A matrix with an entry that is NaN or infinite. A nonlinear solver may recover from it.
+class NonFiniteMatrix : public InputError {
+ public:
+  using InputError::InputError;
+};
+
 /// Joins its arguments as a stream prints them, whatever the locale.
 template <class... Parts>
 [[nodiscard]] std::string text(const Parts&... parts) {

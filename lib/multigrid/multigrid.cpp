@@ -50,6 +50,7 @@ class Hierarchy final : public Multigrid {
   Hierarchy(Mat matrix, const MatrixFreeLevels* matrix_free, const TopLevel& top,
             AssembledLevels assembled, const Settings& settings)
       : comm_(comm_of(matrix)), settings_(settings), assembled_(std::move(assembled)) {
+    pattern_ = pattern_hash(top.rows);
     std::vector<Level<T>> levels;
     if (matrix_free != nullptr) {
       scale_ = operator_scale(matrix, top);
@@ -100,7 +101,8 @@ class Hierarchy final : public Multigrid {
   bool update(Mat matrix) override {
     if (matrix_free_levels_ > 0 || rediscretised_) return false;
     const TopLevel top = top_level(matrix);
-    if (global_any(comm_, top.found.fixed != fixed_.rows())) return false;
+    if (global_any(comm_, pattern_hash(top.rows) != pattern_ || top.found.fixed != fixed_.rows()))
+      return false;
     if (!terrace::update(assembled_, top)) return false;
     cycle_->coarse_solver() = take_values(top, cycle_->levels());
     return true;
@@ -201,6 +203,7 @@ class Hierarchy final : public Multigrid {
   int matrix_free_levels_ = 0;
   double scale_ = 1;   // of the matrix-free operators
   double factor_ = 1;  // of the right-hand side
+  std::uint64_t pattern_ = 0;
   bool rediscretised_ = false;
   bool symmetric_ = true;
   std::vector<GlobalIndex> unknowns_;

@@ -26,9 +26,9 @@ Survey survey(const SparseRows& matrix) {
         place = matrix.column[k] == i ? k : place;
       }
       if (!std::isfinite(sum)) {
-        throw InputError(text("row ", matrix.global_column(i),
-                              " of the matrix has an entry that is NaN or infinite; check the "
-                              "assembly and its coefficients"));
+        throw NonFiniteMatrix(text("row ", matrix.global_column(i),
+                                   " of the matrix has an entry that is NaN or infinite; check the "
+                                   "assembly and its coefficients"));
       }
       found.diagonal[i] = place < 0 ? 0 : matrix.value[place];
       if (sum < (1 + negligible) * std::abs(found.diagonal[i])) found.fixed.push_back(i);

@@ -205,7 +205,9 @@ std::optional<SaddleSystem> find_saddle_system(PC pc, std::vector<NamedRows> fie
   const std::optional<std::vector<double>> of_pmat = diagonal_of(pmat);
   if (!of_pmat) return std::nullopt;
   const std::optional<std::vector<double>> of_amat =
-      amat == pmat ? std::nullopt : diagonal_of(amat);
+      amat == pmat || is_one_of(amat, MATCOMPOSITE, MATNORMAL, MATLRC, MATSUBMATRIX)
+          ? std::nullopt
+          : diagonal_of(amat);
 
   DM dm = find_dm(pc, pmat);
   std::shared_ptr<const Discretisation> all = from_dm(dm, pmat);

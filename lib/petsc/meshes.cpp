@@ -10,8 +10,9 @@ namespace terrace {
 
 void set_space(PC pc, const Space& space, std::vector<Mesh> coarse_meshes) {
   if (!is_terrace(pc)) return;
-  Preconditioner::of(pc).set_discretisation(space_levels(space, std::move(coarse_meshes)),
-                                            space.local_size());
+  Description& description = Preconditioner::of(pc).redescribe();
+  description.discretisation = space_levels(space, std::move(coarse_meshes));
+  description.unknowns = space.local_size();
 }
 
 namespace {

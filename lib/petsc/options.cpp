@@ -33,7 +33,7 @@ struct Value {
   [[nodiscard]] Number number(Number least, Number most) const {
     Number result{};
     const char* last = given.data() + given.size();
-    const auto [end, error] = std::from_chars(given.data(), last, result);
+    const auto [end, error] = std::from_chars(given.data() + given.starts_with('+'), last, result);
     if (error == std::errc() && end == last && result >= least && result <= most) return result;
     refuse(text(std::is_integral_v<Number> ? "a whole number" : "a number", " from ", least, " to ",
                 most));
@@ -116,6 +116,8 @@ constexpr std::array options{
            }},
 };
 
+constexpr std::array open_choices{"default", "decide", "determine", "auto", "automatic"};
+
 using Text = std::array<char, 256>;
 
 }  // namespace
@@ -127,7 +129,12 @@ Settings read_settings(const std::string& prefix, PetscOptions database) {
     Text given{};
     PetscBool set = PETSC_FALSE;
     check(PetscOptionsGetString(database, nullptr, name.c_str(), given.data(), given.size(), &set));
-    if (set == PETSC_TRUE) option.read({name, given.data()}, settings);
+    // As in PETSc's own options, case does not matter, and some words leave the choice open.
+    check(PetscStrtolower(given.data()));
+    std::string_view word = given.data();
+    if (word.starts_with("petsc_")) word.remove_prefix(6);
+    if (set == PETSC_FALSE || std::ranges::count(open_choices, word) > 0) continue;
+    option.read({name, given.data()}, settings);
   }
   return settings;
 }

@@ -11,29 +11,39 @@
 namespace terrace {
 namespace {
 
+/// Runs a part of a solve. PETSc does not clean up after an error, so this does: otherwise it would
+/// take the PC for set up, and for still being inside the failed solve.
+template <class Work>
+PetscErrorCode recoverably(PC pc, const Work& work) {
+  const PetscErrorCode code = guarded(comm_of(pc), [&] { work(Preconditioner::of(pc)); });
+  if (code != petsc_success) {
+    request_set_up(pc);
+    pc->presolvedone = 0;
+  }
+  return code;
+}
+
 PetscErrorCode set_up(PC pc) {
-  return guarded(comm_of(pc), [&] { Preconditioner::of(pc).set_up(); });
+  return recoverably(pc, [](Preconditioner& self) { self.set_up(); });
 }
 
 PetscErrorCode before_solve(PC pc, KSP ksp, Vec /*b*/, Vec /*x*/) {
-  return guarded(comm_of(pc), [&] { Preconditioner::of(pc).adapt_to(ksp); });
+  return recoverably(pc, [&](Preconditioner& self) { self.adapt_to(ksp); });
 }
 
+template <bool Transposed>
 PetscErrorCode apply(PC pc, Vec b, Vec x) {
-  return guarded(comm_of(pc), [&] { Preconditioner::of(pc).apply(b, x); });
-}
-
-PetscErrorCode apply_transpose(PC pc, Vec b, Vec x) {
-  return guarded(comm_of(pc), [&] { Preconditioner::of(pc).apply_transpose(b, x); });
+  return recoverably(pc, [&](Preconditioner& self) { self.apply(b, x, Transposed); });
 }
 
 PetscErrorCode view(PC pc, PetscViewer viewer) {
   return guarded(comm_of(pc), [&] { Preconditioner::of(pc).view(viewer); });
 }
 
+/// The next matrix may have other unknowns, so all that was said of them goes.
 PetscErrorCode reset(PC pc) {
   return guarded(comm_of(pc), [&] {
-    if (Preconditioner* found = Preconditioner::find(pc)) found->reset();
+    if (Preconditioner* found = Preconditioner::find(pc)) found->redescribe() = {};
   });
 }
 
@@ -55,18 +65,37 @@ PetscErrorCode set_coordinates(PC pc, PetscInt dimension, PetscInt nodes, PetscR
                values ? nodes : 0, " in ", dimension));
     });
     const std::size_t count = static_cast<std::size_t>(dimension) * nodes;
-    Preconditioner::of(pc).set_coordinates({dimension, {values, values + count}});
+    Coordinates given{dimension, {values, values + count}};
+    Preconditioner& self = Preconditioner::of(pc);
+    if (global_any(comm_of(pc), given != self.description().coordinates))
+      self.redescribe().coordinates = std::move(given);
   });
 }
 
 PetscErrorCode set_field(PC pc, const char* name, IS rows) {
   return guarded(comm_of(pc), [&] {
-    Preconditioner::of(pc).add_field({name == nullptr ? "" : name, Handle(rows)});
+    const std::string field = name == nullptr ? "" : name;
+    std::vector<NamedRows>& fields = Preconditioner::of(pc).redescribe().fields;
+    std::erase_if(fields,
+                  [&](const NamedRows& old) { return !field.empty() && old.name == field; });
+    fields.push_back({field, Handle(rows)});
   });
 }
 
+/// What a PC knew when its type changed. It still holds if Terrace returns for the same matrix, as
+/// when -pc_type terrace replaces the shell.
+struct Bequest {
+  Description description;
+  PetscObjectId matrix = 0;
+};
+constexpr const char* bequest_key = "TerraceBequest";
+
+PetscObjectId matrix_id(PC pc) { return pc->pmat == nullptr ? 0 : object_of(pc->pmat)->id; }
+
 PetscErrorCode destroy(PC pc) {
   return guarded(comm_of(pc), [&] {
+    const Bequest bequest{std::move(Preconditioner::of(pc).redescribe()), matrix_id(pc)};
+    compose(object_of(pc), bequest_key, std::make_shared<Bequest>(bequest));
     compose(object_of(pc), preconditioner_key, nullptr);
     check(PetscObjectComposeFunction(object_of(pc), "PCSetCoordinates_C", nullptr));
     check(PetscObjectComposeFunction(object_of(pc), "PCFieldSplitSetIS_C", nullptr));
@@ -74,19 +103,27 @@ PetscErrorCode destroy(PC pc) {
 }
 
 void install(PC pc) {
-  compose(object_of(pc), preconditioner_key, std::make_shared<Preconditioner>(pc));
+  const auto bequest = composed<Bequest>(object_of(pc), bequest_key);
+  const bool inherits = bequest && bequest->matrix == matrix_id(pc);
+  compose(object_of(pc), preconditioner_key,
+          std::make_shared<Preconditioner>(
+              pc, inherits ? std::move(bequest->description) : Description()));
+  compose(object_of(pc), bequest_key, nullptr);
   check(PetscObjectComposeFunction(object_of(pc), "PCSetCoordinates_C", set_coordinates));
   check(PetscObjectComposeFunction(object_of(pc), "PCFieldSplitSetIS_C", set_field));
+  pc->ops->reset = reset;
+  // A KSP skips the PC's set-up unless it was given operators anew, but never this one. Without it,
+  // the set-up and its errors would fall in the middle of the solve.
+  pc->ops->setuponblocks = PCSetUp;
 }
 
 PetscErrorCode create(PC pc) {
   pc->ops->setup = set_up;
   pc->ops->presolve = before_solve;
-  pc->ops->apply = apply;
-  pc->ops->applytranspose = apply_transpose;
+  pc->ops->apply = apply<false>;
+  pc->ops->applytranspose = apply<true>;
   pc->ops->setfromoptions = set_from_options;
   pc->ops->view = view;
-  pc->ops->reset = reset;
   pc->ops->destroy = destroy;
   return guarded(comm_of(pc), [&] { install(pc); });
 }
@@ -104,6 +141,10 @@ void add_options_handler(PC pc) {
 
 }  // namespace
 
+void request_set_up(PC pc) { pc->setupcalled = PETSC_FALSE; }
+
+bool insists_on_success(PC pc) { return pc->erroriffailure == PETSC_TRUE; }
+
 void use_terrace(PC pc) {
   // The shell's user may then also say -pc_type terrace.
   check(TerraceRegister());
@@ -112,8 +153,8 @@ void use_terrace(PC pc) {
   check(PCShellSetName(pc, "Terrace"));
   check(PCShellSetSetUp(pc, set_up));
   check(PCShellSetPreSolve(pc, before_solve));
-  check(PCShellSetApply(pc, apply));
-  check(PCShellSetApplyTranspose(pc, apply_transpose));
+  check(PCShellSetApply(pc, apply<false>));
+  check(PCShellSetApplyTranspose(pc, apply<true>));
   check(PCShellSetView(pc, view));
   check(PCShellSetDestroy(pc, destroy));
   install(pc);

@@ -1,5 +1,8 @@
 #include "petsc/preconditioner.hpp"
 
+#include <limits>
+
+#include "core/error.hpp"
 #include "core/log.hpp"
 #include "core/machine.hpp"
 #include "core/object_type.hpp"
@@ -16,11 +19,21 @@ std::string prefix_of(PC pc) {
   return prefix == nullptr ? "" : prefix;
 }
 
-/// PETSc does this itself only under left preconditioning.
-void remove_null_space(PetscErrorCode (*get)(Mat, MatNullSpace*), Mat matrix, Vec x) {
+/// PETSc does this itself only under left preconditioning. The null space that counts is the
+/// operator's: a singular Pmat may well precondition a regular Amat.
+void remove_null_space(PC pc, Vec x, bool transposed) {
+  Mat amat = nullptr;
   MatNullSpace null_space = nullptr;
-  check(get(matrix, &null_space));
+  check(PCGetOperators(pc, &amat, nullptr));
+  check((transposed ? MatGetTransposeNullSpace : MatGetNullSpace)(amat, &null_space));
   if (null_space != nullptr) check(MatNullSpaceRemove(null_space, x));
+}
+
+/// Whether the method stops at its relative tolerance, which a caller's own test need not heed.
+bool has_default_test(KSP ksp) {
+  decltype(&KSPConvergedDefault) test = nullptr;
+  check(KSPGetConvergenceTest(ksp, &test, nullptr, nullptr));
+  return test == KSPConvergedDefault;
 }
 
 /// A single-precision cycle is linear to seven digits only. CG and the flexible methods correct
@@ -35,7 +48,7 @@ bool tolerates_single_precision(KSP ksp) {
   check(KSPGetTolerances(ksp, &tolerance, nullptr, nullptr, nullptr));
   if (norm == KSP_NORM_NONE || is_one_of(ksp, KSPPREONLY)) return false;
   return is_one_of(ksp, KSPCG, KSPFCG, KSPFGMRES, KSPGCR, KSPFBCGS, KSPRICHARDSON, KSPCHEBYSHEV) ||
-         (side == PC_LEFT && tolerance >= 1e-6);
+         (side == PC_LEFT && tolerance >= 1e-6 && has_default_test(ksp));
 }
 
 }  // namespace
@@ -51,32 +64,19 @@ Preconditioner& Preconditioner::of(PC pc) {
 
 void Preconditioner::set_from_options(PetscOptions database) {
   const Settings settings = read_settings(prefix_of(pc_), database);
-  if (settings != settings_) reset();
+  if (settings != settings_) forget_hierarchy();
   settings_ = settings;
 }
 
-void Preconditioner::set_coordinates(Coordinates coordinates) {
-  if (global_any(comm_of(pc_), coordinates != coordinates_)) reset();
-  coordinates_ = std::move(coordinates);
+Description& Preconditioner::redescribe() {
+  forget_hierarchy();
+  return description_;
 }
 
-void Preconditioner::set_discretisation(std::shared_ptr<const Discretisation> discretisation,
-                                        PetscInt unknowns) {
-  reset();
-  discretisation_size_ = unknowns;
-  discretisation_ = std::move(discretisation);
-}
-
-void Preconditioner::add_field(NamedRows field) {
-  reset();
-  std::erase_if(fields_,
-                [&](const NamedRows& old) { return !old.name.empty() && old.name == field.name; });
-  fields_.push_back(std::move(field));
-}
-
-void Preconditioner::reset() {
+void Preconditioner::forget_hierarchy() {
   multigrid_ = nullptr;
   transposed_ = nullptr;
+  request_set_up(pc_);
 }
 
 Mat Preconditioner::matrix() const {
@@ -89,26 +89,27 @@ Mat Preconditioner::matrix() const {
 }
 
 std::shared_ptr<const Discretisation> Preconditioner::best_discretisation() const {
-  if (discretisation_) {
+  if (description_.discretisation) {
     PetscInt rows = 0;
     check(MatGetSize(matrix(), &rows, nullptr));
     const PetscInt components =
-        rows / std::max<PetscInt>(global_sum(comm_of(pc_), discretisation_size_), 1);
-    return interleaved(discretisation_, std::max(static_cast<int>(components), 1));
+        rows / std::max<PetscInt>(global_sum(comm_of(pc_), description_.unknowns), 1);
+    return interleaved(description_.discretisation, std::max(static_cast<int>(components), 1));
   }
   if (auto attached = attached_discretisation(matrix())) return attached;
   DM dm = find_dm(pc_, matrix());
   DM coarser = nullptr;
   if (dm != nullptr) check(DMGetCoarseDM(dm, &coarser));
-  return coordinates_ && coarser == nullptr ? from_coordinates(*coordinates_, matrix())
-                                            : from_dm(dm, matrix());
+  return description_.coordinates && coarser == nullptr
+             ? from_coordinates(*description_.coordinates, matrix())
+             : from_dm(dm, matrix());
 }
 
 std::unique_ptr<Multigrid> Preconditioner::build(bool transposed) const {
   Settings chosen = settings();
   Handle<Mat> source(matrix());
-  std::optional<SaddleSystem> saddle =
-      find_saddle_system(pc_, fields_, coordinates_ ? &*coordinates_ : nullptr);
+  std::optional<SaddleSystem> saddle = find_saddle_system(
+      pc_, description_.fields, description_.coordinates ? &*description_.coordinates : nullptr);
   if (transposed) {
     chosen.galerkin = true;
     Handle<Mat>& entries = saddle && saddle->matrix ? saddle->matrix : source;
@@ -126,17 +127,19 @@ Preconditioner::MatrixVersion Preconditioner::current_version() const {
   return now;
 }
 
-Multigrid& Preconditioner::set_up() {
+Multigrid& Preconditioner::update() {
   const MatrixVersion now = current_version();
-  const bool same_pattern = multigrid_ && now.id == version_.id && now.pattern == version_.pattern;
-  if (same_pattern && now.values == version_.values) return *multigrid_;
+  PetscBool reuse = PETSC_FALSE;
+  check(PCGetReusePreconditioner(pc_, &reuse));
+  if (multigrid_ && (now == version_ || reuse == PETSC_TRUE)) return *multigrid_;
 
   const LogEvent event("TerraceSetUp");
   report_progress("building the multigrid levels");
   // If this throws, no half-updated hierarchy stays behind.
   std::unique_ptr<Multigrid> multigrid = std::move(multigrid_);
-  reset();
-  if (same_pattern && multigrid->update(matrix())) {
+  transposed_ = nullptr;
+  if (multigrid && now.id == version_.id && now.pattern == version_.pattern &&
+      multigrid->update(matrix())) {
     ++updates_;
   } else {
     updates_ = 0;
@@ -144,8 +147,21 @@ Multigrid& Preconditioner::set_up() {
     multigrid = build(false);
   }
   version_ = now;
+  failure_.clear();
   multigrid_ = std::move(multigrid);
   return *multigrid_;
+}
+
+void Preconditioner::set_up() {
+  check(PCSetFailedReason(pc_, PC_NOERROR));
+  try {
+    update();
+  } catch (const NonFiniteMatrix& error) {
+    if (insists_on_success(pc_)) throw;
+    if (failure_ != error.what()) notice(comm_of(pc_), text("the solve fails: ", error.what()));
+    failure_ = error.what();
+    check(PCSetFailedReason(pc_, PC_SETUP_ERROR));
+  }
 }
 
 Settings Preconditioner::settings() const {
@@ -166,32 +182,27 @@ void Preconditioner::require_double_precision() {
   if (!multigrid_ || multigrid_->in_double_precision()) return;
   const LogEvent event("TerraceWiden");
   const std::unique_ptr<Multigrid> single = std::move(multigrid_);
-  reset();
+  transposed_ = nullptr;
   if (current_version() == version_) multigrid_ = single->widened(matrix());
 }
 
-Multigrid& Preconditioner::ready_to_apply() {
+void Preconditioner::apply(Vec b, Vec x, bool transposed) {
   if (!has_met_solver_) require_double_precision();
-  return multigrid_ ? *multigrid_ : set_up();
-}
-
-void Preconditioner::apply(Vec b, Vec x) {
-  Multigrid& multigrid = ready_to_apply();
+  if (!multigrid_) set_up();
+  if (!multigrid_) {
+    // This is how a Krylov method learns of a failure. The next solve tries again.
+    std::ranges::fill(WriteEntries(x), std::numeric_limits<double>::infinity());
+    return request_set_up(pc_);
+  }
   const LogEvent event("TerraceApply");
-  multigrid.apply(b, x);
-  remove_null_space(MatGetNullSpace, matrix(), x);
-}
-
-void Preconditioner::apply_transpose(Vec b, Vec x) {
-  Multigrid& multigrid = ready_to_apply();
-  const LogEvent event("TerraceApply");
-  if (attached_saddle_system(matrix())) {
-    multigrid.apply(b, x);  // Terrace's own saddle points are symmetric.
-  } else if (!multigrid.apply_transpose(b, x)) {
+  // Terrace's own saddle points are symmetric.
+  if (!transposed || attached_saddle_system(matrix())) {
+    multigrid_->apply(b, x);
+  } else if (!multigrid_->apply_transpose(b, x)) {
     if (!transposed_) transposed_ = build(true);
     transposed_->apply(b, x);
   }
-  remove_null_space(MatGetTransposeNullSpace, matrix(), x);
+  remove_null_space(pc_, x, transposed);
 }
 
 void Preconditioner::view(PetscViewer viewer) const {
@@ -200,7 +211,10 @@ void Preconditioner::view(PetscViewer viewer) const {
   if (ascii == PETSC_FALSE) return;
   check(PetscViewerASCIIPrintf(viewer, "machine: %s\n", describe_machine(comm_of(pc_)).c_str()));
   check(PetscViewerASCIIPrintf(viewer, "vectors: %s\n", describe_vector_unit().c_str()));
-  if (!multigrid_) return check(PetscViewerASCIIPrintf(viewer, "not set up yet\n"));
+  if (!multigrid_) {
+    const std::string state = failure_.empty() ? "not set up yet" : "set-up failed: " + failure_;
+    return check(PetscViewerASCIIPrintf(viewer, "%s\n", state.c_str()));
+  }
   if (updates_ > 0) {
     check(PetscViewerASCIIPrintf(viewer, "set-ups that kept the transfers: %d\n", updates_));
   }
@@ -209,6 +223,6 @@ void Preconditioner::view(PetscViewer viewer) const {
 
 bool is_terrace(PC pc) { return Preconditioner::find(pc) != nullptr; }
 
-HierarchySummary hierarchy_summary(PC pc) { return Preconditioner::of(pc).set_up().summary(); }
+HierarchySummary hierarchy_summary(PC pc) { return Preconditioner::of(pc).update().summary(); }
 
 }  // namespace terrace

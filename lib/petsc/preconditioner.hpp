@@ -1,3 +1,4 @@
+// What a PC that runs Terrace remembers between PETSc's calls, and when it builds its hierarchy.
 #pragma once
 
 #include <exception>
@@ -8,33 +9,42 @@
 
 namespace terrace {
 
+/// What the caller has told a PC of its unknowns.
+struct Description {
+  std::optional<Coordinates> coordinates;
+  std::vector<NamedRows> fields;
+  /// It takes precedence over coordinates, a DM, and what is attached to the matrix. That may have
+  /// several rows for each of this rank's `unknowns`.
+  std::shared_ptr<const Discretisation> discretisation;
+  PetscInt unknowns = 0;
+};
+
 /// The state of a PC that runs Terrace, as a shell or as the registered type.
 class Preconditioner {
  public:
-  explicit Preconditioner(PC pc) : pc_(pc) {}
+  Preconditioner(PC pc, Description description) : pc_(pc), description_(std::move(description)) {}
 
   /// Null if the PC does not run Terrace.
   [[nodiscard]] static Preconditioner* find(PC pc);
   /// Throws InputError if the PC does not run Terrace.
   [[nodiscard]] static Preconditioner& of(PC pc);
 
+  [[nodiscard]] const Description& description() const { return description_; }
+  /// For a change, after which the hierarchy is built anew.
+  [[nodiscard]] Description& redescribe();
+
   // All below is collective.
   void set_from_options(PetscOptions database);
-  void set_coordinates(Coordinates coordinates);
-  void add_field(NamedRows field);
-  /// Takes precedence over coordinates, a DM, and what is attached to the matrix. That may have
-  /// several rows for each of the `unknowns` of this rank.
-  void set_discretisation(std::shared_ptr<const Discretisation> discretisation, PetscInt unknowns);
-
   /// Brings the hierarchy up to date with the matrix, with as little work as the change allows.
-  Multigrid& set_up();
+  /// Throws if it cannot.
+  Multigrid& update();
+  /// The same for PETSc. A matrix that is not finite then only fails the solve, so that SNES and TS
+  /// can try a shorter step.
+  void set_up();
   /// Moves to double precision if the method that is about to run needs it.
   void adapt_to(KSP ksp);
-  void apply(Vec b, Vec x);
-  void apply_transpose(Vec b, Vec x);
+  void apply(Vec b, Vec x, bool transposed);
   void view(PetscViewer viewer) const;
-  /// Forgets the hierarchy.
-  void reset();
 
  private:
   struct MatrixVersion {
@@ -48,26 +58,29 @@ class Preconditioner {
   [[nodiscard]] Settings settings() const;
   [[nodiscard]] MatrixVersion current_version() const;
   [[nodiscard]] std::unique_ptr<Multigrid> build(bool transposed) const;
-  void require_double_precision();
-  Multigrid& ready_to_apply();
   [[nodiscard]] std::shared_ptr<const Discretisation> best_discretisation() const;
+  void require_double_precision();
+  void forget_hierarchy();
 
   PC pc_;
+  Description description_;
   Settings settings_;
-  std::optional<Coordinates> coordinates_;
-  std::vector<NamedRows> fields_;
-  std::shared_ptr<const Discretisation> discretisation_;
-  PetscInt discretisation_size_ = 0;
   bool has_met_solver_ = false;
   bool needs_double_ = false;
   MatrixVersion version_;
-  int updates_ = 0;  // since the hierarchy was built
+  int updates_ = 0;      // since the hierarchy was built
+  std::string failure_;  // why the last set-up gave no hierarchy
   std::unique_ptr<Multigrid> multigrid_;
   std::unique_ptr<Multigrid> transposed_;
 };
 
 /// The name under which a PC keeps its Preconditioner.
 inline constexpr const char* preconditioner_key = "TerracePreconditioner";
+
+/// Makes PETSc call the PC's set-up before the next solve, even if the matrix stays as it is.
+void request_set_up(PC pc);
+/// Whether the caller wants an error in place of a failed solve.
+[[nodiscard]] bool insists_on_success(PC pc);
 
 /// Runs work for a caller in C: an exception becomes a PETSc error with its message.
 template <class Work>

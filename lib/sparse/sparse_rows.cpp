@@ -98,7 +98,37 @@ SparseRows sparse_rows(MPI_Comm comm, RowRanges columns, RowArrays arrays) {
 }
 
 bool stores_entries(Mat matrix) {
-  return !is_one_of(matrix, MATSHELL, MATMFFD, MATSCHURCOMPLEMENT);
+  if (is_one_of(matrix, MATTRANSPOSEVIRTUAL)) {
+    check(MatTransposeGetMat(matrix, &matrix));
+    return stores_entries(matrix);
+  }
+  std::vector<Mat> parts;
+  PetscInt rows = 0;
+  PetscInt columns = 0;
+  if (is_one_of(matrix, MATNEST)) {
+    Mat** blocks = nullptr;
+    check(MatNestGetSubMats(matrix, &rows, &columns, &blocks));
+    for (Mat* row : std::span(blocks, rows)) parts.insert(parts.end(), row, row + columns);
+  } else if (is_one_of(matrix, MATCOMPOSITE)) {
+    check(MatCompositeGetNumberMat(matrix, &rows));
+    for (PetscInt k = 0; k < rows; ++k) check(MatCompositeGetMat(matrix, k, &parts.emplace_back()));
+  }
+  return !is_one_of(matrix, MATSHELL, MATMFFD, MATSCHURCOMPLEMENT, MATPYTHON) &&
+         std::ranges::all_of(parts, [](Mat part) { return !part || stores_entries(part); });
+}
+
+std::uint64_t pattern_hash(const SparseRows& rows) {
+  std::uint64_t hash = 0;
+  for (const auto indices : {rows.start, rows.column.first(rows.entries()), {rows.ghosts}}) {
+    // The terms do not wait for each other, so this runs at the speed of memory.
+    std::uint64_t sum = 0;
+    for (std::uint64_t position = 0; const PetscInt index : indices) {
+      const std::uint64_t term = (position += 0x9e3779b97f4a7c15U) + index * 0xd6e8feb86659fd93U;
+      sum += (term >> 32U) * (term & 0xffffffffU);
+    }
+    hash = 31 * hash + sum;
+  }
+  return hash;
 }
 
 Handle<Mat> as_aij(Mat matrix) {

@@ -83,8 +83,12 @@ struct SparseRows {
 /// From arrays with global columns.
 [[nodiscard]] SparseRows sparse_rows(MPI_Comm comm, RowRanges columns, RowArrays arrays);
 
-/// False for a shell and its like.
+/// False for a shell and its like, and for a matrix that has one among its parts.
 [[nodiscard]] bool stores_entries(Mat matrix);
+
+/// Tells this rank's pattern from others. PETSc's nonzero state does not: it survives a second
+/// MatSetPreallocationCOO, and any change of a MATIS or of a dense matrix's zeros.
+[[nodiscard]] std::uint64_t pattern_hash(const SparseRows& rows);
 
 /// The matrix itself if it is AIJ, else a copy that is. Throws InputError if it stores no entries.
 /// Collective.

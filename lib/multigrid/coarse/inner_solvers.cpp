@@ -109,11 +109,12 @@ class PetscSmoother final : public Smoother<T> {
  public:
   PetscSmoother(Mat matrix, std::shared_ptr<Operator<T>> framed,
                 std::shared_ptr<const RowLayout> layout, Handle<KSP> solver, int steps)
-      : matrix_(matrix),
-        framed_(std::move(framed)),
+      : framed_(std::move(framed)),
         solver_(std::move(solver)),
         vectors_(matrix, std::move(layout), false),
-        steps_(steps) {}
+        steps_(steps) {
+    if (!solver_) check(MatDuplicate(matrix, MAT_COPY_VALUES, matrix_.out()));
+  }
 
   void smooth(Pass pass, bool from_zero, const T* b, Buffer<T>& x, Buffer<T>& work) override {
     if (!from_zero) framed_->residual(b, x.data(), work.data());
@@ -167,7 +168,13 @@ Handle<KSP> inner_solver(Mat matrix, const std::string& prefix, const OptionList
   check(KSPCreate(comm_of(matrix), solver.out()));
   check(KSPSetOptionsPrefix(solver, prefix.c_str()));
   check(KSPSetType(solver, KSPPREONLY));
-  check(KSPSetOperators(solver, matrix, matrix));
+  // The caller may change its matrix, and yet ask to keep the preconditioner as it is.
+  Handle<Mat> copy;
+  MatNullSpace near_null_space = nullptr;
+  check(MatDuplicate(matrix, MAT_COPY_VALUES, copy.out()));
+  check(MatGetNearNullSpace(matrix, &near_null_space));
+  check(MatSetNearNullSpace(copy, near_null_space));
+  check(KSPSetOperators(solver, copy, copy));
   check(KSPSetFromOptions(solver));
   check(KSPSetUp(solver));
   check(KSPSetUpOnBlocks(solver));
