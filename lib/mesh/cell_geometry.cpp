@@ -37,9 +37,10 @@ AffineMap corner_map(CellType type, std::span<const Point> vertices) {
 }
 
 CellGeometry::CellGeometry(CellType type, std::span<const Point> nodes,
-                           std::span<const GlobalIndex> vertex_numbers)
+                           std::span<const GlobalIndex> vertex_numbers, int index)
     : type_(type),
       affine_(true),
+      index_(index),
       node_count_(nodes.size()),
       corner_jacobian_(corner_map(type, nodes).jacobian) {
   std::ranges::copy(nodes, nodes_.begin());

@@ -19,13 +19,15 @@ class CellGeometry {
   CellGeometry() = default;
   /// `nodes` are the vertices, or the images of all of ReferenceCell::second_order_sites.
   CellGeometry(CellType type, std::span<const Point> nodes,
-               std::span<const GlobalIndex> vertex_numbers = {});
+               std::span<const GlobalIndex> vertex_numbers = {}, int index = -1);
 
   [[nodiscard]] CellType type() const { return type_; }
   [[nodiscard]] const ReferenceCell& reference() const { return reference_cell(type_); }
   [[nodiscard]] std::span<const Point> nodes() const { return {nodes_.data(), node_count_}; }
   [[nodiscard]] const Point& vertex(int i) const { return nodes_[i]; }
   [[nodiscard]] GlobalIndex vertex_number(int i) const { return vertex_numbers_[i]; }
+  /// Its place among the cells of the MeshData that gave it, or -1.
+  [[nodiscard]] int index() const { return index_; }
   /// Whether the map is affine up to round-off.
   [[nodiscard]] bool affine() const { return affine_; }
 
@@ -42,6 +44,7 @@ class CellGeometry {
  private:
   CellType type_;
   bool affine_;
+  int index_;
   std::size_t node_count_;
   Jacobian corner_jacobian_;  // of the affine map through the vertices on the axes
   std::array<GlobalIndex, max_cell_vertices> vertex_numbers_;

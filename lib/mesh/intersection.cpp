@@ -76,6 +76,14 @@ class Triangulated {
 
   [[nodiscard]] double measure() const { return measure_; }
 
+  [[nodiscard]] Box box() const {
+    Box result;
+    for (int i = 0; i < count_; ++i) {
+      for (int j = 0; j <= dimension_; ++j) result.add(origin_ + simplices_[i].vertices[j]);
+    }
+    return result;
+  }
+
   /// Appends the parts inside another cell, and returns their measure.
   double clip_to(const CellGeometry& other, std::vector<Simplex>& parts) const {
     std::array<HalfSpace, most_facets> sides;
@@ -143,17 +151,19 @@ class Triangulated {
 bool Intersection::compute(const CellGeometry& cell, Site site) {
   parts_.clear();
   simplices_.clear();
-  cells_.find(bounding_box(cell), candidates_);
-  if (!is_polytope(cell)) return false;
+  const auto give_up = [&] {
+    parts_.clear();
+    cells_.find(bounding_box(cell), candidates_);  // for suitable_subdivisions
+    return false;
+  };
+  if (!is_polytope(cell)) return give_up();
   const Triangulated entity(cell, site);
+  cells_.find(entity.box(), candidates_);
   const double volume = cell.measure();
   double covered = 0;
   for (const int candidate : candidates_) {
     const CellGeometry source = cells_.mesh().geometry(candidate);
-    if (!is_polytope(source)) {
-      parts_.clear();
-      return false;
-    }
+    if (!is_polytope(source)) return give_up();
     const std::size_t first = simplices_.size();
     const double measure = entity.clip_to(source, simplices_);
     // Where faces coincide, rounding leaves slivers that are not worth a rule.

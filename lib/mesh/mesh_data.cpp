@@ -32,7 +32,7 @@ CellGeometry MeshData::geometry(int cell) const {
   for (std::size_t i = corners; i < count; ++i) {
     nodes[i] = second_order_nodes[static_cast<std::size_t>(cell) * node_stride + i - corners];
   }
-  return {cell_types[cell], {nodes.data(), count}, {numbers.data(), corners}};
+  return {cell_types[cell], {nodes.data(), count}, {numbers.data(), corners}, cell};
 }
 
 const Group& MeshData::group(int group_dimension, std::string_view label) const {

@@ -4,7 +4,7 @@ namespace terrace {
 namespace {
 
 /// Boxes that together cover a rank's cells: one for those that begin in each bin of a grid.
-std::vector<Box> outline(const MeshData& mesh, int bins_a_side) {
+std::vector<Box> outline(const MeshData& mesh, int bins_a_side, double margin) {
   Box bounds;
   for (const Point& vertex : mesh.vertices) bounds.add(vertex);
   std::vector<Box> boxes(static_cast<std::size_t>(std::pow(bins_a_side, mesh.dimension)));
@@ -15,18 +15,20 @@ std::vector<Box> outline(const MeshData& mesh, int bins_a_side) {
       const double share = (first[d] - bounds.low[d]) / (bounds.high[d] - bounds.low[d]);
       bin = bin * bins_a_side + std::min(static_cast<int>(share * bins_a_side), bins_a_side - 1);
     }
-    boxes[bin].add(bounding_box(mesh, cell));
+    const Box box = bounding_box(mesh, cell);
+    const Point reach = margin * norm(box.high - box.low) * Point{1, 1, 1};
+    boxes[bin].add({box.low - reach, box.high + reach});
   }
   std::erase_if(boxes, [](const Box& box) { return box.empty(); });
   return boxes;
 }
 
 /// For each other rank, this rank's source cells that touch the outline of its target cells.
-ByRank<int> cells_for_others(const MeshData& source, const MeshData& target) {
+ByRank<int> cells_for_others(const MeshData& source, const MeshData& target, double margin) {
   const int ranks = rank_count(source.comm);
   ByRank<int> cells(ranks);
   if (ranks == 1) return cells;
-  ByRank<Box> outlines(ranks, outline(target, ranks <= 64 ? 8 : 4));
+  ByRank<Box> outlines(ranks, outline(target, ranks <= 64 ? 8 : 4, margin));
   outlines[rank_of(source.comm)].clear();
   outlines = exchange(source.comm, std::move(outlines));
   std::vector<Box> boxes;
@@ -74,14 +76,14 @@ Box bounding_box(const MeshData& mesh, int cell) {
 }
 
 NearbyCells::NearbyCells(const MeshData& source, const MeshData& target,
-                         std::span<const PetscInt> labels, int stride)
+                         std::span<const PetscInt> labels, int stride, double margin)
     : cells_(cells_alone(source)),
       simplicial_(is_simplicial(source)),
       stride_(stride),
       labels_(labels.begin(), labels.end()),
       boundary_facets_(source.cell_count(), 0) {
   for (const CellFacet& facet : source.boundary) boundary_facets_[facet.cell] |= 1U << facet.facet;
-  send(cells_for_others(source, target));
+  send(cells_for_others(source, target, margin));
   std::vector<Box> boxes;
   boxes.reserve(cells_.cell_count());
   for (int cell = 0; cell < cells_.cell_count(); ++cell)

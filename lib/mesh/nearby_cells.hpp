@@ -13,9 +13,10 @@ namespace terrace {
 /// the two are partitioned, in a tree. Each cell brings a few labels, such as its unknowns.
 class NearbyCells {
  public:
-  /// `labels` holds `stride` for each of this rank's source cells. Collective.
+  /// `labels` holds `stride` for each of this rank's source cells. The target's cells may later
+  /// move by `margin` times their diameters. Collective.
   NearbyCells(const MeshData& source, const MeshData& target, std::span<const PetscInt> labels = {},
-              int stride = 0);
+              int stride = 0, double margin = 0);
 
   /// Only the cells themselves: they need not share vertices, and have no groups.
   [[nodiscard]] const MeshData& mesh() const { return cells_; }
