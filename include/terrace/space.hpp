@@ -20,12 +20,23 @@ class TERRACE_API Element {
   /// Fills values[point * size + i] with basis function i at points of the reference cell: the
   /// unit simplex or the unit square or cube, with its first vertex at the origin.
   using Basis = std::function<void(std::span<const Point> points, std::span<double> values)>;
+  /// The same for a basis that differs from cell to cell, by signs, derivative unknowns or physical
+  /// coordinates. `cell` is one of this rank's, in the mesh's order. The values are those of the
+  /// global basis functions, at the images of the reference points.
+  using CellBasis =
+      std::function<void(int cell, std::span<const Point> points, std::span<double> values)>;
 
   /// "p1", "q2", "dg0", "cr", "rannacher_turek" and so on. Throws InputError for other names.
   explicit Element(std::string_view name);
   /// An element known only by its basis values, which is all that a transfer needs. `degree` is
   /// their polynomial degree, in each direction on a quadrilateral or hexahedron.
   Element(CellType cell, int size, int degree, Basis basis);
+  /// Such an element exists only on the mesh whose cells `basis` knows. A transfer to an unrelated
+  /// mesh sends cells to other ranks as polynomials of this degree in the reference coordinates,
+  /// and throws InputError if they are none.
+  template <class = void>  // An argument that suits both constructors means the one above.
+  Element(CellType cell, int size, int degree, CellBasis basis)
+      : Element(by_cells(cell, size, degree, std::move(basis))) {}
 
   [[nodiscard]] const std::string& name() const;
 
@@ -34,6 +45,8 @@ class TERRACE_API Element {
   [[nodiscard]] const ElementFamily& family() const { return *family_; }
 
  private:
+  static Element by_cells(CellType cell, int size, int degree, CellBasis basis);
+
   std::shared_ptr<const ElementFamily> family_;
 };
 

@@ -29,7 +29,7 @@ TERRACE_API PetscErrorCode PCTerraceAddMesh(PC pc, const char* cell, PetscInt ve
                                             const PetscInt* vertex_numbers, PetscInt cells,
                                             const PetscInt* cell_vertices);
 
-/* After the meshes, one of the next three calls says where the unknowns lie on the last of them.
+/* After the meshes, one of the next four calls says where the unknowns lie on the last of them.
    This rank owns `rows` rows of the matrix. For a vector field, describe one component: the matrix
    then has consecutive rows for the components of each of these. */
 
@@ -51,6 +51,18 @@ typedef PetscErrorCode (*TerraceBasis)(const PetscReal* point, PetscReal* values
 TERRACE_API PetscErrorCode PCTerraceSetBasis(PC pc, PetscInt size, PetscInt degree,
                                              TerraceBasis basis, void* context, PetscInt rows,
                                              const PetscInt* cell_unknowns);
+
+/* The same for a basis that differs from cell to cell, by signs, derivative unknowns or physical
+   coordinates. `cell` counts this rank's cells of the last mesh from zero. The values are those of
+   the global basis functions at the image of the point, and polynomials of degree `degree` in it.
+ */
+/* NOLINTNEXTLINE(modernize-use-using) */
+typedef PetscErrorCode (*TerraceCellBasis)(PetscInt cell, const PetscReal* point, PetscReal* values,
+                                           void* context);
+
+TERRACE_API PetscErrorCode PCTerraceSetCellBasis(PC pc, PetscInt size, PetscInt degree,
+                                                 TerraceCellBasis basis, void* context,
+                                                 PetscInt rows, const PetscInt* cell_unknowns);
 
 #ifdef __cplusplus
 }

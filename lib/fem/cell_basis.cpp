@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <numeric>
 
+#include "core/error.hpp"
+
 namespace terrace {
 namespace {
 
@@ -49,7 +51,12 @@ void CellBasis::evaluate(const CellGeometry& cell, std::span<const Point> refere
   element_ = &family_.family().on(cell.type());
   size_ = element_->size();
   width_ = static_cast<std::size_t>(size_) * element_->components;
-  if (element_->mapping == Mapping::physical && !cell.affine()) {
+  if (element_->evaluate_on_cell) {
+    if (wanted_ == with_gradients)
+      throw InputError("an element given by its values has no gradients");
+    mapped_.values.resize(reference_points.size() * width_);
+    element_->evaluate_on_cell(cell.index(), reference_points, mapped_.values);
+  } else if (element_->mapping == Mapping::physical && !cell.affine()) {
     evaluate_physical(cell, reference_points);
   } else {
     const Tabulation& table = reference_table(cell.type(), reference_points);
@@ -111,24 +118,33 @@ void CellBasis::push_forward(const CellGeometry& cell, std::span<const Point> po
   }
 }
 
-void CellBasis::evaluate_physical(const CellGeometry& cell, std::span<const Point> points) {
+void CellBasis::tabulate_linearised(const CellGeometry& cell, std::span<const Point> points) {
   const Point centre = cell.reference().centre();
   const Point origin = cell.map(centre);
   const Jacobian inverse = cell.jacobian(centre).inverse_transpose();
-  const auto tabulate_linearised = [&](std::span<const Point> reference_points) {
-    std::vector<Point> linearised;
-    for (const Point& point : reference_points) {
-      linearised.push_back(centre + inverse.transposed_times(cell.map(point) - origin));
-    }
-    tabulate(linearised, mapped_);
-  };
-  // The basis stays dual to the values at the images of the nodes.
-  tabulate_linearised(element_->nodes);
-  DenseMatrix at_nodes(size_, size_);
-  std::ranges::copy(mapped_.values, at_nodes.entries().begin());
-  tabulate_linearised(points);
+  linearised_.clear();
+  for (const Point& point : points) {
+    linearised_.push_back(centre + inverse.transposed_times(cell.map(point) - origin));
+  }
+  tabulate(linearised_, mapped_);
   for (Point& gradient : mapped_.gradients) gradient = inverse * gradient;
-  transform(transpose(terrace::inverse(at_nodes)));
+}
+
+const DenseMatrix& CellBasis::physical_transformation(const CellGeometry& cell) {
+  if (std::ranges::equal(cell.nodes(), last_nodes_)) return last_transformation_;
+  const Functionals functionals = element_->functionals(cell);
+  tabulate_linearised(cell, functionals.points);
+  DenseMatrix values(functionals.weights.columns(), size_);
+  std::ranges::copy(mapped_.values, values.entries().begin());
+  last_transformation_ = transpose(inverse(functionals.weights * values));
+  last_nodes_.assign(cell.nodes().begin(), cell.nodes().end());
+  return last_transformation_;
+}
+
+void CellBasis::evaluate_physical(const CellGeometry& cell, std::span<const Point> points) {
+  const DenseMatrix& transformation = physical_transformation(cell);
+  tabulate_linearised(cell, points);
+  transform(transformation);
 }
 
 void CellBasis::transform(const DenseMatrix& transformation) {

@@ -50,6 +50,8 @@ class CellBasis {
   void push_forward(const CellGeometry& cell, std::span<const Point> points,
                     const Tabulation& table);
   void evaluate_physical(const CellGeometry& cell, std::span<const Point> points);
+  const DenseMatrix& physical_transformation(const CellGeometry& cell);
+  void tabulate_linearised(const CellGeometry& cell, std::span<const Point> points);
   void transform(const DenseMatrix& transformation);
 
   Element family_;
@@ -59,6 +61,10 @@ class CellBasis {
   std::size_t width_ = 0;
   std::array<Cached, cell_type_count> cache_;
   Tabulation mapped_;
+  std::vector<Point> linearised_;
+  // A transfer evaluates a cell on piece after piece, so its last transformation is kept.
+  std::vector<Point> last_nodes_;
+  DenseMatrix last_transformation_;
   std::span<const double> values_;  // the cache's, where mapping leaves them alone
 };
 

@@ -11,8 +11,6 @@ namespace {
 
 using enum CellType;
 
-/// Beyond this, equispaced nodes make a cell's mass matrix singular in double precision.
-constexpr int highest_degree = 12;
 constexpr int no_degree = -1;
 
 struct NamedFamily {
@@ -54,9 +52,9 @@ std::optional<int> degree_in(std::string_view name, const NamedFamily& family) {
   const char* end = digits.data() + digits.size();
   const auto [stop, error] = std::from_chars(digits.data(), end, degree);
   if (error != std::errc() || stop != end) return std::nullopt;
-  if (degree < family.lowest_degree || degree > highest_degree) {
+  if (degree < family.lowest_degree || degree > highest_element_degree) {
     throw InputError(text("there is no element '", name, "': its degree must be from ",
-                          family.lowest_degree, " to ", highest_degree));
+                          family.lowest_degree, " to ", highest_element_degree));
   }
   return degree;
 }
@@ -76,19 +74,6 @@ ElementFamily family_named(std::string_view name) {
     }
   }
   throw InputError(text("unknown element '", name, "'; choose from ", choices));
-}
-
-FiniteElement custom_element(CellType cell, int size, int degree, Element::Basis basis) {
-  const ReferenceCell& reference = reference_cell(cell);
-  FiniteElement element{cell, degree};
-  element.sites.assign(size, {reference.dimension, 0});
-  element.nodes.assign(size, reference.centre());
-  element.evaluate = [basis = std::move(basis)](const Point& point, std::span<double> values,
-                                                std::span<Point> gradients) {
-    if (!gradients.empty()) throw InputError("an element given by its values has no gradients");
-    basis({&point, 1}, values);
-  };
-  return element;
 }
 
 }  // namespace
@@ -119,19 +104,6 @@ Element lagrange_element(const Mesh& mesh, int degree) {
 
 Element::Element(std::string_view name)
     : family_(std::make_shared<ElementFamily>(family_named(name))) {}
-
-Element::Element(CellType cell, int size, int degree, Basis basis) {
-  if (size < 1 || degree < 0 || !basis) {
-    throw InputError(text("an element needs a basis, a positive size and a degree; got size ", size,
-                          " and degree ", degree));
-  }
-  auto family = std::make_shared<ElementFamily>();
-  *family = {"custom", -1, Continuity::unknown, false};
-  family->make = [element = custom_element(cell, size, degree, std::move(basis))](CellType type) {
-    return type == element.cell ? std::optional(element) : std::nullopt;
-  };
-  family_ = std::move(family);
-}
 
 const std::string& Element::name() const { return family_->name; }
 

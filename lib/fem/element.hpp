@@ -18,7 +18,7 @@ enum class Mapping {
   covariant,      ///< u = J^-T v, which keeps tangential traces
   contravariant,  ///< u = J v / det J, which keeps normal traces
   /// As identity, but through the map's linearisation at the centre, so that polynomials stay
-  /// polynomials on any cell.
+  /// polynomials on any cell. The basis is dual to that cell's functionals.
   physical
 };
 
@@ -52,13 +52,16 @@ struct FiniteElement {
   /// If set, basis function i of a cell is the sum over j of T(i, j) times mapped function j. It
   /// carries orientations, and the scaling of derivative unknowns.
   std::function<DenseMatrix(const CellGeometry&)> transformation;
+  /// If set, it takes the place of `evaluate`, and gives the global basis on a cell of one mesh.
+  Element::CellBasis evaluate_on_cell;
   /// Unset if the element is known by its basis alone. A transfer does not need them.
   std::function<Functionals(const CellGeometry&)> functionals;
 
   [[nodiscard]] int size() const { return static_cast<int>(sites.size()); }
   /// Whether the basis has the same values at a reference point on every affine cell.
   [[nodiscard]] bool parametric() const {
-    return !transformation && (mapping == Mapping::identity || mapping == Mapping::physical);
+    return !transformation && !evaluate_on_cell &&
+           (mapping == Mapping::identity || mapping == Mapping::physical);
   }
 };
 

@@ -7,14 +7,18 @@
 // One function for each family of elements; element.cpp gives them their names.
 namespace terrace {
 
+/// Beyond this, equispaced nodes make a cell's mass matrix singular in double precision.
+constexpr int highest_element_degree = 12;
+
 /// P_k on simplices and Q_k on boxes, at equispaced nodes; prisms and pyramids too.
 [[nodiscard]] ElementFamily lagrange_family(int degree);
 
 /// Polynomials of total degree k in physical coordinates, with no continuity.
 [[nodiscard]] ElementFamily discontinuous_family(int degree);
 
-/// One unknown on each facet: Crouzeix-Raviart on simplices, Rannacher-Turek on boxes.
-[[nodiscard]] ElementFamily nonconforming_family();
+/// One unknown on each facet: Crouzeix-Raviart on simplices, Rannacher-Turek on boxes. The latter
+/// is nonparametric unless `on_boxes` is the identity.
+[[nodiscard]] ElementFamily nonconforming_family(Mapping on_boxes = Mapping::physical);
 
 /// The vector elements of the de Rham complex on triangles and tetrahedra. With tangential
 /// continuity they are Nedelec's first kind if trimmed, else his second; with normal continuity,

@@ -1,3 +1,8 @@
+#include "fem/nonconforming.hpp"
+
+#include "core/error.hpp"
+#include "core/log.hpp"
+#include "core/parallel.hpp"
 #include "fem/families.hpp"
 #include "mesh/quadrature.hpp"
 
@@ -36,7 +41,7 @@ FiniteElement crouzeix_raviart(CellType cell) {
   return element;
 }
 
-Functionals facet_means(CellType cell) {
+Functionals reference_means(CellType cell) {
   const int facets = static_cast<int>(reference_cell(cell).facets().size());
   const int count = facet_quadrature(cell, 0, 5).size();
   Functionals means{{}, 0, {facets, facets * count}};
@@ -48,11 +53,33 @@ Functionals facet_means(CellType cell) {
   return means;
 }
 
+/// Turns means over the reference cell's facets into those over the facets of a cell.
+Functionals weighted_by_area(Functionals means, const CellGeometry& cell) {
+  const int count = means.weights.columns() / means.weights.rows();
+  for (int facet = 0; facet < means.weights.rows(); ++facet) {
+    const Point normal = facet_normal(cell.type(), facet);
+    double area = 0;
+    for (int q = facet * count; q < (facet + 1) * count; ++q) {
+      const Jacobian jacobian = cell.jacobian(means.points[q]);
+      means.weights(facet, q) *=
+          std::abs(jacobian.determinant()) * norm(jacobian.inverse_transpose() * normal);
+      area += means.weights(facet, q);
+    }
+    for (double& weight : means.weights.row(facet)) weight /= area;
+  }
+  return means;
+}
+
 /// Linear functions and the differences of squares, by their means over the facets. With
 /// s = 2 x - 1 and t = s . n for the facet's normal n, its function is
 /// 1 / (2 d) + t / 2 + 3/4 (t^2 - |s|^2 / d).
-FiniteElement rannacher_turek(CellType cell) {
+///
+/// The nonparametric element (Rannacher and Turek, "Simple nonconforming quadrilateral Stokes
+/// element") takes these polynomials along the lines that join the centres of opposite facets. Only
+/// it holds the linear functions on a cell that is not affine.
+FiniteElement rannacher_turek(CellType cell, Mapping mapping) {
   FiniteElement element = one_unknown_on_each_facet(cell, 2);
+  element.mapping = mapping;
   const ReferenceCell& reference = reference_cell(cell);
   std::vector<Point> normals;
   for (const Point& node : element.nodes) normals.push_back(2 * (node - reference.centre()));
@@ -65,20 +92,72 @@ FiniteElement rannacher_turek(CellType cell) {
       if (!gradients.empty()) gradients[i] = (1 + 3 * t) * normals[i] - 3 * share * s;
     }
   };
-  element.functionals = [means = facet_means(cell)](const CellGeometry&) { return means; };
+  element.functionals = [means = reference_means(cell), mapping](const CellGeometry& geometry) {
+    return mapping == Mapping::identity || geometry.affine() ? means
+                                                             : weighted_by_area(means, geometry);
+  };
   return element;
+}
+
+/// How far one corner of a quadrilateral face lies from the plane of the others, over its width.
+double warp(const MeshData& mesh, int cell, const SubEntity& face) {
+  const auto corner = [&](int i) {
+    return mesh.vertices[mesh.vertices_of(cell)[face.vertices[i]]];
+  };
+  const Point area = 0.5 * cross(corner(2) - corner(0), corner(3) - corner(1));
+  const Point twist = (corner(0) - corner(1)) + (corner(2) - corner(3));
+  return std::abs(dot(twist, area)) / std::pow(norm(area), 1.5);
 }
 
 }  // namespace
 
-ElementFamily nonconforming_family() {
+ElementFamily nonconforming_family(Mapping on_boxes) {
   ElementFamily family{{}, 1, Continuity::facet_means};
-  family.make = [](CellType cell) -> std::optional<FiniteElement> {
+  family.make = [on_boxes](CellType cell) -> std::optional<FiniteElement> {
     if (reference_cell(cell).is_simplex()) return crouzeix_raviart(cell);
     if (cell == CellType::prism || cell == CellType::pyramid) return std::nullopt;
-    return rannacher_turek(cell);
+    return rannacher_turek(cell, on_boxes);
   };
   return family;
+}
+
+bool is_nonparametric_on(const MeshData& mesh, const Element& element) {
+  const ElementFamily& family = element.family();
+  if (family.continuity != Continuity::facet_means) return false;
+  for (int cell = 0; cell < mesh.cell_count(); ++cell) {
+    const bool physical = family.on(mesh.cell_types[cell]).mapping == Mapping::physical;
+    if (physical && !mesh.geometry(cell).affine()) return true;
+  }
+  return false;
+}
+
+Element parametric_variant(const Element& element) {
+  auto family = std::make_shared<ElementFamily>(nonconforming_family(Mapping::identity));
+  family->name = element.name();
+  family->namesakes = element.family().namesakes;
+  return Element(std::move(family));
+}
+
+void notice_warped_faces(const Mesh& mesh, const Element& element) {
+  if (element.family().continuity != Continuity::facet_means) return;
+  const MeshData& data = mesh.data();
+  double squares = 0;
+  for (int cell = 0; cell < data.cell_count(); ++cell) {
+    if (data.cell_types[cell] != CellType::hexahedron) continue;
+    for (const SubEntity& face : data.reference(cell).facets()) {
+      squares += std::pow(warp(data, cell, face), 2);
+    }
+  }
+  const double cells = global_sum(data.comm, 1.0 * data.cell_count());
+  // The relative error in the gradient of a linear solution is about a seventh of the mean warp,
+  // and that of a smooth one about the width of a cell over that of the domain.
+  const double error = std::sqrt(global_sum(data.comm, squares) / (6 * cells)) / 7;
+  if (error <= 0.5 / std::cbrt(cells)) return;
+  notice(data.comm,
+         text("the faces of the hexahedra are warped, which leaves an error of about ",
+              std::ceil(100 * error), "% in the gradient of ", element.name(),
+              " however fine such a mesh is; each uniform refinement halves it, and Lagrange "
+              "elements have none"));
 }
 
 }  // namespace terrace

@@ -144,6 +144,14 @@ Space constrained_space(const Mesh& mesh, const Element& element,
   return Space(space);
 }
 
+Space renumbered(const Space& space, Vec numbers, PetscInt local_size) {
+  const GhostedVector ghosted(space, numbers);
+  const auto result = std::make_shared<SpaceData>(space.data());
+  result->rows = RowRanges(space.mesh().comm(), local_size);
+  for (PetscInt& row : result->unknowns) row = static_cast<PetscInt>(ghosted.value(row)) - 1;
+  return Space(result);
+}
+
 std::vector<Point> node_positions(const Space& space) {
   const MeshData& mesh = space.mesh().data();
   // Rows need not belong to this rank's cells, so every cell votes and the owner takes the mean.

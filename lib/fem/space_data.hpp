@@ -37,6 +37,10 @@ void require_element_on(const Mesh& mesh, const Element& element);
 [[nodiscard]] Space constrained_space(const Mesh& mesh, const Element& element,
                                       std::span<const CellFacet> facets);
 
+/// The same functions in other rows, of which this rank owns `local_size`. For each old row,
+/// `numbers` holds the new one counted from one, or zero to remove the unknown. Collective.
+[[nodiscard]] Space renumbered(const Space& space, Vec numbers, PetscInt local_size);
+
 /// The position of the node of each of this rank's rows. Collective.
 [[nodiscard]] std::vector<Point> node_positions(const Space& space);
 

@@ -1,6 +1,7 @@
 #include <cmath>
 
 #include "core/log.hpp"
+#include "fem/nonconforming.hpp"
 #include "fem/space_data.hpp"
 #include "io/foreign_formats.hpp"
 #include "io/vtk_grid.hpp"
@@ -13,6 +14,8 @@ namespace {
 struct StoredField {
   MeshData mesh;
   std::string element;
+  /// Whether that is to be taken as its parametric_variant.
+  bool parametric = false;
   int components = 0;
   /// For each cell of the mesh's arrays, the unknowns of one component after another, each padded
   /// to the largest number that a cell has.
@@ -107,7 +110,11 @@ class FieldReader {
   }
 
   void read_unknowns(const VtkArray& array, const UnknownsName& parts) {
-    if (parts.version != own_array::unknowns_version) {
+    const bool has_boxes = std::ranges::any_of(
+        result_.mesh.types, [](CellType type) { return !reference_cell(type).is_simplex(); });
+    const bool nonparametric = parts.version == own_array::nonparametric_version && has_boxes &&
+                               (parts.element == "rannacher_turek" || parts.element == "cr");
+    if (parts.version != own_array::unknowns_version && !nonparametric) {
       file_.fail(array.offset, "the field is stored in version ", shown(parts.version),
                  " of the format; read it with a later Terrace");
     }
@@ -116,6 +123,8 @@ class FieldReader {
                             parts.element, ", not ", element_->name()));
     }
     const std::size_t stride = choose(Element(parts.element));
+    result_.parametric =
+        !nonparametric && is_nonparametric_on(result_.mesh, Element(parts.element));
     if (array.components % stride != 0) {
       file_.fail(array.offset, array.components, " unknowns a cell do not fit ", parts.element);
     }
@@ -252,7 +261,9 @@ Field read_field(MPI_Comm comm, const std::string& path, const std::string& name
   broadcast(comm, stored.element);
   const std::size_t components = global_max(comm, stored.components);
   const Mesh mesh = scatter_mesh(comm, std::move(stored.mesh));
-  Field field{Space(mesh, Element(stored.element)), {}};
+  const Element named(stored.element);
+  Field field{Space(mesh, global_any(comm, stored.parametric) ? parametric_variant(named) : named),
+              {}};
   const std::size_t stride = field.space.data().stride;
   const std::vector<double> unknowns =
       fetch_unknowns(mesh.data(), stored.unknowns, components * stride);

@@ -50,6 +50,9 @@ constexpr std::string_view cells = "terrace:cells:";
 constexpr std::string_view facets = "terrace:facets:";
 constexpr std::string_view unknowns = "terrace:unknowns:";
 constexpr std::string_view unknowns_version = "1";
+/// In version 1, Rannacher-Turek unknowns belong to the parametric element. This version has the
+/// nonparametric one, and exists for that element alone.
+constexpr std::string_view nonparametric_version = "2";
 }  // namespace own_array
 
 /// The cells of a grid, decoded and checked. Ghost cells are left out, and lines and strips of

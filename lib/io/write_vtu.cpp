@@ -3,6 +3,7 @@
 #include "core/log.hpp"
 #include "fem/cell_basis.hpp"
 #include "fem/ghosted_vector.hpp"
+#include "fem/nonconforming.hpp"
 #include "fem/space_data.hpp"
 #include "io/vtk_grid.hpp"
 #include "io/vtu_file.hpp"
@@ -86,9 +87,11 @@ class VtuWriter {
     file_.add("PointData", name, width, point_values(field.space, parts, width));
     if (!needs_unknowns(field)) return;
     const int count = static_cast<int>(parts.size()) * field.space.data().stride;
-    file_.add("CellData",
-              text(own_array::unknowns, own_array::unknowns_version, ":", family_of(field).name,
-                   ":", name),
+    const std::string_view version =
+        global_any(mesh_.comm, is_nonparametric_on(mesh_, field.space.element()))
+            ? own_array::nonparametric_version
+            : own_array::unknowns_version;
+    file_.add("CellData", text(own_array::unknowns, version, ":", family_of(field).name, ":", name),
               count, unknowns(field.space, parts, count));
   }
 

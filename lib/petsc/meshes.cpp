@@ -123,3 +123,18 @@ PetscErrorCode PCTerraceSetBasis(PC pc, PetscInt size, PetscInt degree, TerraceB
     return numbered_space(mesh, element, rows, cell_unknowns);
   });
 }
+
+PetscErrorCode PCTerraceSetCellBasis(PC pc, PetscInt size, PetscInt degree, TerraceCellBasis basis,
+                                     void* context, PetscInt rows, const PetscInt* cell_unknowns) {
+  return finish(pc, [&](const Mesh& mesh, int /*dimension*/) {
+    if (basis == nullptr) throw InputError("the basis callback is null");
+    const auto evaluate = [=](int cell, std::span<const Point> points, std::span<double> values) {
+      for (std::size_t k = 0; k < points.size(); ++k) {
+        check(basis(cell, points[k].data(), &values[k * size], context));
+      }
+    };
+    const Element element(mesh.data().types.front(), static_cast<int>(size),
+                          static_cast<int>(degree), evaluate);
+    return numbered_space(mesh, element, rows, cell_unknowns);
+  });
+}

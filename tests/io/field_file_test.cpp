@@ -102,6 +102,19 @@ TEST(ParallelFieldFiles, OtherProgramsDataBecomeFields) {
               ThrowsMessage<InputError>(HasSubstr("jumps between cells")));
 }
 
+// The files hold projections of a linear function into the parametric element, which lacks it. The
+// errors are those that the release which wrote them reported.
+TEST(ParallelFieldFiles, VersionOneKeepsItsRannacherTurekElement) {
+  const Function linear = Function::parse("1 + 2*x - y + 3*z");
+  for (const auto& [file, error] : {std::pair("version1_quadrilaterals.vtu", 0.0708598213579),
+                                    std::pair("version1_hexahedron.vtu", 0.0574934800927)}) {
+    const Field field =
+        read_field(PETSC_COMM_WORLD, data_folder + file, "u", Element("rannacher_turek"));
+    EXPECT_NEAR(error_norms(field, linear).l2, error, 1e-10) << file;
+    expect_round_trip(field, PETSC_COMM_WORLD);
+  }
+}
+
 TEST(ParallelFieldFiles, VersionOneStaysReadable) {
   const std::string path = data_folder + "version1.vtu";
   const std::map<std::string, std::string> polynomials{{"p3", "x^3 - x*y*z"},

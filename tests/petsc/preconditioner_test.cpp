@@ -289,13 +289,25 @@ struct Triangles {
 };
 
 TEST(ParallelPreconditioner, TakesMeshesWithAMapNodesOrABasis) {
-  enum class Way { map, nodes, basis };
+  enum class Way { map, nodes, basis, cell_basis };
   const TerraceBasis linear = [](const PetscReal* x, PetscReal* values, void* /*context*/) {
     std::ranges::copy(std::array{1 - x[0] - x[1], x[0], x[1]}, values);
     return PetscErrorCode{};
   };
+  // Each cell starts its basis at another vertex.
+  const TerraceCellBasis turned = [](PetscInt cell, const PetscReal* x, PetscReal* values,
+                                     void* /*context*/) {
+    const std::array hats{1 - x[0] - x[1], x[0], x[1]};
+    std::ranges::rotate_copy(hats, hats.begin() + cell % 3, values);
+    return PetscErrorCode{};
+  };
   const Triangles fine(40);
-  for (const Way way : {Way::map, Way::nodes, Way::basis}) {
+  std::vector<PetscInt> turned_rows = fine.cells;
+  for (std::size_t cell = 0; 3 * cell < turned_rows.size(); ++cell) {
+    PetscInt* first = &turned_rows[3 * cell];
+    std::rotate(first, first + cell % 3, first + 3);
+  }
+  for (const Way way : {Way::map, Way::nodes, Way::basis, Way::cell_basis}) {
     const GridSystem system =
         small_system(way == Way::nodes ? Dirichlet::removed : Dirichlet::unit_rows);
     const Application application(system);
@@ -303,10 +315,11 @@ TEST(ParallelPreconditioner, TakesMeshesWithAMapNodesOrABasis) {
     const auto rows = static_cast<PetscInt>(system.coordinates.size() / 2);
     Triangles(20).add_to(pc);
     fine.add_to(pc);
-    check(way == Way::map ? PCTerraceSetUnknowns(pc, "p1", rows, fine.cells.data())
-          : way == Way::nodes
-              ? PCTerraceSetNodes(pc, "p1", rows, system.coordinates.data())
-              : PCTerraceSetBasis(pc, 3, 1, linear, nullptr, rows, fine.cells.data()));
+    check(way == Way::map     ? PCTerraceSetUnknowns(pc, "p1", rows, fine.cells.data())
+          : way == Way::nodes ? PCTerraceSetNodes(pc, "p1", rows, system.coordinates.data())
+          : way == Way::basis
+              ? PCTerraceSetBasis(pc, 3, 1, linear, nullptr, rows, fine.cells.data())
+              : PCTerraceSetCellBasis(pc, 3, 1, turned, nullptr, rows, turned_rows.data()));
     EXPECT_LE(application.expect_solution(system), 12);
     EXPECT_EQ(hierarchy_summary(pc).unknowns.front(), 21 * 21);
   }
