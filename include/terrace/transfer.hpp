@@ -16,7 +16,8 @@ struct TransferOptions {
   /// If set, it replaces `weights`: the weight, zero or more, of one of this rank's target cells
   /// for one of its basis functions.
   std::function<double(int cell, int function)> user_weights;
-  /// Entries below this fraction of their row's largest are dropped, and the row keeps its sum.
+  /// Entries below this fraction of their row's largest are dropped, and the row still gives the
+  /// same for constants. An entry counts relative to the largest value of its source function.
   /// The default removes only round-off; zero keeps the whole pattern of the mixed mass matrix.
   double drop_tolerance = 1e-11;
   /// "exact" integrates on the intersections of cells, unless they are curved. "composite" cuts

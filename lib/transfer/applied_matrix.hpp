@@ -15,4 +15,13 @@ namespace terrace {
 /// options prefix "terrace_projection_". An empty row, of a removed unknown, gives zero.
 [[nodiscard]] Apply inverse_of(const Handle<Mat>& matrix, PCType preconditioner);
 
+struct Inverse {
+  Apply apply;
+  Apply apply_transpose;
+};
+
+/// The same for a matrix that is not symmetric, by GMRES. Each rank's rows, with some overlap, are
+/// preconditioned by `factorisation`: PCILU or PCLU.
+[[nodiscard]] Inverse unsymmetric_inverse_of(const Handle<Mat>& matrix, PCType factorisation);
+
 }  // namespace terrace

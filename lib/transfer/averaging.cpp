@@ -66,22 +66,4 @@ Space with_zero_boundary(const Space& space) {
   return Space(inner);
 }
 
-void filter_rows(std::span<MatrixBuilder::Row> rows, double tolerance) {
-  for (MatrixBuilder::Row& row : rows) {
-    double largest = 0;
-    for (const auto& entry : row) largest = std::max(largest, std::abs(entry.value));
-    const auto small = [&](const auto& entry) {
-      return std::abs(entry.value) < tolerance * largest;
-    };
-    double dropped = 0;
-    double kept = 0;
-    for (const auto& entry : row) {
-      dropped += small(entry) ? entry.value : 0;
-      kept += small(entry) ? 0 : std::abs(entry.value);
-    }
-    if (std::erase_if(row, small) == 0) continue;
-    for (auto& entry : row) entry.value += dropped * std::abs(entry.value) / kept;
-  }
-}
-
 }  // namespace terrace

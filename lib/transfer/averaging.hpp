@@ -4,7 +4,6 @@
 #include <vector>
 
 #include "core/dense.hpp"
-#include "core/matrix_builder.hpp"
 #include "fem/ghosted_vector.hpp"
 #include "terrace/transfer.hpp"
 
@@ -32,9 +31,5 @@ class CellShares {
 
 /// The same rows, of which no cell uses those on the boundary. Collective.
 [[nodiscard]] Space with_zero_boundary(const Space& space);
-
-/// Drops the entries below `tolerance` times their row's largest, and spreads their sum over the
-/// rest in proportion to size, so that constants survive.
-void filter_rows(std::span<MatrixBuilder::Row> rows, double tolerance);
 
 }  // namespace terrace

@@ -15,7 +15,7 @@ Handle<Mat> canonical_projection(const Request& request) {
                    moment_matrix(request.source, moments, forms), MAT_INITIAL_MATRIX, PETSC_DEFAULT,
                    result.out()));
   check(MatProductClear(result));
-  return result;
+  return request.filtered(result);
 }
 
 }  // namespace terrace

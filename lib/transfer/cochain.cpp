@@ -221,7 +221,7 @@ Handle<Mat> cochain_projection(const Request& request) {
   request.require(forms.k == forms.n || request.source.traits().derivatives > 0,
                   "it needs the derivative of the source");
   CochainBuilder builder(request, forms);
-  if (forms == forms.whitney()) return builder.lowest_order(request.target);
+  if (forms == forms.whitney()) return request.filtered(builder.lowest_order(request.target));
 
   const Space whitney(request.target.mesh(), moment_element(forms.whitney()));
   const Space moments(request.target.mesh(), moment_element(forms));

@@ -5,11 +5,9 @@
 #include "transfer/applied_matrix.hpp"
 
 namespace terrace {
-namespace {
 
-/// Sets `result` to the moments of the source on one entity of a cell.
-void entity_moments(Source& source, const FormElement& element, int cell,
-                    const CellGeometry& geometry, Site site, Moments& result) {
+void add_entity_moments(Source& source, const FormElement& element, int cell,
+                        const CellGeometry& geometry, Site site, double weight, Moments& result) {
   const FormSpace& forms = element.space();
   const int m = site.dimension;
   const CornerSet corners = corner_set(entity_at(geometry, site));
@@ -20,10 +18,9 @@ void entity_moments(Source& source, const FormElement& element, int cell,
   Jacobian tangents;
   for (int i = 0; i < m; ++i)
     tangents.columns[i] = geometry.vertex(ascending[i + 1]) - geometry.vertex(ascending[0]);
-  const double scale = 1 / spanned_measure(tangents, m);
+  const double scale = weight / spanned_measure(tangents, m);
   std::vector<Point> weights;
   std::vector<double> tests;
-  result.reset(element.count(m));
   source.integrate(cell, geometry, site, test_degree(source, forms), CellBasis::values_only,
                    [&](const Sample& sample) {
                      tests.clear();
@@ -31,8 +28,8 @@ void entity_moments(Source& source, const FormElement& element, int cell,
                        Point within{};
                        for (int i = 0; i < m; ++i) within[i] = barycentric(point)[ascending[i + 1]];
                        element.moment_weights(m, tangents, within, weights);
-                       for (const Point& weight : weights) {
-                         const Point field = scale * forms.field(weight);
+                       for (const Point& form : weights) {
+                         const Point field = scale * forms.field(form);
                          tests.insert(tests.end(), field.begin(),
                                       field.begin() + forms.components());
                        }
@@ -40,8 +37,6 @@ void entity_moments(Source& source, const FormElement& element, int cell,
                      result.add(sample, tests);
                    });
 }
-
-}  // namespace
 
 FormSpace target_forms(const Request& request) {
   const Mesh& mesh = request.target.mesh();
@@ -57,7 +52,8 @@ int test_degree(const Source& source, const FormSpace& forms) {
   return forms.degree + (source.traits().function ? 3 : 0);
 }
 
-Handle<Mat> moment_matrix(Source& source, const Space& moments, const FormSpace& forms) {
+Handle<Mat> moment_matrix(Source& source, const Space& moments, const FormSpace& forms,
+                          const EntityMoments& add) {
   const MeshData& mesh = moments.mesh().data();
   const FormElement& element = FormElement::of(forms);
   const RowRanges& owners = moments.data().rows;
@@ -72,7 +68,12 @@ Handle<Mat> moment_matrix(Source& source, const Space& moments, const FormSpace&
                                                               element.count(site.dimension));
         if (!owners.owns(rows[0]) || std::exchange(done[rows[0] - owners.first()], 1) != 0)
           continue;
-        entity_moments(source, element, cell, geometry, site, found);
+        found.reset(element.count(site.dimension));
+        if (add) {
+          add(cell, geometry, site, found);
+        } else {
+          add_entity_moments(source, element, cell, geometry, site, 1, found);
+        }
         found.add_to(builder, rows);
       }
     }

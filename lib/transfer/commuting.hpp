@@ -25,9 +25,15 @@ namespace terrace {
 /// so a function gets more than approximation alone would need.
 [[nodiscard]] int test_degree(const Source& source, const FormSpace& forms);
 
+/// Adds `weight` times the moments of the source on an entity of a cell to `result`.
+void add_entity_moments(Source& source, const FormElement& element, int cell,
+                        const CellGeometry& geometry, Site site, double weight, Moments& result);
+using EntityMoments = std::function<void(int cell, const CellGeometry&, Site, Moments& result)>;
+
 /// The moments of the source, with a row for each unknown of a space of moment_element(forms).
+/// If `add` is set, it finds those of each entity in place of add_entity_moments.
 [[nodiscard]] Handle<Mat> moment_matrix(Source& source, const Space& moments,
-                                        const FormSpace& forms);
+                                        const FormSpace& forms, const EntityMoments& add = {});
 
 /// The target's coefficients for a map from the source to those moments, and for its transpose,
 /// which may overwrite its input.

@@ -2,11 +2,13 @@
 
 #include "core/error.hpp"
 #include "core/log.hpp"
+#include "core/object_type.hpp"
 #include "core/vec.hpp"
 #include "mesh/coverage.hpp"
 #include "transfer/averaging.hpp"
 #include "transfer/commuting.hpp"
 #include "transfer/divergence.hpp"
+#include "transfer/filter.hpp"
 #include "transfer/operators.hpp"
 #include "transfer/patch_iteration.hpp"
 
@@ -89,7 +91,12 @@ Handle<Mat> matrix_between(const Space& from, const Space& to, const TransferOpt
                            std::optional<int> axis) {
   const LogEvent event("TerraceTransfer");
   const Choice choice = checked_choice(options);
-  return build(choice, *space_source(from, to, options, axis), to, options);
+  Handle<Mat> matrix = build(choice, *space_source(from, to, options, axis), to, options);
+  if (options.drop_tolerance > round_off_tolerance && is_one_of(Mat{matrix}, MATSHELL)) {
+    notice(to.mesh().comm(), text("the drop tolerance has no effect: the transfer ", options.method,
+                                  " is not sparse, and stores no entries"));
+  }
+  return matrix;
 }
 
 Handle<Vec> image_of(Mat matrix, Vec coefficients, const Space& target) {
@@ -126,12 +133,26 @@ MatrixBuilder Request::builder() const {
 }
 
 Handle<Mat> Request::finish(MatrixBuilder& builder) const {
-  // Entries of one row compare only where all source unknowns scale alike.
   const std::optional<Space>& from = source.traits().space;
-  if (from && from->element().family().partition_of_unity && options.drop_tolerance > 0) {
-    filter_rows(builder.gather_rows(), options.drop_tolerance);
+  if (from && options.drop_tolerance > 0) {
+    filter_rows(builder.gather_rows(), *from, options.drop_tolerance);
   }
   return builder.finish();
+}
+
+Handle<Mat> Request::filtered(Handle<Mat> matrix) const {
+  if (options.drop_tolerance <= round_off_tolerance) return matrix;
+  MatrixBuilder copy = builder();
+  const RowRanges& rows = target.data().rows;
+  for (PetscInt row = rows.first(); rows.owns(row); ++row) {
+    PetscInt count = 0;
+    const PetscInt* columns = nullptr;
+    const double* values = nullptr;
+    check(MatGetRow(matrix, row, &count, &columns, &values));
+    for (PetscInt k = 0; k < count; ++k) copy.add(row, columns[k], values[k]);
+    check(MatRestoreRow(matrix, row, &count, &columns, &values));
+  }
+  return finish(copy);
 }
 
 Handle<Mat> transfer_matrix(const Space& from, const Space& to, const TransferOptions& options) {

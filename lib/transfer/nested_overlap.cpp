@@ -66,6 +66,8 @@ class Refining : public Overlap {
   Refining(Space source, Mesh target, Lineage lineage)
       : source_(std::move(source)), target_(std::move(target)), lineage_(std::move(lineage)) {}
 
+  [[nodiscard]] const Element& element() const override { return source_.element(); }
+
   void integrate(int cell, const CellGeometry& geometry, Site site, Degree degree,
                  const PieceVisitor& visit) override {
     place_exact_rule(geometry, site, degree, rule_);
@@ -116,6 +118,8 @@ class Coarsening : public Overlap {
       descendants_[lineage_.ancestor(cell)].push_back(cell);
     }
   }
+
+  [[nodiscard]] const Element& element() const override { return source_.element(); }
 
   void integrate(int cell, const CellGeometry& geometry, Site site, Degree degree,
                  const PieceVisitor& visit) override {

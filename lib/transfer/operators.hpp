@@ -28,6 +28,8 @@ struct Request {
   [[nodiscard]] MatrixBuilder builder() const;
   /// That matrix, without the entries below the drop tolerance. Collective.
   [[nodiscard]] Handle<Mat> finish(MatrixBuilder& builder) const;
+  /// The same for a finished matrix, unless the tolerance is at the level of round-off. Collective.
+  [[nodiscard]] Handle<Mat> filtered(Handle<Mat> matrix) const;
 };
 
 /// Whether all unknowns are values at nodes.

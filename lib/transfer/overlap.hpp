@@ -49,6 +49,9 @@ class Overlap {
   virtual void apply_rule(int cell, const CellGeometry& geometry, const Quadrature& rule,
                           const PieceVisitor& visit) = 0;
 
+  /// The source's element, as it is evaluated on the cells of the pieces.
+  [[nodiscard]] virtual const Element& element() const = 0;
+
   /// A target cell that lies in a single source cell as others do.
   struct Repeat {
     /// A small number, equal for cells whose pieces are affine images of each other.
@@ -73,8 +76,10 @@ class Overlap {
 /// For one mesh, or two of which one is a refinement of the other; otherwise null.
 [[nodiscard]] std::unique_ptr<Overlap> nested_overlap(const Space& source, const Mesh& target);
 
-/// For any two meshes. Throws InputError if they hardly overlap. Collective.
+/// For any two meshes. Throws InputError if they hardly overlap. The cells that it is asked about
+/// may be the target's, moved by up to `margin` times their diameters. Collective.
 [[nodiscard]] std::unique_ptr<Overlap> unrelated_overlap(const Space& source, const Mesh& target,
-                                                         const TransferOptions& options);
+                                                         const TransferOptions& options,
+                                                         double margin = 0);
 
 }  // namespace terrace

@@ -68,12 +68,13 @@ class Source {
 };
 
 /// A function has one column, on rank 0; for a scalar element, one for each of its components.
+/// With a `margin`, a source may be asked about the target's cells moved by so many diameters.
 /// Both are collective.
 [[nodiscard]] std::unique_ptr<Source> function_source(const Function& function, const Space& target,
                                                       const TransferOptions& options);
 [[nodiscard]] std::unique_ptr<Source> space_source(const Space& source, const Space& target,
                                                    const TransferOptions& options,
-                                                   std::optional<int> axis = {});
+                                                   std::optional<int> axis = {}, double margin = 0);
 
 /// Throws InputError unless the meshes share their dimension and their communicator.
 void require_comparable(const Mesh& source, const Mesh& target);

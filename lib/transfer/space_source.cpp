@@ -40,23 +40,28 @@ std::span<const T> along_axis(int axis, int from, int to, std::span<const T> ent
   return result;
 }
 
+std::unique_ptr<Overlap> overlap_of(const Space& source, const Mesh& target,
+                                    const TransferOptions& options, double margin) {
+  std::unique_ptr<Overlap> nested = margin > 0 ? nullptr : nested_overlap(source, target);
+  return nested ? std::move(nested) : unrelated_overlap(source, target, options, margin);
+}
+
 class SpaceSource : public Source {
  public:
   SpaceSource(const Space& source, const Space& target, const TransferOptions& options,
-              std::optional<int> axis)
+              std::optional<int> axis, double margin)
       : Source({source.data().rows, source.element().family().continuity,
                 source.element().family().continuity == Continuity::unknown ? 0 : 1, source,
                 std::nullopt, axis},
                target, options),
-        overlap_(nested_overlap(source, target.mesh())),
+        overlap_(overlap_of(source, target.mesh(), options, margin)),
         target_(target.element()),
         components_(target.data().components()),
         repeats_(is_parametric(source) && is_parametric(target)),
         linear_(is_linear_on_simplices(source) && is_linear_on_simplices(target) &&
                 options.cubature == "exact"),
-        bases_{CellBasis(source.element()),
-               CellBasis(source.element(), CellBasis::with_gradients)} {
-    if (!overlap_) overlap_ = unrelated_overlap(source, target.mesh(), options);
+        bases_{CellBasis(overlap_->element()),
+               CellBasis(overlap_->element(), CellBasis::with_gradients)} {
     for (const CellType type : source.mesh().data().types) {
       const FiniteElement& element = source.element().family().on(type);
       degree_ = std::max(degree_, element.degree);
@@ -172,14 +177,15 @@ void require_comparable(const Mesh& source, const Mesh& target) {
 }
 
 std::unique_ptr<Source> space_source(const Space& source, const Space& target,
-                                     const TransferOptions& options, std::optional<int> axis) {
+                                     const TransferOptions& options, std::optional<int> axis,
+                                     double margin) {
   require_comparable(source.mesh(), target.mesh());
   if (!axis && source.data().components() != target.data().components()) {
     throw InputError(text("the element ", source.element().name(), " has ",
                           source.data().components(), " components, but ", target.element().name(),
                           " has ", target.data().components()));
   }
-  return std::make_unique<SpaceSource>(source, target, options, axis);
+  return std::make_unique<SpaceSource>(source, target, options, axis, margin);
 }
 
 }  // namespace terrace

@@ -1,3 +1,4 @@
+#include "fem/custom_element.hpp"
 #include "mesh/cell_shape.hpp"
 #include "mesh/coverage.hpp"
 #include "mesh/intersection.hpp"
@@ -10,10 +11,29 @@
 namespace terrace {
 namespace {
 
-NearbyCells overlapping_cells(const SpaceData& source, const MeshData& target, bool by_zero) {
-  NearbyCells cells(source.mesh.data(), target, source.unknowns, source.stride);
-  require_overlap(cells, source.mesh.data(), target, by_zero);
+/// Each cell is labelled with its unknowns, and after them with its number among all ranks' cells.
+NearbyCells overlapping_cells(const SpaceData& source, const MeshData& target, bool by_zero,
+                              double margin) {
+  const MeshData& mesh = source.mesh.data();
+  const RowRanges numbers(mesh.comm, mesh.cell_count());
+  std::vector<PetscInt> labels;
+  labels.reserve(source.unknowns.size() + mesh.cell_count());
+  auto unknowns = source.unknowns.begin();
+  for (int cell = 0; cell < mesh.cell_count(); ++cell, unknowns += source.stride) {
+    labels.insert(labels.end(), unknowns, unknowns + source.stride);
+    labels.push_back(numbers.first() + cell);
+  }
+  NearbyCells cells(mesh, target, labels, source.stride + 1, margin);
+  require_overlap(cells, mesh, target, by_zero);
   return cells;
+}
+
+Element element_on(const NearbyCells& cells, const Space& source) {
+  std::vector<PetscInt> copies;
+  for (int cell = source.mesh().local_cells(); cell < cells.mesh().cell_count(); ++cell) {
+    copies.push_back(cells.labels(cell).back());
+  }
+  return with_copied_cells(source, copies);
 }
 
 /// Carries points, counted from `origin`, to a cell's reference cell.
@@ -57,20 +77,23 @@ std::optional<Box> shared_box(const CellGeometry& target, const CellGeometry& so
 /// the source is replaced by the linear interpolant of its values at the cell's vertices.
 class UnrelatedOverlap : public Overlap {
  public:
-  UnrelatedOverlap(Space source, Mesh target, bool by_zero)
+  UnrelatedOverlap(Space source, Mesh target, bool by_zero, double margin)
       : source_(std::move(source)),
         target_(std::move(target)),
-        cells_(overlapping_cells(source_.data(), target_.data(), by_zero)),
+        cells_(overlapping_cells(source_.data(), target_.data(), by_zero, margin)),
         continuation_(cells_, target_.data(), by_zero),
+        element_(element_on(cells_, source_)),
         intersection_(cells_),
         by_zero_(by_zero),
         simplicial_(is_simplicial(cells_.mesh()) && is_simplicial(target_.data())) {}
+
+  [[nodiscard]] const Element& element() const override { return element_; }
 
   void integrate(int cell, const CellGeometry& geometry, Site site, Degree degree,
                  const PieceVisitor& visit) override {
     const CellType type = entity_at(geometry, site).type;
     if (site.dimension == 0 || !intersection_.compute(geometry, site)) {
-      const int parts = intersection_.suitable_subdivisions(geometry);
+      const int parts = site.dimension == 0 ? 1 : intersection_.suitable_subdivisions(geometry);
       place_rule(geometry, site, composite_quadrature(type, degree.each_direction, parts), rest_);
       apply_rule(cell, geometry, rest_, visit);
       return;
@@ -240,6 +263,7 @@ class UnrelatedOverlap : public Overlap {
   Mesh target_;
   NearbyCells cells_;
   Continuation continuation_;
+  Element element_;  // after the continuation, which fetches further cells
   Intersection intersection_;
   std::optional<LinearMoments> linear_;
   bool by_zero_;
@@ -255,8 +279,8 @@ class UnrelatedOverlap : public Overlap {
 }  // namespace
 
 std::unique_ptr<Overlap> unrelated_overlap(const Space& source, const Mesh& target,
-                                           const TransferOptions& options) {
-  return std::make_unique<UnrelatedOverlap>(source, target, options.extend_by_zero);
+                                           const TransferOptions& options, double margin) {
+  return std::make_unique<UnrelatedOverlap>(source, target, options.extend_by_zero, margin);
 }
 
 }  // namespace terrace

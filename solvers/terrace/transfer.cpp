@@ -1,3 +1,5 @@
+#include <charconv>
+
 #include "command.hpp"
 #include "terrace/analysis.hpp"
 #include "terrace/de_rham.hpp"
@@ -31,7 +33,7 @@ Space target_of(const Field& field, const Options& options) {
   if (options.has("-to_element")) return load_space(options, "-to");
   const Mesh mesh = load_mesh(options, options.required("-to"));
   try {
-    return space_of_family(mesh, field.space.element());
+    return space_of_family(mesh, Element(field.space.element().name()));
   } catch (const InputError& error) {
     throw InputError(error.what() + std::string("; name the target's element with -to_element"));
   }
@@ -54,9 +56,21 @@ Report matrix_report(const Space& from, const Space& to, const std::vector<Handl
   return report;
 }
 
+TransferOptions method_of(const Options& options) {
+  TransferOptions method = transfer_options(options, options.text("-transfer").value_or("local"));
+  if (const std::optional<std::string> given = options.text("-drop_tolerance")) {
+    const char* last = given->data() + given->size();
+    const auto [end, error] = std::from_chars(given->data(), last, method.drop_tolerance);
+    if (error != std::errc() || end != last ||
+        !(method.drop_tolerance >= 0 && method.drop_tolerance < 1)) {
+      throw InputError("-drop_tolerance must be a number from 0 to below 1, not '" + *given + "'");
+    }
+  }
+  return method;
+}
+
 Report run_transfer(const Options& options) {
-  const TransferOptions method =
-      transfer_options(options, options.text("-transfer").value_or("local"));
+  const TransferOptions method = method_of(options);
   const std::optional<std::string> name = options.text("-field");
   if (options.has("-output") && !name) {
     throw InputError("-output writes a field; name it with -field, or use -output_matrix");
@@ -88,12 +102,13 @@ Command transfer_command() {
   return {.name = "transfer",
           .summary = "moves a field to another mesh or element",
           .example = "-from ball:4 -to ball:6 -to_element cr -output_matrix P.mtx",
-          .options =
-              join({operator_options(true),
-                    {{"-field", "NAME", "the field in the -from file; without it, only the matrix"},
-                     {"-transfer", "NAME", "interpolation, clement1, l2, ... (local)"},
-                     {"-output", "FILE.vtu", "write the field on the target"},
-                     {"-output_matrix", "FILE.mtx", "write the operator's matrix"}}}),
+          .options = join(
+              {operator_options(true),
+               {{"-field", "NAME", "the field in the -from file; without it, only the matrix"},
+                {"-transfer", "NAME", "interpolation, clement1, l2, ... (local)"},
+                {"-drop_tolerance", "X", "drop entries below X times their row's largest (1e-11)"},
+                {"-output", "FILE.vtu", "write the field on the target"},
+                {"-output_matrix", "FILE.mtx", "write the operator's matrix"}}}),
           .run = run_transfer};
 }
 

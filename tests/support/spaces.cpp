@@ -5,6 +5,8 @@
 #include "core/error.hpp"
 #include "core/parallel.hpp"
 #include "core/vec.hpp"
+#include "fem/cell_basis.hpp"
+#include "fem/space_data.hpp"
 #include "mesh/reference_cell.hpp"
 
 namespace terrace::test {
@@ -24,6 +26,22 @@ std::vector<ElementCase> scalar_elements() {
   add(hexahedron, {"q1", "q2", "q3", "rannacher_turek", "dg1"});
   add(prism, {"p1", "p2"});
   return cases;
+}
+
+Space as_custom(const Space& space, bool signs) {
+  const MeshData& mesh = space.mesh().data();
+  const auto evaluate = [space, signs, basis = std::make_shared<CellBasis>(space.element())](
+                            int cell, std::span<const Point> points, std::span<double> values) {
+    if (cell < 0 || cell >= space.mesh().local_cells()) throw Error("asked about a foreign cell");
+    basis->evaluate(space.mesh().data().geometry(cell), points);
+    const std::span<const PetscInt> rows = space.cell_unknowns(cell);
+    for (std::size_t k = 0; k < values.size(); ++k) {
+      values[k] = (signs && rows[k % rows.size()] % 2 != 0 ? -1 : 1) * basis->values()[k];
+    }
+  };
+  const FiniteElement& element = space.element().family().on(mesh.types.front());
+  return {space.mesh(), Element(element.cell, element.size(), element.degree, evaluate),
+          space.data().unknowns, space.local_size()};
 }
 
 Handle<Vec> random_vector(MPI_Comm comm, PetscInt local_size, unsigned seed) {

@@ -9,6 +9,8 @@
 #include "support/complexes.hpp"
 #include "support/meshes.hpp"
 #include "support/spaces.hpp"
+#include "support/transfers.hpp"
+#include "terrace/analysis.hpp"
 #include "terrace/transfer.hpp"
 
 namespace terrace {
@@ -111,6 +113,39 @@ TEST(ParallelCommutingOrder, IsThatOfTheSpace) {
           << method << " " << name;
     }
   }
+}
+
+TEST(ParallelSmoothed, IsBoundedInL2) {
+  const auto space = [](int cells) {
+    return Space(Mesh::box(PETSC_COMM_WORLD, CellType::triangle, cells), Element("p1"));
+  };
+  const Space to = space(3);
+  const auto l2_norm = [&](const Space& from) {
+    return operator_norms(from, to, {transfer_matrix(from, to, {"smoothed"})})[0][0].l2;
+  };
+  EXPECT_LT(l2_norm(space(256)), 1.3 * l2_norm(space(64)));
+}
+
+TEST(ParallelSmoothed, CommutesWhereItsRulesDifferBetweenVertices) {
+  const Mesh graded = test::mapped(test::box_arrays(CellType::triangle, 14), [](const Point& x) {
+    return Point{std::pow(x[0], 2), std::pow(x[1], 2), 0};
+  });
+  const Mesh mesh = test::distorted_box(CellType::triangle, 3);
+  const std::array from{Space(graded, Element("p2")), Space(graded, Element("nedelec2"))};
+  const std::array to{Space(mesh, Element("p2")), Space(mesh, Element("nedelec2"))};
+  const Handle<Vec> u = test::random_vector(PETSC_COMM_WORLD, from[0].local_size());
+  EXPECT_LT(relative_distance(to[1],
+                              product(test::derivative_matrix(to[0], to[1]),
+                                      product(transfer_matrix(from[0], to[0], {"smoothed"}), u)),
+                              product(transfer_matrix(from[1], to[1], {"smoothed"}),
+                                      product(test::derivative_matrix(from[0], from[1]), u))),
+            1e-10);
+}
+
+TEST(ParallelSmoothed, ServesItsHighestDegree) {
+  const Space space(test::distorted_box(CellType::triangle, 4), Element("p6"));
+  const Function u = Function::parse("x^5*y - y^3");
+  EXPECT_LT(error_norms(project(u, space, {"smoothed"}), u).l2, 1e-9);
 }
 
 TEST(ParallelCochain, IsLocal) {

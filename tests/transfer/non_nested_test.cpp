@@ -35,8 +35,7 @@ INSTANTIATE_TEST_SUITE_P(All, ParallelNonNested, testing::ValuesIn(test::scalar_
                          [](const auto& info) { return info.param.name(); });
 
 TEST_P(ParallelNonNested, KeepsLinearFunctionsWhetherOrNotTheBoundariesMatch) {
-  // Rannacher-Turek functions hold linears only on affine cells.
-  const char* kept = degree > 0 && GetParam().element != "rannacher_turek" ? linear : "3";
+  const char* kept = degree > 0 ? linear : "3";
   const Space other = linear_space(grown_box(simplex, 1, 1.2));
   EXPECT_LT(transfer_error(kept, other, space), 1e-10);
   EXPECT_LT(transfer_error(kept, space, other), 1e-10);
