@@ -35,7 +35,9 @@ class TERRACE_API PoissonSystem {
   /// The norms of that function's error, without a fine mesh.
   [[nodiscard]] ErrorNorms error_norms(Vec solution, const Function& exact) const;
 
+  /// For the library's own use.
   class Implementation;
+  [[nodiscard]] const Implementation& implementation() const { return *implementation_; }
 
  private:
   std::shared_ptr<const Implementation> implementation_;

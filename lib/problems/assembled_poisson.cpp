@@ -4,6 +4,7 @@
 #include "core/log.hpp"
 #include "core/machine.hpp"
 #include "fem/interior_penalty.hpp"
+#include "fem/nonconforming.hpp"
 #include "problems/mesh_conditions.hpp"
 #include "problems/poisson_implementation.hpp"
 #include "terrace/transfer.hpp"
@@ -33,12 +34,14 @@ void require_room(const MeshHierarchy& meshes, const Element& element) {
 
 class AssembledPoisson : public PoissonSystem::Implementation {
  public:
-  AssembledPoisson(const Mesh& mesh, const PoissonProblem& problem, const Element& element)
+  AssembledPoisson(const Mesh& mesh, std::vector<Mesh> coarse_meshes, const PoissonProblem& problem,
+                   const Element& element)
       : conditions_(facet_conditions(mesh, problem.boundary)),
         space_(constrained_space(mesh, element,
                                  needs_penalty_terms(element) ? std::vector<CellFacet>()
                                                               : conditions_.dirichlet_facets())),
-        coefficient_(cell_functions(mesh, problem.coefficient)) {
+        coefficient_(cell_functions(mesh, problem.coefficient)),
+        fine_{space_, std::move(coarse_meshes), rediscretise(problem)} {
     rhs = load_vector(space_, problem.source, conditions_.neumann);
     if (needs_penalty_terms(element)) {
       matrix = penalised_stiffness_matrix(space_, coefficient_, conditions_.dirichlet);
@@ -55,7 +58,7 @@ class AssembledPoisson : public PoissonSystem::Implementation {
     constant = project(1.0, space_).components[0];
   }
 
-  [[nodiscard]] const Space& space() const { return space_; }
+  [[nodiscard]] FineSpace fine_space() const override { return fine_; }
 
   [[nodiscard]] Field field(Vec solution) const override {
     if (needs_penalty_terms(space_.element())) return {space_, {Handle(solution)}};
@@ -81,6 +84,7 @@ class AssembledPoisson : public PoissonSystem::Implementation {
   FacetConditions conditions_;
   Space space_;
   CellFunctions coefficient_;
+  FineSpace fine_;
 };
 
 }  // namespace
@@ -88,13 +92,18 @@ class AssembledPoisson : public PoissonSystem::Implementation {
 Rediscretisation rediscretise(const PoissonProblem& problem) {
   return {[problem](const Mesh& mesh, const Element& element) {
             // A Galerkin level can do without the groups of its mesh.
-            if (!has_groups(mesh, problem.boundary)) return Space(mesh, element);
+            if (!has_groups(mesh, problem.boundary) || needs_penalty_terms(element)) {
+              return Space(mesh, element);
+            }
             return constrained_space(mesh, element,
                                      facet_conditions(mesh, problem.boundary).dirichlet_facets());
           },
           [problem](const Space& space) {
-            static_cast<void>(facet_conditions(space.mesh(), problem.boundary));  // needs them
-            return stiffness_matrix(space, cell_functions(space.mesh(), problem.coefficient));
+            const FacetConditions conditions = facet_conditions(space.mesh(), problem.boundary);
+            const CellFunctions coefficient = cell_functions(space.mesh(), problem.coefficient);
+            return needs_penalty_terms(space.element())
+                       ? penalised_stiffness_matrix(space, coefficient, conditions.dirichlet)
+                       : stiffness_matrix(space, coefficient);
           }};
 }
 
@@ -104,10 +113,11 @@ std::unique_ptr<PoissonSystem::Implementation> assembled_poisson(const MeshHiera
   require_room(meshes, element);
   report_progress("refining the mesh");
   const Mesh mesh = meshes.mesh.refined(meshes.refinements);
+  notice_warped_faces(mesh, element);
   report_progress("assembling the system");
-  auto system = std::make_unique<AssembledPoisson>(mesh, problem, element);
-  attach(system->matrix,
-         space_levels(system->space(), meshes.coarse_meshes, rediscretise(problem)));
+  auto system = std::make_unique<AssembledPoisson>(mesh, meshes.coarse_meshes, problem, element);
+  const FineSpace fine = system->fine_space();
+  attach(system->matrix, space_levels(fine.space, fine.coarse_meshes, fine.problem));
   return system;
 }
 

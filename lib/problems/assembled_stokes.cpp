@@ -3,6 +3,7 @@
 #include "core/machine.hpp"
 #include "core/vec.hpp"
 #include "fem/ghosted_vector.hpp"
+#include "fem/nonconforming.hpp"
 #include "fem/stokes_integrals.hpp"
 #include "problems/stokes_implementation.hpp"
 
@@ -165,6 +166,7 @@ std::unique_ptr<StokesSystem::Implementation> assembled_stokes(const MeshHierarc
   require_room(meshes, problem);
   report_progress("refining the mesh");
   const Mesh mesh = meshes.mesh.refined(meshes.refinements);
+  notice_warped_faces(mesh, problem.velocity_element.value());
   report_progress("assembling the system");
   return std::make_unique<AssembledStokes>(mesh, problem, meshes.coarse_meshes);
 }

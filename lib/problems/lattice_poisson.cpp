@@ -2,6 +2,8 @@
 #include "core/log.hpp"
 #include "core/machine.hpp"
 #include "core/vec.hpp"
+#include "fem/nonconforming.hpp"
+#include "fem/space_data.hpp"
 #include "multigrid/coarsening/lattice_levels.hpp"
 #include "problems/lattice_data.hpp"
 #include "problems/mesh_conditions.hpp"
@@ -53,7 +55,8 @@ void require_room(const MeshHierarchy& meshes, const Element& element, bool stor
 class LatticePoisson : public PoissonSystem::Implementation {
  public:
   LatticePoisson(const Mesh& macro_mesh, int depth, const std::vector<Mesh>& coarse_meshes,
-                 const PoissonProblem& problem, const Settings& settings) {
+                 const PoissonProblem& problem, const Settings& settings)
+      : coarse_meshes_(coarse_meshes), problem_(rediscretise(problem)) {
     const FacetConditions conditions = facet_conditions(macro_mesh, problem.boundary);
     const CellFunctions coefficient = cell_functions(macro_mesh, problem.coefficient);
     const auto spaces = std::make_shared<LatticeSpaces>(
@@ -61,8 +64,8 @@ class LatticePoisson : public PoissonSystem::Implementation {
         problem.element.value(), conditions.dirichlet);
     // Full multigrid is to solve in one pass, which takes the true operator.
     const bool may_freeze = !settings.galerkin && settings.cycle != CycleType::full;
-    const auto levels = std::make_shared<LatticeLevels>(spaces, coefficient, coarse_meshes,
-                                                        rediscretise(problem), may_freeze);
+    const auto levels =
+        std::make_shared<LatticeLevels>(spaces, coefficient, coarse_meshes, problem_, may_freeze);
     layout_ = spaces->finest();
     matrix = lattice_shell(levels->matrix());
     attach(matrix, std::shared_ptr<const MatrixFreeLevels>(levels));
@@ -83,9 +86,7 @@ class LatticePoisson : public PoissonSystem::Implementation {
   }
 
   [[nodiscard]] Field field(Vec solution) const override {
-    report_progress("building the fine mesh");
-    const Lattice& lattice = layout_->lattice();
-    const Space space(layout_->mesh().mesh().refined(lattice.depth()), lattice.space().element());
+    const Space space = whole_space();
     return {space, {coefficients_in(space, function(solution))}};
   }
 
@@ -93,7 +94,23 @@ class LatticePoisson : public PoissonSystem::Implementation {
     return terrace::error_norms(function(solution), exact);
   }
 
+  [[nodiscard]] FineSpace fine_space() const override {
+    // The function whose free unknowns count from one shows where each row lies.
+    const Space whole = whole_space();
+    const RowRanges rows(layout_->comm(), layout_->local_size());
+    const Handle<Vec> numbers = create_vector(layout_->comm(), rows.local_size());
+    for (double next = 1.0 + rows.first(); double& entry : WriteEntries(numbers)) entry = next++;
+    return {renumbered(whole, coefficients_in(whole, {{{layout_, numbers}}}), rows.local_size()),
+            coarse_meshes_, problem_};
+  }
+
  private:
+  [[nodiscard]] Space whole_space() const {
+    report_progress("building the fine mesh");
+    const Lattice& lattice = layout_->lattice();
+    return {layout_->mesh().mesh().refined(lattice.depth()), lattice.space().element()};
+  }
+
   void lift(const LatticeFunction::Part& boundary, LatticeMatrix coupling) {
     coupling.columns = {boundary.layout};
     const ReadEntries values(boundary.values);
@@ -107,6 +124,8 @@ class LatticePoisson : public PoissonSystem::Implementation {
     return result;
   }
 
+  std::vector<Mesh> coarse_meshes_;
+  Rediscretisation problem_;
   std::shared_ptr<const LatticeLayout> layout_;
   std::optional<LatticeFunction::Part> boundary_;
 };
@@ -125,6 +144,12 @@ std::string lattice_obstacle(const MeshHierarchy& meshes, const Element& element
     return text("there is none for the element ", family.name);
   }
   if (family.degree > 4) return "the degree is above 4";
+  if (global_any(meshes.mesh.comm(), is_nonparametric_on(meshes.mesh.data(), element))) {
+    return "that for Rannacher-Turek elements needs parallelograms or parallelepipeds";
+  }
+  if (settings.coarse_element == CoarseElement::same && lower_element(meshes.mesh, element)) {
+    return "the coarse levels are to keep the element";
+  }
   if (settings.transfer != "local") return text("the transfer is ", settings.transfer);
   const SmootherType smoother = settings.smoother.value_or(SmootherType::chebyshev);
   if (smoother != SmootherType::chebyshev && smoother != SmootherType::jacobi) {

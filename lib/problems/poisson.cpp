@@ -6,6 +6,7 @@
 #include "core/log.hpp"
 #include "core/vec.hpp"
 #include "mesh/partition.hpp"
+#include "petsc/level_transfers.hpp"
 #include "petsc/options.hpp"
 #include "problems/kernel_choice.hpp"
 #include "problems/mesh_conditions.hpp"
@@ -126,6 +127,11 @@ Field PoissonSystem::field(Vec solution) const {
 
 ErrorNorms PoissonSystem::error_norms(Vec solution, const Function& exact) const {
   return implementation_->error_norms(normalised(*implementation_, solution), exact);
+}
+
+LevelTransfers level_transfers(const PoissonSystem& system, const HierarchyOptions& options,
+                               PC pcmg) {
+  return level_transfers(system.implementation().fine_space(), options, pcmg, system.matrix());
 }
 
 }  // namespace terrace

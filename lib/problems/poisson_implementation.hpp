@@ -19,6 +19,8 @@ class PoissonSystem::Implementation {
 
   /// Sets `rows`, `constant` and `integrals`, from the parts of the coarse mesh.
   virtual void describe_constants(const MeshParts& parts) = 0;
+  /// The space of the free unknowns, numbered as the matrix's rows. It may build the fine mesh.
+  [[nodiscard]] virtual FineSpace fine_space() const = 0;
 
   Handle<Mat> matrix;
   Handle<Vec> rhs;

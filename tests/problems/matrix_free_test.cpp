@@ -70,8 +70,20 @@ TEST_P(ParallelMatrixFree, EqualsTheAssembledPath) {
   const int refinements = GetParam().element == "q2" && cell == hexahedron ? 1 : 2;
   expect_equal_to_assembled({test::distorted_box(cell, cells, 0), refinements},
                             uneven_problem(element, false));
-  expect_equal_to_assembled({test::distorted_box(cell, cells), refinements},
+  // The nonparametric basis is the lattice's on affine cells alone.
+  const double distortion = GetParam().element == "rannacher_turek" ? 0 : 0.15;
+  expect_equal_to_assembled({test::distorted_box(cell, cells, distortion), refinements},
                             uneven_problem(element, true));
+}
+
+TEST(ParallelMatrixFreeMesh, LeavesDistortedRannacherTurekCellsToAssembly) {
+  const Function linear = Function::parse("1 + 2*x - y");
+  PoissonProblem problem{.source = 0.0, .element = Element("rannacher_turek")};
+  problem.boundary.rest = linear;
+  const SolvedPoisson solved({test::distorted_box(quadrilateral, 6), 2}, problem,
+                             "-ksp_rtol 1e-12");
+  EXPECT_FALSE(solved.report.hierarchy.matrix_free);
+  EXPECT_LT(solved.errors(linear).h1, 1e-9);
 }
 
 TEST(ParallelMatrixFreeMesh, MayHaveFewerCellsThanRanks) {

@@ -79,6 +79,14 @@ class Applications(ProgramTest):
     def test_cpp_meshes(self) -> None:
         self.expect_example([str(BIN / "example_meshes")], "", "a given coarser mesh")
 
+    def test_cpp_hierarchy(self) -> None:
+        program = [str(BIN / "example_hierarchy")]
+        self.expect_example(program, "", "cr on the parent mesh")
+        output = output_of(*program, "-ksp_view")
+        self.assertIn("type: mg", output)
+        self.assertIn("prolongation: 48896 by 12160", output)
+        self.assertIn("restriction: 12160 by 48896", output)
+
     def test_petsc4py(self) -> None:
         # Debian keeps petsc4py beside each PETSc.
         packages = Path(petsc_variable("prefix")) / "lib/python3/dist-packages"

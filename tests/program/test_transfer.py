@@ -45,6 +45,14 @@ class Transfer(ProgramTest):
         self.assert_refused("finite", "project", "-mesh", "square", "-function", "1/x",
                             "-transfer", "interpolation")
 
+    def test_drop_tolerance_thins_out_a_matrix(self) -> None:
+        pair = ("transfer", "-from", "square:3", "-from_element", "hermite", "-to", "square:4")
+        self.assertLess(self.report(*pair, "-drop_tolerance", 0.1)["nonzeros"],
+                        0.7 * self.report(*pair)["nonzeros"])
+        self.assert_refused("-drop_tolerance must be", *pair, "-drop_tolerance", 1)
+        result = self.run_terrace(*pair, "-transfer", "l2", "-drop_tolerance", 0.1)
+        self.assertIn("is not sparse", result.stderr)
+
     def test_compare_finds_no_distance_between_equal_operators(self) -> None:
         report = self.report("compare", "-from", "square:4", "-to", "square:7",
                              "-transfers", "pseudo_l2, local, Lumped")
@@ -65,6 +73,13 @@ class Multigrid(ProgramTest):
             report = self.report(*problem, f"-pc_terrace_{option[0]}", option[1])
             self.assertLessEqual(report["iterations"], 12)
         self.assert_refused("not sparse", *problem, "-pc_terrace_transfer", "l2")
+
+    def test_they_may_keep_the_element(self) -> None:
+        report = self.report("poisson", "-mesh", "square:31", "-element", "cr", "-coarse_meshes",
+                             "square:13,square:5", "-pc_terrace_coarse_size", 100,
+                             "-pc_terrace_coarse_element", "same")
+        self.assertEqual([level["unknowns"] for level in report["levels"]], [65, 481, 2821])
+        self.assertLessEqual(report["iterations"], 12)
 
     def test_refinement_continues_above_them(self) -> None:
         for kernel in ("assembled", "auto"):

@@ -5,6 +5,7 @@
 #include "core/error.hpp"
 #include "core/log.hpp"
 #include "core/object_type.hpp"
+#include "fem/custom_element.hpp"
 #include "fem/space_data.hpp"
 #include "mesh/forest.hpp"
 #include "multigrid/coarsening/generations.hpp"
@@ -32,6 +33,52 @@ std::vector<Mesh> coarser_than(const Mesh& mesh, const std::vector<Mesh>& meshes
   return coarser;
 }
 
+/// The same, with a notice for each that is left out.
+std::vector<Mesh> usable_meshes(const Mesh& fine, const std::vector<Mesh>& meshes) {
+  for (const Mesh& mesh : meshes) {
+    require_comparable(mesh, fine);
+    if (cell_count(mesh) < cell_count(fine)) continue;
+    notice(mesh.comm(),
+           text("the coarse mesh of ", cell_count(mesh),
+                " cells is left out: it is no coarser than the mesh of ", cell_count(fine)));
+  }
+  return coarser_than(fine, meshes);
+}
+
+/// The root of a locally refined mesh, else the parent, else the finest of `coarser`.
+std::optional<Mesh> mesh_below(const Mesh& mesh, const std::vector<Mesh>& coarser) {
+  if (mesh.data().forest) return mesh.data().forest->root;
+  if (const std::optional<Nesting>& nesting = mesh.data().nesting) return nesting->parent;
+  return coarser.empty() ? std::nullopt : std::optional(coarser.back());
+}
+
+/// As lower_element; a caller's element goes the way of the one of ours that it is most like.
+std::optional<Element> element_below(const Space& space) {
+  if (!is_custom(space.element())) return lower_element(space.mesh(), space.element());
+  return lower_element(space.mesh(), nearest_known_element(space))
+      .value_or(lagrange_element(space.mesh(), 1));
+}
+
+/// The element under the name that suits a mesh, whose cells may be of another type.
+Element kept_element(const Mesh& mesh, const Element& element) {
+  const ElementFamily& family = element.family();
+  if (family.is_lagrange()) return lagrange_element(mesh, family.degree);
+  if (family.continuity != Continuity::facet_means) return element;
+  return Element(reference_cell(mesh.data().types.front()).is_simplex() ? "cr" : "rannacher_turek");
+}
+
+void require_on_other_meshes(const Element& element) {
+  if (!is_custom(element)) return;
+  throw InputError(
+      "the coarse meshes cannot keep an element that is given by its basis, since its unknowns are "
+      "numbered on the fine mesh alone; take linear elements there, or make a Space on each mesh "
+      "and call transfer_matrix");
+}
+
+bool is_linear(const Space& space) {
+  return space.element().family().is_lagrange() && space.element().family().degree == 1;
+}
+
 bool descends_from(const Mesh& ancestor, const Mesh& mesh) {
   const std::optional<Nesting>& nesting = mesh.data().nesting;
   return &mesh.data() == &ancestor.data() || (nesting && descends_from(ancestor, nesting->parent));
@@ -46,19 +93,26 @@ class SpaceLevels : public Discretisation {
 
   [[nodiscard]] std::optional<CoarseSpace> coarsen(const Settings& settings) const override {
     const Mesh& mesh = space_.mesh();
-    if (const std::optional<Element> lower = lower_element(mesh, space_.element())) {
-      return step(settings, mesh, lower->family().degree, "the same mesh");
+    const std::optional<Mesh> below = mesh_below(mesh, coarse_meshes_);
+    if (const std::optional<Element> lower = element_below(space_)) {
+      if (settings.coarse_element == CoarseElement::linear || !below) {
+        return step(settings, mesh, *lower, "the same mesh");
+      }
+      require_on_other_meshes(space_.element());
+      if (mesh.data().forest) {
+        throw InputError(
+            "the levels of a locally refined mesh have linear elements; leave out "
+            "-pc_terrace_coarse_element same");
+      }
     }
     if (const std::shared_ptr<const Forest>& forest = mesh.data().forest) {
       const Space root = space_on(forest->root, space_.element());
       return coarsen_adaptive(space_, root, space_levels(root, coarse_meshes_, problem_),
                               settings.coarse_size.value_or(default_coarse_size));
     }
-    if (const std::optional<Nesting>& nesting = mesh.data().nesting) {
-      return step(settings, nesting->parent, 1, "the parent mesh");
-    }
-    if (coarse_meshes_.empty()) return std::nullopt;
-    return step(settings, coarse_meshes_.back(), 1, "a given coarser mesh");
+    if (!below) return std::nullopt;
+    return step(settings, *below, kept_element(*below, space_.element()),
+                mesh.data().nesting ? "the parent mesh" : "a given coarser mesh");
   }
 
   [[nodiscard]] std::optional<std::vector<Point>> positions() const override {
@@ -79,9 +133,8 @@ class SpaceLevels : public Discretisation {
     return problem_.space ? problem_.space(mesh, element) : Space(mesh, element);
   }
 
-  [[nodiscard]] CoarseSpace step(const Settings& settings, const Mesh& mesh, int degree,
+  [[nodiscard]] CoarseSpace step(const Settings& settings, const Mesh& mesh, const Element& element,
                                  std::string_view place) const {
-    const Element element = lagrange_element(mesh, degree);
     const Space coarse = space_on(mesh, element);
     CoarseSpace result;
     result.prolongation = prolongation(coarse, space_, settings);
@@ -106,16 +159,30 @@ class SpaceLevels : public Discretisation {
 
 std::shared_ptr<const Discretisation> space_levels(Space fine, std::vector<Mesh> coarse_meshes,
                                                    Rediscretisation problem) {
-  for (const Mesh& mesh : coarse_meshes) {
-    require_comparable(mesh, fine.mesh());
-    if (cell_count(mesh) < cell_count(fine.mesh())) continue;
-    notice(mesh.comm(),
-           text("the coarse mesh of ", cell_count(mesh),
-                " cells is left out: it is no coarser than the mesh of ", cell_count(fine.mesh())));
-  }
-  coarse_meshes = coarser_than(fine.mesh(), coarse_meshes);
+  coarse_meshes = usable_meshes(fine.mesh(), coarse_meshes);
   return std::make_shared<SpaceLevels>(std::move(fine), std::move(coarse_meshes),
                                        std::move(problem));
+}
+
+std::vector<LevelPlan> plan_levels(const FineSpace& fine, CoarseElement choice) {
+  Mesh mesh = fine.space.mesh();
+  std::vector<Mesh> coarser = usable_meshes(mesh, fine.coarse_meshes);
+  std::vector<LevelPlan> levels;
+  Element element = fine.space.element();
+  if (choice == CoarseElement::same) {
+    require_on_other_meshes(element);
+  } else {
+    for (auto lower = element_below(fine.space); lower; lower = lower_element(mesh, element)) {
+      element = *lower;
+      levels.push_back({mesh, element});
+    }
+  }
+  while (const std::optional<Mesh> below = mesh_below(mesh, coarser)) {
+    mesh = *below;
+    coarser = coarser_than(mesh, coarser);
+    levels.push_back({mesh, kept_element(mesh, element)});
+  }
+  return levels;
 }
 
 Handle<Mat> prolongation(const Space& coarse, const Space& fine, const Settings& settings) {
@@ -123,10 +190,9 @@ Handle<Mat> prolongation(const Space& coarse, const Space& fine, const Settings&
   // On nested meshes the weights do not matter, and arithmetic ones cost least.
   options.weights = settings.weights.value_or("arithmetic");
   if (!descends_from(coarse.mesh(), fine.mesh())) {
-    // Values at the fine nodes give the same iterations as exact integrals, for a small part of
-    // their cost and with sparser coarse operators.
-    const bool lumps = options.method == "local" && is_nodal(fine) &&
-                       coarse.element().family().continuity == Continuity::continuous;
+    // For linear elements, values at the fine nodes give the same iterations as exact integrals,
+    // for a small part of their cost and with sparser coarse operators.
+    const bool lumps = options.method == "local" && is_linear(fine) && is_linear(coarse);
     options.cubature = lumps ? "lumped" : "exact";
     options.drop_tolerance = unrelated_filter;
   }

@@ -18,12 +18,31 @@ struct Rediscretisation {
   std::function<Handle<Mat>(const Space&)> matrix;
 };
 
+/// A fine space, with all that its levels are made from.
+struct FineSpace {
+  Space space;
+  std::vector<Mesh> coarse_meshes;
+  Rediscretisation problem;
+};
+
 /// The levels below a matrix whose rows are the unknowns of `fine`. They step down to the linear
 /// Lagrange element on the same mesh, which is the cheapest way for high degrees and nonconforming
 /// elements alike; then through the mesh's parents; then through `coarse_meshes`, by size, and
-/// their parents. A mesh that is no coarser than the level above it is passed over. Collective.
+/// their parents. A mesh that is no coarser than the level above it is passed over. With
+/// CoarseElement::same they go through the meshes first, and lower the degree on the last.
+/// Collective.
 [[nodiscard]] std::shared_ptr<const Discretisation> space_levels(
     Space fine, std::vector<Mesh> coarse_meshes = {}, Rediscretisation problem = {});
+
+struct LevelPlan {
+  Mesh mesh;
+  Element element;
+};
+
+/// The meshes and elements of those levels, finest first, for a cycle that has no local smoothing:
+/// a locally refined mesh is followed by its root. If they keep the element, they end on the last
+/// mesh. Collective.
+[[nodiscard]] std::vector<LevelPlan> plan_levels(const FineSpace& fine, CoarseElement choice);
 
 /// The sparse transfer that the settings ask for, with the defaults that suit a cycle. Collective.
 [[nodiscard]] Handle<Mat> prolongation(const Space& coarse, const Space& fine,
