@@ -6,7 +6,7 @@
 #include "core/log.hpp"
 #include "core/vec.hpp"
 #include "mesh/partition.hpp"
-#include "petsc/level_transfers.hpp"
+#include "multigrid/level_transfers.hpp"
 #include "petsc/options.hpp"
 #include "problems/kernel_choice.hpp"
 #include "problems/mesh_conditions.hpp"

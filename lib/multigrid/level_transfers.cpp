@@ -1,4 +1,4 @@
-#include "petsc/level_transfers.hpp"
+#include "multigrid/level_transfers.hpp"
 
 #include <algorithm>
 
