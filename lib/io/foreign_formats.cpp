@@ -31,7 +31,7 @@ const std::vector<ForeignFormat>& foreign_formats() {
       {"a Harwell-Boeing matrix", scipy, {".rb", ".hb", ".rua", ".rsa"}, {}},
       {"an archive, or compressed otherwise than by gzip", "unpack it first",
        {".zip", ".tar", ".tgz", ".bz2", ".xz", ".zst", ".7z"},
-       {"^PK\x03\x04", "^BZh", "^\xFD" "7zXZ", "^\x28\xB5\x2F\xFD", "ustar"}},
+       {"^PK\x03\x04", "^BZh", "^\3757zXZ", "^\x28\xB5\x2F\xFD", "ustar"}},
       {"an LS-DYNA file", "convert it to Abaqus's .inp in LS-PrePost", {".k", ".key", ".dyn"}, {"*KEYWORD"}},
       {"a Nastran file", gmsh, {".bdf", ".nas", ".fem"}, {"BEGIN BULK", "\nGRID ", "\nGRID*", "\nGRID,", "^GRID", "\nCEND"}},
       {"an Exodus file", meshio, {".e", ".exo", ".ex2", ".g", ".gen"}, {"^CDF\x01", "^CDF\x02", "^CDF\x05", "num_el_blk"}},

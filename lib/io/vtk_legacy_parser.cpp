@@ -130,7 +130,13 @@ class LegacyParser {
     return true;
   }
 
-  std::size_t count() { return in_.plausible(in_.integer(), 1, "entries"); }
+  std::size_t count() { return plausible(in_.integer(), 1); }
+
+  /// A value takes a byte at least, or in a binary file a bit.
+  [[nodiscard]] std::size_t plausible(std::int64_t tuples, std::size_t components) const {
+    const bool fits_in_bits = tuples >= 0 && tuples <= 8 * in_.rest().size() / components;
+    return is_binary_ && fits_in_bits ? tuples : in_.plausible(tuples, components, "entries");
+  }
 
   /// Notes where an array is, and passes over it.
   VtkArray array(std::string_view name, std::string_view type, std::size_t components,
@@ -140,7 +146,7 @@ class LegacyParser {
     if (result.type.bytes == 0 && !has_strings) in_.fail("the type ", shown(type), " is not read");
     if (components == 0) in_.fail("an array needs at least one component");
     const std::size_t values =
-        components * in_.plausible(static_cast<std::int64_t>(tuples), components, "entries");
+        components * plausible(static_cast<std::int64_t>(tuples), components);
     if (is_binary_ || has_strings) in_.line();
     result.offset = in_.offset();
     if (has_strings) {

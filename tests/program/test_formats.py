@@ -123,6 +123,17 @@ class OtherFormats(FormatTest):
                  "CELL_TYPES 2\n4 6\nCELL_DATA 2\nSCALARS group int\nLOOKUP_TABLE default\n5 7\n")
         self.assertEqual(group_sizes(self.mesh(self.write("a", strip))), {(2, "7"): 2, (1, "5"): 2})
 
+    def test_packed_bits_in_binary_vtk(self) -> None:
+        x = np.arange(80.0)
+        lines = np.array([[2, i, i + 1] for i in range(79)])
+        self.write("a.vtk", b"# vtk DataFile Version 3.0\nt\nBINARY\nDATASET UNSTRUCTURED_GRID\n"
+                   + b"POINTS 80 double\n" + np.outer(x, [1, 0, 0]).astype(">f8").tobytes()
+                   + b"\nCELLS 79 237\n" + lines.astype(">i4").tobytes()
+                   + b"\nCELL_TYPES 79\n" + np.full(79, 3, ">i4").tobytes()
+                   + b"\nCELL_DATA 79\nFIELD f 1\ngroup 1 79 bit\n"
+                   + np.packbits(x < 11).tobytes() + b"\n")
+        self.assertEqual(group_sizes(self.mesh("a.vtk")), {(1, "0"): 68, (1, "1"): 11})
+
     def test_gzipped_files(self) -> None:
         contents = BRACKET.read_bytes()
         packed = gzip.compress(contents[:999]) + gzip.compress(contents[999:])
