@@ -45,6 +45,13 @@ struct FacetCorners {
   int count = 0;
 };
 
+/// Whether a facet's vertices run anticlockwise round its cell in 2D, or seen from outside in 3D.
+/// The reference cells list them so, and a mirrored cell turns them round.
+bool runs_anticlockwise(const MeshData& mesh, CellFacet facet) {
+  const CellGeometry cell = mesh.geometry(facet.cell);
+  return cell.jacobian(cell.reference().centre()).determinant() > 0;
+}
+
 /// The places where the boundary has two vertices.
 std::vector<Point> doubled_vertices(const MeshData& mesh) {
   struct Vertex {
@@ -76,35 +83,97 @@ std::vector<Point> doubled_vertices(const MeshData& mesh) {
   return places;
 }
 
+struct VertexTriple {
+  std::array<GlobalIndex, 3> numbers;
+  Point place;
+};
+
+/// The places of the triples that occur twice on all ranks together, in any order of their numbers.
+std::vector<Point> repeated_triples(MPI_Comm comm, std::vector<VertexTriple> triples) {
+  ByRank<VertexTriple> outgoing(rank_count(comm));
+  for (VertexTriple& triple : triples) {
+    std::ranges::sort(triple.numbers);
+    outgoing[triple.numbers[0] % outgoing.size()].push_back(triple);
+  }
+  triples = deliver(comm, std::move(outgoing));
+  std::ranges::sort(triples, {}, &VertexTriple::numbers);
+  std::vector<Point> places;
+  for (std::size_t i = 1; i < triples.size(); ++i) {
+    if (triples[i].numbers == triples[i - 1].numbers) places.push_back(triples[i].place);
+  }
+  return places;
+}
+
 /// The places where two boundary facets have three vertices in common, as a quadrilateral and a
 /// triangle have that lie against each other. If the quadrilateral is warped, a gap may part them.
 std::vector<Point> facets_with_common_corners(const MeshData& mesh) {
   if (mesh.dimension < 3 || mesh.types.size() == 1) return {};
-  struct Triple {
-    std::array<GlobalIndex, 3> numbers;
-    Point centre;
-  };
-  ByRank<Triple> outgoing(rank_count(mesh.comm));
+  std::vector<VertexTriple> triples;
   for (const CellFacet facet : mesh.boundary) {
     const FacetCorners corners(mesh, facet);
     for (int first = 0; first < (corners.count == 4 ? 4 : 1); ++first) {
-      Triple triple{};
+      VertexTriple& triple = triples.emplace_back();
       for (int i = 0; i < 3; ++i) {
         const int vertex = corners.vertices[(first + i) % corners.count];
         triple.numbers[i] = mesh.vertex_numbers[vertex];
-        triple.centre += (1.0 / 3) * mesh.vertices[vertex];
+        triple.place += (1.0 / 3) * mesh.vertices[vertex];
       }
-      std::ranges::sort(triple.numbers);
-      outgoing[triple.numbers[0] % outgoing.size()].push_back(triple);
     }
   }
-  std::vector<Triple> triples = deliver(mesh.comm, std::move(outgoing));
-  std::ranges::sort(triples, {}, &Triple::numbers);
-  std::vector<Point> places;
-  for (std::size_t i = 1; i < triples.size(); ++i) {
-    if (triples[i].numbers == triples[i - 1].numbers) places.push_back(triples[i].centre);
+  return repeated_triples(mesh.comm, std::move(triples));
+}
+
+/// An edge of the boundary, as seen from one of its ends.
+struct BoundaryEdge {
+  std::array<GlobalIndex, 2> ends;
+  GlobalIndex cell;
+  Point start;
+  Point end;
+};
+
+/// The boundary's edges in 2D, or those of hexahedra, sorted on the rank that their start picks.
+std::vector<BoundaryEdge> edges_by_start(const MeshData& mesh) {
+  const GlobalIndex first_cell = sum_before(mesh.comm, mesh.cell_count());
+  ByRank<BoundaryEdge> outgoing(rank_count(mesh.comm));
+  for (const CellFacet facet : mesh.boundary) {
+    if (mesh.dimension != 2 && mesh.cell_types[facet.cell] != CellType::hexahedron) continue;
+    const FacetCorners corners(mesh, facet);
+    // In 3D, the facet on an edge's other side runs through it the other way.
+    const int step = runs_anticlockwise(mesh, facet) ? 1 : corners.count - 1;
+    for (int i = 0; i < corners.count; ++i) {
+      const int from = corners.vertices[i];
+      const int to = corners.vertices[(i + step) % corners.count];
+      outgoing[mesh.vertex_numbers[from] % outgoing.size()].push_back(
+          {{mesh.vertex_numbers[from], mesh.vertex_numbers[to]},
+           first_cell + facet.cell,
+           mesh.vertices[from],
+           mesh.vertices[to]});
+    }
   }
-  return places;
+  std::vector<BoundaryEdge> edges = deliver(mesh.comm, std::move(outgoing));
+  std::ranges::sort(edges, {}, &BoundaryEdge::ends);
+  const auto repeats = std::ranges::unique(edges, {}, &BoundaryEdge::ends);
+  edges.erase(repeats.begin(), repeats.end());
+  return edges;
+}
+
+/// The hanging nodes that were moved onto a curve, away from the coarse cell. The edge and its two
+/// halves then enclose a sliver, which is a triangle with two sharp corners.
+std::vector<Point> lifted_hanging_nodes(const MeshData& mesh) {
+  // This is the corner where the edge spans a quarter of a circle.
+  const double least_cosine = std::cos(std::numbers::pi / 8);
+  const std::vector<BoundaryEdge> edges = edges_by_start(mesh);
+  std::vector<VertexTriple> sharp_corners;
+  for (auto a = edges.begin(); a != edges.end(); ++a) {
+    for (auto b = a + 1; b != edges.end() && b->ends[0] == a->ends[0]; ++b) {
+      const Point u = a->end - a->start;
+      const Point v = b->end - b->start;
+      if (a->cell == b->cell || dot(u, v) < least_cosine * norm(u) * norm(v)) continue;
+      sharp_corners.push_back(
+          {{a->ends[0], a->ends[1], b->ends[1]}, norm(u) < norm(v) ? a->end : b->end});
+    }
+  }
+  return repeated_triples(mesh.comm, std::move(sharp_corners));
 }
 
 /// A point of a boundary facet, and one just outside it.
@@ -266,13 +335,6 @@ double share_of_view(std::span<const Point> corners) {
   return share;
 }
 
-/// Whether a facet's vertices run anticlockwise round its cell in 2D, or seen from outside in 3D.
-/// The reference cells list them so, and a mirrored cell turns them round.
-bool runs_anticlockwise(const MeshData& mesh, CellFacet facet) {
-  const CellGeometry cell = mesh.geometry(facet.cell);
-  return cell.jacobian(cell.reference().centre()).determinant() > 0;
-}
-
 /// The places where a whole part lies inside another, far from its boundary. The winding number of
 /// the boundary round a point counts the cells that hold it, and is taken once for each shell.
 std::vector<Point> enclosed_parts(const MeshData& mesh) {
@@ -315,6 +377,7 @@ std::optional<std::string> describe_unmatched_contact(const MeshData& mesh) {
   const std::optional<Point> doubled = find(doubled_vertices);
   std::optional<Point> contact = find(facets_with_common_corners);
   if (!contact) contact = find(covered_facets);
+  if (!contact) contact = find(lifted_hanging_nodes);
   if (contact) {
     return text("cells touch without matching at ", to_string(*contact),
                 doubled ? ", and two nodes lie at " + to_string(*doubled) : "",

@@ -47,6 +47,22 @@ TEST(ParallelContacts, AHangingNodeIsFoundAtAnyScaleAndByEveryEntry) {
   }
 }
 
+TEST(ParallelContacts, AHangingNodeOnACurveIsFoundOnEitherSideOfItsEdge) {
+  for (const double x : {0.8, 1.2}) {
+    const MeshArrays plane{{{0, 0}, {1, 0}, {1, 2}, {0, 2}, {2, 0}, {2, 1}, {x, 1}, {2, 2}},
+                           std::vector(3, CellType::quadrilateral),
+                           {0, 1, 2, 3, 1, 4, 5, 6, 2, 7, 5, 6}};
+    EXPECT_THAT(contact_in(plane), HasSubstr("cells touch"));
+    MeshArrays solid{plane.vertices, std::vector(3, CellType::hexahedron)};
+    for (const Point& vertex : plane.vertices) solid.vertices.push_back({vertex[0], vertex[1], 1});
+    for (int i = 0; i < 24; ++i) {
+      solid.cell_vertices.push_back(plane.cell_vertices[i / 8 * 4 + i % 4] + (i % 8 < 4 ? 0 : 8));
+    }
+    EXPECT_THAT(contact_in(solid), HasSubstr("cells touch"));
+  }
+  EXPECT_EQ(contact_in({{{0, 0}, {2, 0}, {1, 0.1}}, {CellType::triangle}, {0, 1, 2}}), "none");
+}
+
 TEST(ParallelContacts, AQuadrilateralAgainstTwoTrianglesIsFoundHoweverItIsWarped) {
   using enum CellType;
   for (const double warp : {-0.2, 0.0, 0.2}) {
