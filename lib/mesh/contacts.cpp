@@ -152,8 +152,10 @@ std::vector<BoundaryEdge> edges_by_start(const MeshData& mesh) {
   }
   std::vector<BoundaryEdge> edges = deliver(mesh.comm, std::move(outgoing));
   std::ranges::sort(edges, {}, &BoundaryEdge::ends);
-  const auto repeats = std::ranges::unique(edges, {}, &BoundaryEdge::ends);
-  edges.erase(repeats.begin(), repeats.end());
+  const auto is_same = [](const BoundaryEdge& a, const BoundaryEdge& b) {
+    return a.ends == b.ends;
+  };
+  edges.erase(std::unique(edges.begin(), edges.end(), is_same), edges.end());
   return edges;
 }
 
