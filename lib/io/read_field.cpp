@@ -199,11 +199,20 @@ class FieldReader {
     result_.unknowns.resize(sources_.size() * result_.components * stride);
     std::map<const VtkCell*, DenseMatrix> matrices;
     double* out = result_.unknowns.data();
-    for (const std::size_t cell : sources_) {
+    std::vector<int> mesh_cells(sources_.size());
+    for (int i = 0; i < mesh_cells.size(); ++i) mesh_cells[result_.mesh.input_cells[i]] = i;
+    for (std::size_t index = 0; index < sources_.size(); ++index) {
+      const std::size_t cell = sources_[index];
       const VtkCell& kind = cells_.kind(cell);
+      const FiniteElement& of_cell = family.on(kind.type);
       const auto [entry, is_new] = matrices.try_emplace(&kind);
-      if (is_new) entry->second = kind.interpolation(family.on(kind.type).nodes);
-      const DenseMatrix& matrix = entry->second;
+      DenseMatrix& matrix = entry->second;
+      if (!of_cell.nodal) {
+        const Functionals means = of_cell.functionals(result_.mesh.geometry(mesh_cells[index]));
+        matrix = means.weights * kind.interpolation(means.points);
+      } else if (is_new) {
+        matrix = kind.interpolation(of_cell.nodes);
+      }
       const std::span<const int> points = cells_.points(cell);
       for (int c = 0; c < result_.components; ++c, out += stride) {
         for (int i = 0; i < matrix.rows(); ++i) {

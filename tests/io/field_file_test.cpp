@@ -7,6 +7,7 @@
 #include "support/scratch.hpp"
 #include "support/spaces.hpp"
 #include "terrace/io.hpp"
+#include "terrace/transfer.hpp"
 
 namespace terrace {
 namespace {
@@ -100,6 +101,16 @@ TEST(ParallelFieldFiles, OtherProgramsDataBecomeFields) {
               ThrowsMessage<InputError>(HasSubstr("the file has x plus y, v, material")));
   EXPECT_THAT([&] { return error("material", Element("p1"), "0"); },
               ThrowsMessage<InputError>(HasSubstr("jumps between cells")));
+}
+
+TEST(ParallelFieldFiles, PointDataBecomeMeansOverFaces) {
+  const Function linear = Function::parse("1 + 2*x - y + 3*z");
+  const Mesh mesh = test::distorted_box(CellType::hexahedron, 3);
+  const Scratch scratch;
+  write_vtu(scratch.path("u.vtu"), mesh, {{"u", project(linear, Space(mesh, Element("q1")))}});
+  const Field field =
+      read_field(mesh.comm(), scratch.path("u.vtu"), "u", Element("rannacher_turek"));
+  EXPECT_LT(error_norms(field, linear).l2, 1e-12);
 }
 
 // The files hold projections of a linear function into the parametric element, which lacks it. The
