@@ -7,6 +7,7 @@
 #include "core/vec.hpp"
 #include "fem/space_data.hpp"
 #include "mesh/quadrature.hpp"
+#include "transfer/operators.hpp"
 
 namespace terrace {
 namespace {
@@ -83,13 +84,6 @@ Space without_unused(const Space& space, Mat matrix) {
   return renumbered(space, numbers, used);
 }
 
-Handle<Mat> sparse_transfer(const Space& from, const Space& to, const TransferOptions& options) {
-  Handle<Mat> matrix = transfer_matrix(from, to, options);
-  if (!is_one_of(Mat{matrix}, MATSHELL)) return matrix;
-  throw InputError(text("the transfer ", options.method,
-                        " is not sparse, and so makes no hierarchy; use local or pseudo_l2"));
-}
-
 /// `assembled` may be null, and otherwise replaces the PC's matrix on the finest level.
 void fill_pcmg(PC pc, const LevelTransfers& transfers, Mat assembled) {
   const auto finest = static_cast<PetscInt>(transfers.prolongations.size());
@@ -120,13 +114,13 @@ LevelTransfers level_transfers(const FineSpace& fine, const HierarchyOptions& op
   const CoarseElement choice = options.keep_element ? CoarseElement::same : CoarseElement::linear;
   for (const auto& [mesh, element] : plan_levels(fine, choice)) {
     const Space whole = fine.problem.space(mesh, element);
-    Handle<Mat> up = sparse_transfer(whole, above, options.transfer);
+    Handle<Mat> up = level_matrix(whole, above, options.transfer);
     const Space below = without_unused(whole, up);
     if (below.size() == 0) break;
-    if (below.size() < whole.size()) up = sparse_transfer(below, above, options.transfer);
+    if (below.size() < whole.size()) up = level_matrix(below, above, options.transfer);
     result.prolongations.insert(result.prolongations.begin(), up);
     result.restrictions.insert(result.restrictions.begin(),
-                               sparse_transfer(above, below, options.transfer));
+                               level_matrix(above, below, options.transfer));
     above = below;
   }
   if (pcmg == nullptr) return result;

@@ -91,10 +91,13 @@ Handle<Mat> matrix_between(const Space& from, const Space& to, const TransferOpt
                            std::optional<int> axis) {
   const LogEvent event("TerraceTransfer");
   const Choice choice = checked_choice(options);
-  Handle<Mat> matrix = build(choice, *space_source(from, to, options, axis), to, options);
+  return build(choice, *space_source(from, to, options, axis), to, options);
+}
+
+Handle<Mat> with_filter_notice(Handle<Mat> matrix, const TransferOptions& options) {
   if (options.drop_tolerance > round_off_tolerance && is_one_of(Mat{matrix}, MATSHELL)) {
-    notice(to.mesh().comm(), text("the drop tolerance has no effect: the transfer ", options.method,
-                                  " is not sparse, and stores no entries"));
+    notice(comm_of(matrix), text("the drop tolerance has no effect: the transfer ", options.method,
+                                 " is not sparse, and stores no entries"));
   }
   return matrix;
 }
@@ -156,13 +159,21 @@ Handle<Mat> Request::filtered(Handle<Mat> matrix) const {
 }
 
 Handle<Mat> transfer_matrix(const Space& from, const Space& to, const TransferOptions& options) {
-  return matrix_between(from, to, options, std::nullopt);
+  return with_filter_notice(matrix_between(from, to, options, std::nullopt), options);
+}
+
+Handle<Mat> level_matrix(const Space& from, const Space& to, const TransferOptions& options) {
+  Handle<Mat> matrix = matrix_between(from, to, options, std::nullopt);
+  if (!is_one_of(Mat{matrix}, MATSHELL)) return matrix;
+  throw InputError(text("the transfer ", options.method,
+                        " is not sparse, and so no prolongation; use local or pseudo_l2"));
 }
 
 Field transfer(const Field& field, const Space& to, const TransferOptions& options,
                const std::function<void(Mat)>& observe) {
   const auto matrix_for = [&](std::optional<int> axis) {
-    Handle<Mat> matrix = matrix_between(field.space, to, options, axis);
+    Handle<Mat> matrix =
+        with_filter_notice(matrix_between(field.space, to, options, axis), options);
     if (observe) observe(matrix);
     return matrix;
   };

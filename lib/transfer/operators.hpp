@@ -32,6 +32,10 @@ struct Request {
   [[nodiscard]] Handle<Mat> filtered(Handle<Mat> matrix) const;
 };
 
+/// As transfer_matrix, between the levels of a hierarchy. Throws InputError unless it is sparse.
+[[nodiscard]] Handle<Mat> level_matrix(const Space& from, const Space& to,
+                                       const TransferOptions& options);
+
 /// Whether all unknowns are values at nodes.
 [[nodiscard]] bool is_nodal(const Space& space);
 

@@ -4,7 +4,6 @@
 
 #include "core/error.hpp"
 #include "core/log.hpp"
-#include "core/object_type.hpp"
 #include "fem/custom_element.hpp"
 #include "fem/space_data.hpp"
 #include "mesh/forest.hpp"
@@ -198,12 +197,7 @@ Handle<Mat> prolongation(const Space& coarse, const Space& fine, const Settings&
   }
   options.cubature = settings.cubature.value_or(options.cubature);
   options.drop_tolerance = settings.filter.value_or(options.drop_tolerance);
-  Handle<Mat> matrix = transfer_matrix(coarse, fine, options);
-  if (is_one_of(Mat{matrix}, MATSHELL)) {
-    throw InputError(text("the transfer ", options.method,
-                          " is not sparse, and so no prolongation; use local or pseudo_l2"));
-  }
-  return matrix;
+  return level_matrix(coarse, fine, options);
 }
 
 std::optional<Element> lower_element(const Mesh& mesh, const Element& element) {
