@@ -41,7 +41,7 @@ void measure(const std::string& name, const MeshHierarchy& meshes, const Poisson
              double peak, bool with_transfers = false) {
   const PoissonSystem system(meshes, problem);
   const auto source =
-      std::dynamic_pointer_cast<const LatticeLevels>(attached_matrix_free_levels(system.matrix()));
+      std::dynamic_pointer_cast<const LatticeLevels>(attached_system(system.matrix())->matrix_free);
   std::vector<Level<float>> levels;
   source->build({}, 1, levels);
   Operator<float>& matrix = *levels[0].matrix;

@@ -7,7 +7,7 @@
 
 #include "core/error.hpp"
 #include "core/parallel.hpp"
-#include "multigrid/coarsening/discretisation.hpp"
+#include "multigrid/system.hpp"
 #include "peers.hpp"
 #include "program.hpp"
 #include "support/grid_system.hpp"
@@ -34,7 +34,7 @@ GridSystem mesh_system(const std::string& path, int refinements, const char* ele
   GridSystem system{.rhs = Handle<Vec>(source.rhs()), .dimension = 3};
   check(MatDuplicate(source.matrix(), MAT_COPY_VALUES, system.matrix.out()));
   check(VecDuplicate(system.rhs, system.solution.out()));
-  const auto positions = attached_discretisation(source.matrix())->positions();
+  const auto positions = attached_system(source.matrix())->primal->positions();
   for (const Point& x : positions.value()) {
     system.coordinates.insert(system.coordinates.end(), x.begin(), x.end());
   }

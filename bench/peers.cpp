@@ -8,7 +8,7 @@
 #include "core/parallel.hpp"
 #include "core/vec.hpp"
 #include "multigrid/coarsening/algebraic.hpp"
-#include "multigrid/survey.hpp"
+#include "multigrid/policy/symmetry.hpp"
 
 namespace terrace::bench {
 namespace {

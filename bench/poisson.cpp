@@ -8,7 +8,7 @@
 #include "core/error.hpp"
 #include "core/machine.hpp"
 #include "core/vector_kernels.hpp"
-#include "multigrid/coarsening/discretisation.hpp"
+#include "multigrid/system.hpp"
 #include "peers.hpp"
 #include "program.hpp"
 #include "terrace/io.hpp"
@@ -59,7 +59,7 @@ Timing time_terrace(const MeshHierarchy& meshes, const PoissonProblem& problem, 
 /// PETSc's own geometric multigrid, given Terrace's prolongations for nothing.
 Peer pcmg(Mat matrix) {
   std::vector<Handle<Mat>> prolongations;
-  for (auto level = attached_discretisation(matrix); const auto coarse = level->coarsen({});) {
+  for (auto level = attached_system(matrix)->primal; const auto coarse = level->coarsen({});) {
     prolongations.insert(prolongations.begin(), coarse->prolongation);
     level = coarse->discretisation;
   }

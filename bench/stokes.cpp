@@ -8,7 +8,7 @@
 
 #include "core/error.hpp"
 #include "core/vec.hpp"
-#include "multigrid/saddle_system.hpp"
+#include "multigrid/system.hpp"
 #include "peers.hpp"
 #include "program.hpp"
 #include "terrace/io.hpp"
@@ -28,8 +28,8 @@ std::string on_velocity(const std::string& options) {
 /// Block upper triangular, with one cycle on the velocity and the pressure mass matrix.
 Peer field_split(const Peer& velocity, Mat matrix) {
   const auto prepare = [matrix](PC pc) {
-    const std::shared_ptr<const SaddleSystem> system = attached_saddle_system(matrix);
-    const auto pressures = static_cast<PetscInt>(std::ranges::count(system->is_pressure, 1));
+    const PressureField pressure = attached_system(matrix)->pressure.value();
+    const auto pressures = static_cast<PetscInt>(std::ranges::count(pressure.rows, 1));
     PetscInt first = 0;
     PetscInt last = 0;
     check(MatGetOwnershipRange(matrix, &first, &last));
@@ -39,7 +39,7 @@ Peer field_split(const Peer& velocity, Mat matrix) {
     check(ISCreateStride(comm_of(matrix), pressures, last - pressures, 1, rows.out()));
     check(PCFieldSplitSetIS(pc, "p", rows));
     Handle<Mat> schur;
-    check(MatDuplicate(system->mass, MAT_COPY_VALUES, schur.out()));
+    check(MatDuplicate(pressure.mass, MAT_COPY_VALUES, schur.out()));
     check(MatScale(schur, -1));
     check(PCFieldSplitSetSchurPre(pc, PC_FIELDSPLIT_SCHUR_PRE_USER, schur));
   };
@@ -57,7 +57,7 @@ Peer field_split(const Peer& velocity, Mat matrix) {
 Timing time_terrace(const MeshHierarchy& meshes, const StokesProblem& problem) {
   const double start = MPI_Wtime();
   const StokesSystem system(meshes, problem);
-  const bool matrix_free = attached_saddle_system(system.matrix())->matrix_free != nullptr;
+  const bool matrix_free = attached_system(system.matrix())->matrix_free != nullptr;
   const double seconds = matrix_free ? MPI_Wtime() - start : 0;
   Handle<Vec> solution;
   check(VecDuplicate(system.rhs(), solution.out()));

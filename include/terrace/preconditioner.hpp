@@ -15,6 +15,11 @@ TERRACE_API void use_terrace(PC pc);
 /// to a PC of another type. Collective.
 TERRACE_API void set_space(PC pc, const Space& space, std::vector<Mesh> coarse_meshes = {});
 
+/// For a saddle point, set_space describes the velocity, and this the pressure. Each space numbers
+/// its own field alone, in the order in which its unknowns appear among the matrix's rows.
+TERRACE_API void set_pressure_space(PC pc, const Space& space,
+                                    std::vector<Mesh> coarse_meshes = {});
+
 /// The space whose rows on this rank lie at `nodes`, in that order. The element's other nodes are
 /// removed. Throws InputError unless exactly one of its nodes lies at each. Collective.
 [[nodiscard]] TERRACE_API Space space_from_nodes(const Mesh& mesh, const Element& element,

@@ -64,6 +64,20 @@ TERRACE_API PetscErrorCode PCTerraceSetCellBasis(PC pc, PetscInt size, PetscInt 
                                                  TerraceCellBasis basis, void* context,
                                                  PetscInt rows, const PetscInt* cell_unknowns);
 
+/* For a saddle point, those calls describe the velocity. After this one, the next of them describes
+   the pressure, on the same meshes. Each field numbers its unknowns from zero, in the order in
+   which they appear among the matrix's rows, and `rows` counts that field alone. */
+TERRACE_API PetscErrorCode PCTerraceSelectPressure(PC pc);
+
+/* The solvers inside, as in PCMG. Level zero is the coarsest. The PC keeps them, and what the
+   caller sets in them, through all later set-ups; they may be asked for before the first. */
+
+/* Sets the PC up if need be. */
+TERRACE_API PetscErrorCode PCTerraceGetLevels(PC pc, PetscInt* levels);
+TERRACE_API PetscErrorCode PCTerraceGetCoarseSolve(PC pc, KSP* ksp);
+/* Above level zero this needs -pc_terrace_smoother petsc: the other smoothers are no KSPs. */
+TERRACE_API PetscErrorCode PCTerraceGetSmoother(PC pc, PetscInt level, KSP* ksp);
+
 #ifdef __cplusplus
 }
 #endif

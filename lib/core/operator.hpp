@@ -15,7 +15,10 @@ struct RelaxationStep {
   double damping = 1;
 };
 
-/// A square matrix A with diagonal D, stored or not.
+/// A square matrix A, stored or not. The diagonal matrix D holds the absolute sum of each row, with
+/// the sign of its diagonal entry: Baker, Falgout, Kolev and Yang, "Multigrid smoothers for
+/// ultraparallel computing". So the spectrum of D^-1 A ends at one, and a poor cell slows only the
+/// rows that it touches.
 template <class T>
 class Operator {
  public:
@@ -23,7 +26,7 @@ class Operator {
 
   [[nodiscard]] virtual MPI_Comm comm() const = 0;
   [[nodiscard]] virtual int local_size() const = 0;
-  [[nodiscard]] virtual std::span<const T> inverse_diagonal() const = 0;
+  [[nodiscard]] virtual std::span<const T> inverse_row_sums() const = 0;
   /// How it is stored, for -ksp_view.
   [[nodiscard]] virtual std::string description() const = 0;
 

@@ -27,7 +27,23 @@ GlobalIndex sum_before(MPI_Comm comm, GlobalIndex count) {
 
 std::vector<int> detail::exchange_counts(MPI_Comm comm, std::span<const int> counts) {
   std::vector<int> incoming(counts.size());
-  MPI_Alltoall(counts.data(), 1, MPI_INT, incoming.data(), 1, MPI_INT, comm);
+  if (counts.size() == 1) return incoming;
+  std::vector<int> receivers;
+  std::vector<int> sent;
+  for (int rank = 0; rank < counts.size(); ++rank) {
+    if (counts[rank] == 0) continue;
+    receivers.push_back(rank);
+    sent.push_back(counts[rank]);
+  }
+  int count = 0;
+  int* senders = nullptr;
+  int* received = nullptr;
+  check(PetscCommBuildTwoSided(comm, 1, MPI_INT, static_cast<int>(receivers.size()),
+                               receivers.data(), sent.data(), &count, &senders,
+                               static_cast<void*>(&received)));
+  for (int k = 0; k < count; ++k) incoming[senders[k]] = received[k];
+  check(PetscFree(senders));
+  check(PetscFree(received));
   return incoming;
 }
 

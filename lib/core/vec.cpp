@@ -3,7 +3,6 @@
 #include <type_traits>
 
 #include "core/buffer.hpp"
-#include "core/inner_products.hpp"
 #include "core/parallel.hpp"
 #include "core/petsc_versions.hpp"
 
@@ -31,7 +30,7 @@ std::span<double> get_for_writing(Vec vector) {
   return {entries, local_size(vector)};
 }
 
-PetscErrorCode duplicate(Vec original, Vec* copy);
+PetscErrorCode duplicate_on_buffer(Vec original, Vec* copy);
 
 Handle<Vec> vector_on_buffer(MPI_Comm comm, PetscInt local_size, PetscInt size) {
   const auto entries = std::make_shared<Buffer<double>>(local_size);
@@ -40,12 +39,12 @@ Handle<Vec> vector_on_buffer(MPI_Comm comm, PetscInt local_size, PetscInt size) 
             ? VecCreateSeqWithArray(comm, 1, local_size, entries->data(), vector.out())
             : VecCreateMPIWithArray(comm, 1, local_size, size, entries->data(), vector.out()));
   compose(vector.object(), "TerraceEntries", entries);
-  check(VecSetOperation(vector, VECOP_DUPLICATE, reinterpret_cast<void (*)()>(&duplicate)));
-  speed_up_inner_products(vector);
+  check(
+      VecSetOperation(vector, VECOP_DUPLICATE, reinterpret_cast<void (*)()>(&duplicate_on_buffer)));
   return vector;
 }
 
-PetscErrorCode duplicate(Vec original, Vec* copy) {
+PetscErrorCode duplicate_on_buffer(Vec original, Vec* copy) {
   PetscLayout layout = nullptr;
   PetscCall(VecGetLayout(original, &layout));
   try {

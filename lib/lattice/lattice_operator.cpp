@@ -15,15 +15,15 @@ class LatticeOperator final : public Operator<T> {
       : layout_(matrix.rows.layout),
         stored_(matrix.stencil->stored),
         product_(matrix.product<T>(scale)),
-        inverse_diagonal_(layout_->local_size()) {
-    product_.run({.start = Start::zero, .y = inverse_diagonal_.data(), .row_sums = true});
-    for (T& entry : inverse_diagonal_) entry = 1 / entry;
-    outer_inverse_diagonal_ = product_.outer_array(inverse_diagonal_.data());
+        inverse_row_sums_(layout_->local_size()) {
+    product_.run({.start = Start::zero, .y = inverse_row_sums_.data(), .row_sums = true});
+    for (T& entry : inverse_row_sums_) entry = 1 / entry;
+    outer_inverse_row_sums_ = product_.outer_array(inverse_row_sums_.data());
   }
 
   [[nodiscard]] MPI_Comm comm() const override { return layout_->comm(); }
   [[nodiscard]] int local_size() const override { return layout_->local_size(); }
-  [[nodiscard]] std::span<const T> inverse_diagonal() const override { return inverse_diagonal_; }
+  [[nodiscard]] std::span<const T> inverse_row_sums() const override { return inverse_row_sums_; }
   [[nodiscard]] std::string description() const override {
     return text("matrix-free, ", stored_ ? "stored" : "constant", " stencils on lattices of ",
                 layout_->lattice().size(), " unknowns, ", vector_lanes<T>(), " cells at a time");
@@ -43,8 +43,8 @@ class LatticeOperator final : public Operator<T> {
                   .b = b,
                   .previous = previous,
                   .momentum = static_cast<T>(step.momentum),
-                  .scale = inverse_diagonal_.data(),
-                  .outer_scale = outer_inverse_diagonal_.data()});
+                  .scale = inverse_row_sums_.data(),
+                  .outer_scale = outer_inverse_row_sums_.data()});
   }
 
  private:
@@ -53,8 +53,8 @@ class LatticeOperator final : public Operator<T> {
   std::shared_ptr<const LatticeLayout> layout_;
   bool stored_;
   LatticeProduct<T> product_;
-  Buffer<T> inverse_diagonal_;
-  Buffer<T> outer_inverse_diagonal_;
+  Buffer<T> inverse_row_sums_;
+  Buffer<T> outer_inverse_row_sums_;
 };
 
 template <class T>

@@ -102,6 +102,19 @@ double CellGeometry::diameter() const {
   return std::sqrt(largest);
 }
 
+double CellGeometry::stretch() const {
+  // The gradient of a reference coordinate is one over the height across the facets where it is
+  // fixed.
+  const Jacobian gradients = jacobian(reference().centre()).inverse_transpose();
+  double steepest = 0;
+  Point sum{};
+  for (int d = 0; d < reference().dimension; ++d) {
+    steepest = std::max(steepest, norm(gradients.columns[d]));
+    sum += gradients.columns[d];
+  }
+  return diameter() * std::max(steepest, reference().is_simplex() ? norm(sum) : 0);
+}
+
 double CellGeometry::measure() const {
   const ReferenceCell& cell = reference();
   if (affine_) return cell.measure * std::abs(corner_jacobian_.determinant());

@@ -39,6 +39,8 @@ class CellGeometry {
   [[nodiscard]] Point centre() const;
   /// The largest distance between two vertices.
   [[nodiscard]] double diameter() const;
+  /// Its length over its thickness: the diameter over the least height, at the centre.
+  [[nodiscard]] double stretch() const;
   [[nodiscard]] double measure() const;
 
  private:

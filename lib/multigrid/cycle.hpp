@@ -1,3 +1,4 @@
+// The V, F, W and full multigrid cycles, as in Trottenberg, Oosterlee and Schueller, "Multigrid".
 #pragma once
 
 #include <vector>
@@ -11,6 +12,7 @@ namespace terrace {
 template <class T>
 class Cycle {
  public:
+  Cycle() = default;
   /// `levels` come finest first, and may be none.
   Cycle(CycleType type, std::vector<Level<T>> levels, std::unique_ptr<CoarseSolver<T>> coarse);
 
@@ -36,7 +38,7 @@ class Cycle {
   void visit(std::size_t depth, CycleType type, bool from_zero);
   void full_multigrid(std::size_t depth);
 
-  CycleType type_;
+  CycleType type_ = CycleType::v;
   std::vector<Level<T>> levels_;
   std::unique_ptr<CoarseSolver<T>> coarse_;
   std::vector<Vectors> vectors_;

@@ -1,3 +1,4 @@
+// The parts that a cycle is made of. T is float or double, and every call is collective.
 #pragma once
 
 #include <memory>

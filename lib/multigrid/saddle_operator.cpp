@@ -85,7 +85,7 @@ std::string SaddleOperator<T>::description() const {
 }
 
 template <class T>
-std::span<const T> SaddleOperator<T>::inverse_diagonal() const {
+std::span<const T> SaddleOperator<T>::inverse_row_sums() const {
   refuse_relaxation();
 }
 

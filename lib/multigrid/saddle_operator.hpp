@@ -56,7 +56,7 @@ class SaddleOperator final : public Operator<T> {
   void apply(const T* x, T* y) override;
   void residual(const T* b, const T* x, T* r) override;
   /// A saddle point has no diagonal to relax with; these two throw Error.
-  std::span<const T> inverse_diagonal() const override;
+  std::span<const T> inverse_row_sums() const override;
   void relax(RelaxationStep step, const T* b, const T* x, const T* previous, T* next) override;
 
  private:
@@ -78,12 +78,11 @@ template <class T>
 [[nodiscard]] std::unique_ptr<LevelTransfer<T>> saddle_transfer(
     SizedTransfer<T> velocity, int copies, std::unique_ptr<LevelTransfer<T>> pressure);
 
+/// The operator of a level that is known to be a saddle point.
 template <class T>
-struct SaddleLevel {
-  std::shared_ptr<SaddleOperator<T>> matrix;
-  /// From the next coarser level.
-  std::unique_ptr<LevelTransfer<T>> transfer;
-  std::string origin;
-};
+[[nodiscard]] std::shared_ptr<SaddleOperator<T>> as_saddle_operator(
+    const std::shared_ptr<Operator<T>>& matrix) {
+  return std::static_pointer_cast<SaddleOperator<T>>(matrix);
+}
 
 }  // namespace terrace

@@ -1,30 +1,32 @@
+// The first assembled level: a system's matrix without its Dirichlet rows, with its fields apart.
 #pragma once
 
-#include "multigrid/coarsening/discretisation.hpp"
-#include "multigrid/survey.hpp"
+#include "multigrid/assembled_level.hpp"
+#include "multigrid/dirichlet_rows.hpp"
+#include "multigrid/system.hpp"
 
 namespace terrace {
 
-/// The top of a chain of assembled levels.
 struct TopLevel {
-  Handle<Mat> matrix;  ///< AIJ.
-  SparseRows rows;
-  /// Its fixed rows are left out of the levels.
-  Survey found;
-  /// Of its layout.
-  std::vector<double> scale;
-  /// Whether the matrix is symmetric, its fixed rows and columns aside.
+  AssembledLevel level;
+  DirichletRows dirichlet;
+  /// The matrix's row for each row of the level; empty if they are the same.
+  std::vector<int> rows;
+  /// The level's rows are the matrix's times these, in the matrix's order; empty if all are one.
+  std::vector<double> row_factors;
+  /// See Diagnosis.
   bool symmetric = true;
-  /// If not null, `matrix` is the caller's with its rows times these.
-  Handle<Vec> row_factors;
-  /// May be null.
-  Handle<MatNullSpace> near_null_space;
+  bool rows_scaled = false;
+  bool diagonal_has_one_sign = true;
+  /// Tells this rank's part of the pattern from others.
+  std::uint64_t pattern = 0;
 };
 
-/// Who made a matrix. Terrace's own have no Dirichlet rows, and may have empty ones.
-enum class Author { caller, terrace };
-
 /// Throws InputError if the matrix cannot be used. Collective.
-[[nodiscard]] TopLevel top_level(Mat matrix, Author author = Author::caller);
+[[nodiscard]] TopLevel top_level(const System& system);
+
+/// Fills the level, the rows and the factors of a saddle point. Collective.
+void split_saddle_point(const SparseRows& matrix, const Diagonal& diagonal, const System& system,
+                        TopLevel& top);
 
 }  // namespace terrace

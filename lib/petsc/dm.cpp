@@ -141,13 +141,17 @@ class Plex final : public Discretisation {
  public:
   explicit Plex(DM dm) : dm_(dm) {}
 
-  std::optional<CoarseSpace> coarsen(const Settings& /*settings*/) const override {
+  bool has_meshes() const override {
     DM coarse = nullptr;
     check(DMGetCoarseDM(dm_, &coarse));
-    if (coarse == nullptr || !has_elements(dm_) || !has_elements(coarse) ||
-        field_count(coarse) != field_count(dm_)) {
-      return std::nullopt;
-    }
+    return coarse != nullptr && has_elements(dm_) && has_elements(coarse) &&
+           field_count(coarse) == field_count(dm_);
+  }
+
+  std::optional<CoarseSpace> coarsen(const Settings& /*settings*/) const override {
+    if (!has_meshes()) return std::nullopt;
+    DM coarse = nullptr;
+    check(DMGetCoarseDM(dm_, &coarse));
     Handle<Mat> interpolation;
     check(DMCreateInterpolation(coarse, dm_, interpolation.out(), nullptr));
     return CoarseSpace{.prolongation = without_zeros(interpolation),

@@ -31,6 +31,7 @@ class Interleaved final : public Discretisation {
     return cyclic_components(rows, components_);
   }
 
+  bool has_meshes() const override { return scalar_->has_meshes(); }
   bool holds_values() const override { return scalar_->holds_values(); }
   std::optional<int> smooth_steps() const override { return scalar_->smooth_steps(); }
 

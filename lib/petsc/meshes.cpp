@@ -10,17 +10,26 @@ namespace terrace {
 
 void set_space(PC pc, const Space& space, std::vector<Mesh> coarse_meshes) {
   if (!is_terrace(pc)) return;
-  Description& description = Preconditioner::of(pc).redescribe();
-  description.discretisation = space_levels(space, std::move(coarse_meshes));
-  description.unknowns = space.local_size();
+  Preconditioner::of(pc).redescribe().space = {space_levels(space, std::move(coarse_meshes)),
+                                               space.size()};
+}
+
+void set_pressure_space(PC pc, const Space& space, std::vector<Mesh> coarse_meshes) {
+  if (!is_terrace(pc)) return;
+  Preconditioner::of(pc).redescribe().pressure_space = {
+      space_levels(space, std::move(coarse_meshes)), space.size()};
 }
 
 namespace {
 
-/// What PCTerraceAddMesh has collected, until the unknowns are given.
+/// What PCTerraceAddMesh has collected.
 struct AddedMeshes {
   std::vector<Mesh> meshes;
   int dimension = 0;
+  /// Whether a space lies on them, so that the next mesh begins a new list.
+  bool used = false;
+  /// Whether the next space is that of the pressure.
+  bool for_pressure = false;
 };
 constexpr const char* meshes_key = "TerraceAddedMeshes";
 
@@ -40,16 +49,23 @@ std::vector<Point> to_points(MPI_Comm comm, int dimension, PetscInt count, const
   return points;
 }
 
+AddedMeshes& added_meshes(PC pc) {
+  const auto added = composed<AddedMeshes>(object_of(pc), meshes_key);
+  if (!added) throw InputError("no mesh is known; call PCTerraceAddMesh first");
+  return *added;
+}
+
 /// Hands over the added meshes, with the space that `make_space` builds on the last of them.
 template <class MakeSpace>
 PetscErrorCode finish(PC pc, const MakeSpace& make_space) {
   return guarded(comm_of(pc), [&] {
     if (!is_terrace(pc)) return;
-    const auto added = composed<AddedMeshes>(object_of(pc), meshes_key);
-    if (!added) throw InputError("no mesh is known; call PCTerraceAddMesh first");
-    const Space space = make_space(added->meshes.back(), added->dimension);
-    set_space(pc, space, {added->meshes.begin(), added->meshes.end() - 1});
-    compose(object_of(pc), meshes_key, nullptr);
+    AddedMeshes& added = added_meshes(pc);
+    const Space space = make_space(added.meshes.back(), added.dimension);
+    (added.for_pressure ? set_pressure_space : set_space)(
+        pc, space, {added.meshes.begin(), added.meshes.end() - 1});
+    added.used = true;
+    added.for_pressure = false;
   });
 }
 
@@ -62,7 +78,7 @@ Space numbered_space(const Mesh& mesh, const Element& element, PetscInt rows,
   return {mesh, element, array, rows};
 }
 
-std::string_view name_of(const char* name) { return name == nullptr ? "" : name; }
+std::string_view text_or_empty(const char* name) { return name == nullptr ? "" : name; }
 
 }  // namespace
 }  // namespace terrace
@@ -75,7 +91,7 @@ PetscErrorCode PCTerraceAddMesh(PC pc, const char* cell, PetscInt vertices,
   MPI_Comm comm = comm_of(pc);
   return guarded(comm, [&] {
     if (!is_terrace(pc)) return;
-    const CellType type = cell_type(name_of(cell));
+    const CellType type = cell_type(text_or_empty(cell));
     const ReferenceCell& reference = reference_cell(type);
     const auto corners = checked_array(comm, cell_vertices, cells,
                                        static_cast<PetscInt>(reference.vertices.size()), "cells");
@@ -87,24 +103,30 @@ PetscErrorCode PCTerraceAddMesh(PC pc, const char* cell, PetscInt vertices,
       arrays.vertex_numbers.assign(vertex_numbers, vertex_numbers + vertices);
     }
     auto added = composed<AddedMeshes>(object_of(pc), meshes_key);
-    if (!added) added = std::make_shared<AddedMeshes>();
+    if (!added || added->used) added = std::make_shared<AddedMeshes>();
     added->meshes.push_back(Mesh::from_parts(comm, arrays));
     added->dimension = reference.dimension;
     compose(object_of(pc), meshes_key, added);
   });
 }
 
+PetscErrorCode PCTerraceSelectPressure(PC pc) {
+  return guarded(comm_of(pc), [&] {
+    if (is_terrace(pc)) added_meshes(pc).for_pressure = true;
+  });
+}
+
 PetscErrorCode PCTerraceSetUnknowns(PC pc, const char* element, PetscInt rows,
                                     const PetscInt* cell_unknowns) {
   return finish(pc, [&](const Mesh& mesh, int /*dimension*/) {
-    return numbered_space(mesh, Element(name_of(element)), rows, cell_unknowns);
+    return numbered_space(mesh, Element(text_or_empty(element)), rows, cell_unknowns);
   });
 }
 
 PetscErrorCode PCTerraceSetNodes(PC pc, const char* element, PetscInt rows,
                                  const PetscReal* coordinates) {
   return finish(pc, [&](const Mesh& mesh, int dimension) {
-    return space_from_nodes(mesh, Element(name_of(element)),
+    return space_from_nodes(mesh, Element(text_or_empty(element)),
                             to_points(mesh.comm(), dimension, rows, coordinates));
   });
 }

@@ -4,7 +4,7 @@
 
 #include "core/error.hpp"
 #include "core/vec.hpp"
-#include "petsc/options.hpp"
+#include "multigrid/policy/options.hpp"
 #include "petsc/preconditioner.hpp"
 #include "terrace/terrace.h"
 
@@ -168,6 +168,21 @@ PetscErrorCode TerraceRegister() { return PCRegister("terrace", terrace::create)
 PetscErrorCode PCShellSetTerrace(PC pc) {
   return terrace::guarded(terrace::comm_of(pc), [&] { terrace::use_terrace(pc); });
 }
+
+PetscErrorCode PCTerraceGetLevels(PC pc, PetscInt* levels) {
+  return terrace::guarded(terrace::comm_of(pc), [&] {
+    *levels = static_cast<PetscInt>(terrace::hierarchy_summary(pc).unknowns.size());
+  });
+}
+
+PetscErrorCode PCTerraceGetSmoother(PC pc, PetscInt level, KSP* ksp) {
+  return terrace::guarded(terrace::comm_of(pc), [&] {
+    if (level < 0) throw terrace::InputError("the levels count from zero, which is the coarsest");
+    *ksp = terrace::Preconditioner::of(pc).inner_solver(static_cast<int>(level));
+  });
+}
+
+PetscErrorCode PCTerraceGetCoarseSolve(PC pc, KSP* ksp) { return PCTerraceGetSmoother(pc, 0, ksp); }
 
 /// PETSc calls this when it loads the library for -dll_append.
 extern "C" TERRACE_API PetscErrorCode PetscDLLibraryRegister_terrace() { return TerraceRegister(); }

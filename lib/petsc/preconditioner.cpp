@@ -6,18 +6,14 @@
 #include "core/log.hpp"
 #include "core/machine.hpp"
 #include "core/object_type.hpp"
+#include "core/options.hpp"
 #include "core/vector_kernels.hpp"
-#include "petsc/options.hpp"
+#include "core/view.hpp"
+#include "multigrid/policy/options.hpp"
 #include "sparse/sparse_rows.hpp"
 
 namespace terrace {
 namespace {
-
-std::string prefix_of(PC pc) {
-  const char* prefix = nullptr;
-  check(PCGetOptionsPrefix(pc, &prefix));
-  return prefix == nullptr ? "" : prefix;
-}
 
 /// PETSc does this itself only under left preconditioning. The null space that counts is the
 /// operator's: a singular Pmat may well precondition a regular Amat.
@@ -63,7 +59,7 @@ Preconditioner& Preconditioner::of(PC pc) {
 }
 
 void Preconditioner::set_from_options(PetscOptions database) {
-  const Settings settings = read_settings(prefix_of(pc_), database);
+  const Settings settings = read_settings(prefix_of(object_of(pc_)), database);
   if (settings != settings_) forget_hierarchy();
   settings_ = settings;
 }
@@ -73,83 +69,72 @@ Description& Preconditioner::redescribe() {
   return description_;
 }
 
+KSP Preconditioner::inner_solver(int level) {
+  if (level > 0 && settings_.smoother != "petsc")
+    throw InputError("the smoothers are KSPs only with -pc_terrace_smoother petsc");
+  return inner_->hand_out(level);
+}
+
 void Preconditioner::forget_hierarchy() {
-  multigrid_ = nullptr;
+  hierarchy_ = nullptr;
   transposed_ = nullptr;
+  system_ = {};
   request_set_up(pc_);
 }
 
-Mat Preconditioner::matrix() const {
-  PetscBool set = PETSC_FALSE;
-  check(PCGetOperatorsSet(pc_, nullptr, &set));
-  if (set == PETSC_FALSE) throw InputError("the PC has no matrix; call KSPSetOperators first");
-  Mat matrix = nullptr;
-  check(PCGetOperators(pc_, nullptr, &matrix));
-  return matrix;
+void Preconditioner::build() {
+  system_ = gather(pc_, description_);
+  hierarchy_ = std::make_unique<Hierarchy>(system_, settings(), inner_);
+  updates_ = 0;
+  for (const std::string& sentence : hierarchy_->notices()) {
+    if (notices_.insert(sentence).second) notice(comm_of(pc_), sentence);
+  }
 }
 
-std::shared_ptr<const Discretisation> Preconditioner::best_discretisation() const {
-  if (description_.discretisation) {
-    PetscInt rows = 0;
-    check(MatGetSize(matrix(), &rows, nullptr));
-    const PetscInt components =
-        rows / std::max<PetscInt>(global_sum(comm_of(pc_), description_.unknowns), 1);
-    return interleaved(description_.discretisation, std::max(static_cast<int>(components), 1));
-  }
-  if (auto attached = attached_discretisation(matrix())) return attached;
-  DM dm = find_dm(pc_, matrix());
-  DM coarser = nullptr;
-  if (dm != nullptr) check(DMGetCoarseDM(dm, &coarser));
-  return description_.coordinates && coarser == nullptr
-             ? from_coordinates(*description_.coordinates, matrix())
-             : from_dm(dm, matrix());
-}
-
-std::unique_ptr<Multigrid> Preconditioner::build(bool transposed) const {
-  Settings chosen = settings();
-  Handle<Mat> source(matrix());
-  std::optional<SaddleSystem> saddle = find_saddle_system(
-      pc_, description_.fields, description_.coordinates ? &*description_.coordinates : nullptr);
-  if (transposed) {
-    chosen.galerkin = true;
-    Handle<Mat>& entries = saddle && saddle->matrix ? saddle->matrix : source;
-    const Handle<Mat> plain = as_aij(entries);
-    check(MatTranspose(plain, MAT_INITIAL_MATRIX, entries.out()));
-  }
-  return saddle ? build_saddle_multigrid(source, *saddle, chosen)
-                : build_multigrid(source, best_discretisation(), chosen);
+std::unique_ptr<Hierarchy> Preconditioner::build_transposed() const {
+  Settings by_products = settings();
+  by_products.galerkin = true;
+  System transposed = system_;
+  check(MatTranspose(as_aij(system_.matrix), MAT_INITIAL_MATRIX, transposed.matrix.out()));
+  return std::make_unique<Hierarchy>(transposed, by_products, inner_->fresh());
 }
 
 Preconditioner::MatrixVersion Preconditioner::current_version() const {
-  MatrixVersion now{.values = state_of(matrix())};
-  check(PetscObjectGetId(object_of(matrix()), &now.id));
-  check(MatGetNonzeroState(matrix(), &now.pattern));
+  PetscBool set = PETSC_FALSE;
+  Mat matrix = nullptr;
+  check(PCGetOperatorsSet(pc_, nullptr, &set));
+  if (set == PETSC_FALSE) throw InputError("the PC has no matrix; call KSPSetOperators first");
+  check(PCGetOperators(pc_, nullptr, &matrix));
+  MatrixVersion now{.values = state_of(matrix)};
+  check(PetscObjectGetId(object_of(matrix), &now.id));
+  check(MatGetNonzeroState(matrix, &now.pattern));
   return now;
 }
 
-Multigrid& Preconditioner::update() {
+Hierarchy& Preconditioner::update() {
   const MatrixVersion now = current_version();
   PetscBool reuse = PETSC_FALSE;
   check(PCGetReusePreconditioner(pc_, &reuse));
-  if (multigrid_ && (now == version_ || reuse == PETSC_TRUE)) return *multigrid_;
+  if (hierarchy_ && (now == version_ || reuse == PETSC_TRUE)) return *hierarchy_;
 
   const LogEvent event("TerraceSetUp");
   report_progress("building the multigrid levels");
   // If this throws, no half-updated hierarchy stays behind.
-  std::unique_ptr<Multigrid> multigrid = std::move(multigrid_);
+  std::unique_ptr<Hierarchy> old = std::move(hierarchy_);
   transposed_ = nullptr;
-  if (multigrid && now.id == version_.id && now.pattern == version_.pattern &&
-      multigrid->update(matrix())) {
+  if (now.id != version_.id || now.pattern != version_.pattern) old = nullptr;
+  // The fields of a saddle point are found from the values, and its mass matrix is a copy.
+  if (old && system_.pressure) system_ = gather(pc_, description_);
+  if (old && old->update(system_)) {
+    hierarchy_ = std::move(old);
     ++updates_;
   } else {
-    updates_ = 0;
-    multigrid = nullptr;
-    multigrid = build(false);
+    old = nullptr;
+    build();
   }
   version_ = now;
   failure_.clear();
-  multigrid_ = std::move(multigrid);
-  return *multigrid_;
+  return *hierarchy_;
 }
 
 void Preconditioner::set_up() {
@@ -166,7 +151,11 @@ void Preconditioner::set_up() {
 
 Settings Preconditioner::settings() const {
   Settings result = settings_;
-  result.prefix = prefix_of(pc_);
+  result.prefix = prefix_of(object_of(pc_));
+  result.coarse_solver = inner_->chosen_type(InnerSolvers::coarse);
+  // One of Terrace's own problems has chosen its kernel, and has said so if that was against the
+  // options.
+  if (attached_system(system_.matrix)) result.kernel = Kernel::automatic;
   if (needs_double_) result.precision = result.precision.value_or(Precision::full);
   return result;
 }
@@ -179,27 +168,28 @@ void Preconditioner::adapt_to(KSP ksp) {
 
 void Preconditioner::require_double_precision() {
   if (settings_.precision || std::exchange(needs_double_, true)) return;
-  if (!multigrid_ || multigrid_->in_double_precision()) return;
+  if (!hierarchy_ || hierarchy_->in_double_precision()) return;
   const LogEvent event("TerraceWiden");
-  const std::unique_ptr<Multigrid> single = std::move(multigrid_);
+  std::unique_ptr<Hierarchy> hierarchy = std::move(hierarchy_);
   transposed_ = nullptr;
-  if (current_version() == version_) multigrid_ = single->widened(matrix());
+  if (current_version() != version_) return;
+  hierarchy->widen(system_);
+  hierarchy_ = std::move(hierarchy);
 }
 
 void Preconditioner::apply(Vec b, Vec x, bool transposed) {
   if (!has_met_solver_) require_double_precision();
-  if (!multigrid_) set_up();
-  if (!multigrid_) {
+  if (!hierarchy_) set_up();
+  if (!hierarchy_) {
     // This is how a Krylov method learns of a failure. The next solve tries again.
     std::ranges::fill(WriteEntries(x), std::numeric_limits<double>::infinity());
     return request_set_up(pc_);
   }
   const LogEvent event("TerraceApply");
-  // Terrace's own saddle points are symmetric.
-  if (!transposed || attached_saddle_system(matrix())) {
-    multigrid_->apply(b, x);
-  } else if (!multigrid_->apply_transpose(b, x)) {
-    if (!transposed_) transposed_ = build(true);
+  if (!transposed || hierarchy_->serves_transpose()) {
+    hierarchy_->apply(b, x, transposed);
+  } else {
+    if (!transposed_) transposed_ = build_transposed();
     transposed_->apply(b, x);
   }
   remove_null_space(pc_, x, transposed);
@@ -209,16 +199,12 @@ void Preconditioner::view(PetscViewer viewer) const {
   PetscBool ascii = PETSC_FALSE;
   check(PetscObjectTypeCompare(object_of(viewer), PETSCVIEWERASCII, &ascii));
   if (ascii == PETSC_FALSE) return;
-  check(PetscViewerASCIIPrintf(viewer, "machine: %s\n", describe_machine(comm_of(pc_)).c_str()));
-  check(PetscViewerASCIIPrintf(viewer, "vectors: %s\n", describe_vector_unit().c_str()));
-  if (!multigrid_) {
-    const std::string state = failure_.empty() ? "not set up yet" : "set-up failed: " + failure_;
-    return check(PetscViewerASCIIPrintf(viewer, "%s\n", state.c_str()));
-  }
-  if (updates_ > 0) {
-    check(PetscViewerASCIIPrintf(viewer, "set-ups that kept the transfers: %d\n", updates_));
-  }
-  multigrid_->view(viewer);
+  print_line(viewer, "machine: ", describe_machine(comm_of(pc_)));
+  print_line(viewer, "vectors: ", describe_vector_unit());
+  if (!hierarchy_)
+    return print_line(viewer, failure_.empty() ? "not set up yet" : "set-up failed: ", failure_);
+  if (updates_ > 0) print_line(viewer, "set-ups that kept the transfers: ", updates_);
+  hierarchy_->view(viewer);
 }
 
 bool is_terrace(PC pc) { return Preconditioner::find(pc) != nullptr; }

@@ -2,27 +2,19 @@
 #pragma once
 
 #include <exception>
+#include <set>
 
 #include "core/petsc_versions.hpp"
-#include "multigrid/multigrid.hpp"
-#include "petsc/fields.hpp"
+#include "multigrid/hierarchy.hpp"
+#include "petsc/gather.hpp"
 
 namespace terrace {
-
-/// What the caller has told a PC of its unknowns.
-struct Description {
-  std::optional<Coordinates> coordinates;
-  std::vector<NamedRows> fields;
-  /// It takes precedence over coordinates, a DM, and what is attached to the matrix. That may have
-  /// several rows for each of this rank's `unknowns`.
-  std::shared_ptr<const Discretisation> discretisation;
-  PetscInt unknowns = 0;
-};
 
 /// The state of a PC that runs Terrace, as a shell or as the registered type.
 class Preconditioner {
  public:
-  Preconditioner(PC pc, Description description) : pc_(pc), description_(std::move(description)) {}
+  Preconditioner(PC pc, Description description)
+      : pc_(pc), description_(std::move(description)), inner_(std::make_shared<InnerSolvers>(pc)) {}
 
   /// Null if the PC does not run Terrace.
   [[nodiscard]] static Preconditioner* find(PC pc);
@@ -32,12 +24,14 @@ class Preconditioner {
   [[nodiscard]] const Description& description() const { return description_; }
   /// For a change, after which the hierarchy is built anew.
   [[nodiscard]] Description& redescribe();
+  /// See PCTerraceGetSmoother.
+  [[nodiscard]] KSP inner_solver(int level);
 
   // All below is collective.
   void set_from_options(PetscOptions database);
   /// Brings the hierarchy up to date with the matrix, with as little work as the change allows.
   /// Throws if it cannot.
-  Multigrid& update();
+  Hierarchy& update();
   /// The same for PETSc. A matrix that is not finite then only fails the solve, so that SNES and TS
   /// can try a shorter step.
   void set_up();
@@ -54,24 +48,26 @@ class Preconditioner {
     bool operator==(const MatrixVersion&) const = default;
   };
 
-  [[nodiscard]] Mat matrix() const;
   [[nodiscard]] Settings settings() const;
   [[nodiscard]] MatrixVersion current_version() const;
-  [[nodiscard]] std::unique_ptr<Multigrid> build(bool transposed) const;
-  [[nodiscard]] std::shared_ptr<const Discretisation> best_discretisation() const;
+  void build();
+  [[nodiscard]] std::unique_ptr<Hierarchy> build_transposed() const;
   void require_double_precision();
   void forget_hierarchy();
 
   PC pc_;
   Description description_;
+  std::shared_ptr<InnerSolvers> inner_;
   Settings settings_;
+  System system_;
+  std::set<std::string> notices_;  // those that were given
   bool has_met_solver_ = false;
   bool needs_double_ = false;
   MatrixVersion version_;
   int updates_ = 0;      // since the hierarchy was built
   std::string failure_;  // why the last set-up gave no hierarchy
-  std::unique_ptr<Multigrid> multigrid_;
-  std::unique_ptr<Multigrid> transposed_;
+  std::unique_ptr<Hierarchy> hierarchy_;
+  std::unique_ptr<Hierarchy> transposed_;
 };
 
 /// The name under which a PC keeps its Preconditioner.

@@ -5,14 +5,13 @@
 
 #include "core/error.hpp"
 #include "core/log.hpp"
+#include "core/options.hpp"
 #include "core/petsc_versions.hpp"
 #include "core/vec.hpp"
-#include "multigrid/coarse/inner_solvers.hpp"
-#include "multigrid/coarsening/discretisation.hpp"
-#include "multigrid/saddle_system.hpp"
-#include "multigrid/survey.hpp"
+#include "multigrid/policy/options.hpp"
+#include "multigrid/policy/symmetry.hpp"
+#include "multigrid/system.hpp"
 #include "petsc/iteration.hpp"
-#include "petsc/options.hpp"
 
 namespace terrace {
 namespace {
@@ -86,9 +85,10 @@ Handle<KSP> set_up_solver(Mat matrix, const std::string& prefix,
   } else {
     PetscInt size = 0;
     check(MatGetSize(matrix, &size, nullptr));
+    const std::shared_ptr<const System> known = attached_system(matrix);
     hierarchy = {.unknowns = {size},
-                 .matrix_free = attached_matrix_free_levels(matrix) != nullptr,
-                 .symmetric = !attached_saddle_system(matrix) && is_symmetric(matrix)};
+                 .matrix_free = known && known->matrix_free,
+                 .symmetric = !(known && known->pressure) && is_symmetric(matrix)};
   }
   if (!hierarchy.symmetric && !has_option(prefix, "ksp_type")) {
     check(KSPSetType(ksp, KSPFGMRES));
@@ -116,8 +116,8 @@ SolveReport run(Mat matrix, Vec rhs, Vec solution, const std::string& prefix, bo
   StagnationGuard guard(ksp, prefix);
   const double ready = MPI_Wtime();
   report_progress("solving");
-  const auto saddle = attached_saddle_system(matrix);
-  iterate(ksp, rhs, solution, saddle ? saddle->weights : Handle<Vec>(), report);
+  const auto known = attached_system(matrix);
+  iterate(ksp, rhs, solution, known ? known->weights : Handle<Vec>(), report);
   if (!report.converged) report.reason += guard.verdict();
   report.setup_seconds = ready - start;
   report.solve_seconds = MPI_Wtime() - ready;

@@ -5,6 +5,7 @@
 #include "core/machine.hpp"
 #include "fem/interior_penalty.hpp"
 #include "fem/nonconforming.hpp"
+#include "multigrid/system.hpp"
 #include "problems/mesh_conditions.hpp"
 #include "problems/poisson_implementation.hpp"
 #include "terrace/transfer.hpp"
@@ -117,7 +118,7 @@ std::unique_ptr<PoissonSystem::Implementation> assembled_poisson(const MeshHiera
   report_progress("assembling the system");
   auto system = std::make_unique<AssembledPoisson>(mesh, meshes.coarse_meshes, problem, element);
   const FineSpace fine = system->fine_space();
-  attach(system->matrix, space_levels(fine.space, fine.coarse_meshes, fine.problem));
+  attach(system->matrix, {.primal = space_levels(fine.space, fine.coarse_meshes, fine.problem)});
   return system;
 }
 

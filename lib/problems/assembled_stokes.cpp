@@ -56,7 +56,7 @@ class AssembledStokes final : public StokesSystem::Implementation {
     check(MatCreateVecs(matrix, diagonal.out(), nullptr));
     check(MatGetDiagonal(matrix, diagonal));
     diagonals = parts_of(diagonal, mesh.dimension(), pressure_.local_size());
-    check(MatGetDiagonal(levels.mass, diagonals.pressure));
+    check(MatGetDiagonal(levels.pressure.value().mass, diagonals.pressure));
   }
 
   Handle<Vec> velocity_load(const Function& source,

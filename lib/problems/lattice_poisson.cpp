@@ -2,35 +2,15 @@
 #include "core/log.hpp"
 #include "core/machine.hpp"
 #include "core/vec.hpp"
-#include "fem/nonconforming.hpp"
 #include "fem/space_data.hpp"
 #include "multigrid/coarsening/lattice_levels.hpp"
+#include "multigrid/policy/kernel_choice.hpp"
 #include "problems/lattice_data.hpp"
 #include "problems/mesh_conditions.hpp"
 #include "problems/poisson_implementation.hpp"
 
 namespace terrace {
 namespace {
-
-/// The levels that lower the degree on the finest mesh.
-int degree_steps(const Mesh& mesh, const Element& element) {
-  const std::optional<Element> lower = lower_element(mesh, element);
-  return lower ? 1 + degree_steps(mesh, *lower) : 0;
-}
-
-/// The most refinements that the lattice may take: all its levels but the last are smoothed, and
-/// the options may ask for fewer levels or a larger coarse one.
-int deepest_allowed(const MeshHierarchy& meshes, const Element& element, const Settings& settings) {
-  const Mesh& mesh = meshes.mesh;
-  int depth = meshes.refinements;
-  if (settings.levels) depth = std::min(depth, *settings.levels - 1 - degree_steps(mesh, element));
-  if (settings.coarse_size) {
-    const auto vertices = static_cast<double>(mesh.summary().vertices);
-    const double growth = std::log2(*settings.coarse_size / vertices) / mesh.dimension();
-    depth = std::min(depth, meshes.refinements - static_cast<int>(std::max(growth, 0.0)));
-  }
-  return depth;
-}
 
 /// Refuses, before any work, what could not be finished.
 void require_room(const MeshHierarchy& meshes, const Element& element, bool stored) {
@@ -62,13 +42,13 @@ class LatticePoisson : public PoissonSystem::Implementation {
     const auto spaces = std::make_shared<LatticeSpaces>(
         std::make_shared<MacroMesh>(macro_mesh, batch_kinds(coefficient)), depth,
         problem.element.value(), conditions.dirichlet);
-    // Full multigrid is to solve in one pass, which takes the true operator.
-    const bool may_freeze = !settings.galerkin && settings.cycle != CycleType::full;
-    const auto levels =
-        std::make_shared<LatticeLevels>(spaces, coefficient, coarse_meshes, problem_, may_freeze);
+    const auto levels = std::make_shared<LatticeLevels>(spaces, coefficient, coarse_meshes,
+                                                        problem_, may_freeze_stencils(settings));
     layout_ = spaces->finest();
     matrix = lattice_shell(levels->matrix());
-    attach(matrix, std::shared_ptr<const MatrixFreeLevels>(levels));
+    System system = levels->below();
+    system.matrix_free = levels;
+    attach(matrix, std::move(system));
     rhs = lattice_load(*layout_, problem.source, conditions.neumann);
 
     const auto is_zero = [](const FacetData& data) { return data.value.constant() == 0.0; };
@@ -132,8 +112,7 @@ class LatticePoisson : public PoissonSystem::Implementation {
 
 }  // namespace
 
-std::string lattice_obstacle(const MeshHierarchy& meshes, const Element& element,
-                             const Settings& settings) {
+std::string lattice_obstacle(const MeshHierarchy& meshes, const Element& element) {
   const std::vector<CellType>& types = meshes.mesh.data().types;
   const ElementFamily& family = element.family();
   if (meshes.refinements == 0) return "the mesh is not refined";
@@ -144,31 +123,20 @@ std::string lattice_obstacle(const MeshHierarchy& meshes, const Element& element
     return text("there is none for the element ", family.name);
   }
   if (family.degree > 4) return "the degree is above 4";
-  if (global_any(meshes.mesh.comm(), is_nonparametric_on(meshes.mesh.data(), element))) {
-    return "that for Rannacher-Turek elements needs parallelograms or parallelepipeds";
-  }
-  if (settings.coarse_element == CoarseElement::same && lower_element(meshes.mesh, element)) {
-    return "the coarse levels are to keep the element";
-  }
-  if (settings.transfer != "local") return text("the transfer is ", settings.transfer);
-  const SmootherType smoother = settings.smoother.value_or(SmootherType::chebyshev);
-  if (smoother != SmootherType::chebyshev && smoother != SmootherType::jacobi) {
-    return "the smoother needs the matrix's entries";
-  }
-  if (deepest_allowed(meshes, element, settings) < 1) return "the options leave too few levels";
   return {};
 }
 
 std::unique_ptr<PoissonSystem::Implementation> lattice_poisson(const MeshHierarchy& meshes,
                                                                const PoissonProblem& problem,
+                                                               int deepest,
                                                                const Settings& settings) {
   const Element& element = problem.element.value();
   const bool stored =
       !has_constant_stencils(meshes.mesh, cell_functions(meshes.mesh, problem.coefficient));
   require_room(meshes, element, stored);
   report_progress("setting up the matrix-free levels");
-  const int depth = std::min(lattice_depth(meshes.mesh, meshes.refinements, element, stored),
-                             deepest_allowed(meshes, element, settings));
+  const int depth =
+      std::min(lattice_depth(meshes.mesh, meshes.refinements, element, stored), deepest);
   return std::make_unique<LatticePoisson>(meshes.mesh.refined(meshes.refinements - depth), depth,
                                           meshes.coarse_meshes, problem, settings);
 }

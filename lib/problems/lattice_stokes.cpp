@@ -41,6 +41,7 @@ class LatticeStokes final : public StokesSystem::Implementation {
     levels = assemble_stokes(velocity_->coarsest_space(), pressure_->coarsest_space(), problem,
                              coarse_meshes);
     levels.matrix_free = operators_;
+    levels.origin = "the coarse mesh";
     diagonals = {Components(mesh.dimension(), operators_->viscous_diagonal()),
                  operators_->mass_diagonal()};
   }
@@ -135,13 +136,15 @@ class LatticeStokes final : public StokesSystem::Implementation {
 }  // namespace
 
 std::unique_ptr<StokesSystem::Implementation> lattice_stokes(const MeshHierarchy& meshes,
-                                                             const StokesProblem& problem) {
+                                                             const StokesProblem& problem,
+                                                             int deepest) {
   const Element& velocity = problem.velocity_element.value();
   const bool stored =
       !has_constant_stencils(meshes.mesh, cell_functions(meshes.mesh, problem.viscosity));
   require_room_for_flow(meshes, velocity, stored);
   report_progress("setting up the matrix-free levels");
-  const int depth = lattice_depth(meshes.mesh, meshes.refinements, velocity, stored);
+  const int depth =
+      std::min(lattice_depth(meshes.mesh, meshes.refinements, velocity, stored), deepest);
   return std::make_unique<LatticeStokes>(meshes.mesh.refined(meshes.refinements - depth), depth,
                                          meshes.coarse_meshes, problem);
 }

@@ -6,9 +6,9 @@
 #include "core/log.hpp"
 #include "core/vec.hpp"
 #include "mesh/partition.hpp"
-#include "multigrid/level_transfers.hpp"
-#include "petsc/options.hpp"
-#include "problems/kernel_choice.hpp"
+#include "multigrid/coarsening/level_transfers.hpp"
+#include "multigrid/policy/kernel_choice.hpp"
+#include "multigrid/policy/options.hpp"
 #include "problems/mesh_conditions.hpp"
 #include "problems/poisson_implementation.hpp"
 
@@ -39,9 +39,11 @@ std::unique_ptr<PoissonSystem::Implementation> discretise(const MeshHierarchy& m
                                                           const PoissonProblem& problem,
                                                           const std::string& prefix) {
   const Settings settings = read_settings(prefix);
-  return takes_lattice(settings, lattice_obstacle(meshes, problem.element.value(), settings))
-             ? lattice_poisson(meshes, problem, settings)
-             : assembled_poisson(meshes, problem);
+  const Element& element = problem.element.value();
+  const int deepest =
+      matrix_free_refinements(meshes, element, false, lattice_obstacle(meshes, element), settings);
+  return deepest > 0 ? lattice_poisson(meshes, problem, deepest, settings)
+                     : assembled_poisson(meshes, problem);
 }
 
 /// Makes the load add up to zero on each part without Dirichlet data, by taking a constant from the

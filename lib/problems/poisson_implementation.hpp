@@ -37,10 +37,11 @@ class PoissonSystem::Implementation {
     const MeshHierarchy& meshes, const PoissonProblem& problem);
 
 /// Why no matrix-free kernel serves the problem, or nothing if one does. Collective.
-[[nodiscard]] std::string lattice_obstacle(const MeshHierarchy& meshes, const Element& element,
-                                           const Settings& settings);
+[[nodiscard]] std::string lattice_obstacle(const MeshHierarchy& meshes, const Element& element);
+/// The lattice takes at most `deepest` of the refinements.
 [[nodiscard]] std::unique_ptr<PoissonSystem::Implementation> lattice_poisson(
-    const MeshHierarchy& meshes, const PoissonProblem& problem, const Settings& settings);
+    const MeshHierarchy& meshes, const PoissonProblem& problem, int deepest,
+    const Settings& settings);
 
 /// The problem on any mesh and element, for coarse levels.
 [[nodiscard]] Rediscretisation rediscretise(const PoissonProblem& problem);

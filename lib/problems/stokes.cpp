@@ -7,8 +7,8 @@
 #include "core/shell_matrix.hpp"
 #include "core/vec.hpp"
 #include "fem/components.hpp"
-#include "petsc/options.hpp"
-#include "problems/kernel_choice.hpp"
+#include "multigrid/policy/kernel_choice.hpp"
+#include "multigrid/policy/options.hpp"
 #include "problems/poisson_implementation.hpp"
 #include "problems/stokes_implementation.hpp"
 #include "terrace/transfer.hpp"
@@ -44,23 +44,14 @@ void check_data_early(const Mesh& mesh, const StokesProblem& problem) {
 }
 
 /// Why no matrix-free kernel serves the problem, or nothing if one does.
-std::string lattice_obstacle(const MeshHierarchy& meshes, const StokesProblem& problem,
-                             Settings settings) {
+std::string lattice_obstacle(const MeshHierarchy& meshes, const StokesProblem& problem) {
   const ElementFamily& velocity = problem.velocity_element.value().family();
   const ElementFamily& pressure = problem.pressure_element.value().family();
   if (!pressure.is_lagrange() || pressure.degree + 1 != velocity.degree || velocity.degree > 3) {
     return "the pair is not Taylor-Hood of degree 2 or 3";
   }
   if (problem.symmetric_gradient) return "the gradient is symmetric";
-  if (settings.levels || settings.coarse_size) return "the options limit the levels";
-  if (settings.smoother.value_or(SmootherType::uzawa) != SmootherType::uzawa)
-    return "the smoother needs the matrix's entries";
-  // Beyond this, factorising the viscous block costs less than a polynomial that smooths it.
-  constexpr double largest_stretch = 50;
-  if (settings.kernel == Kernel::automatic && typical_stretch(meshes.mesh) > largest_stretch)
-    return "the cells are stretched";
-  settings.smoother.reset();
-  return lattice_obstacle(meshes, problem.velocity_element.value(), settings);
+  return lattice_obstacle(meshes, problem.velocity_element.value());
 }
 
 std::vector<FacetData> scalar_conditions(std::vector<FacetData> conditions, int component) {
@@ -188,11 +179,11 @@ StokesSystem::StokesSystem(const MeshHierarchy& meshes, const StokesProblem& pro
   }
   const StokesProblem complete = with_stable_pair(meshes.mesh, problem);
   check_data_early(meshes.mesh, complete);
-  const Settings settings = read_settings(prefix);
+  const int deepest =
+      matrix_free_refinements(meshes, complete.velocity_element.value(), true,
+                              lattice_obstacle(meshes, complete), read_settings(prefix));
   std::unique_ptr<Implementation> system =
-      takes_lattice(settings, lattice_obstacle(meshes, complete, settings))
-          ? lattice_stokes(meshes, complete)
-          : assembled_stokes(meshes, complete);
+      deepest > 0 ? lattice_stokes(meshes, complete, deepest) : assembled_stokes(meshes, complete);
   find_parts(*system, meshes.mesh);
   form_rhs(*system);
   check(MatSetOption(system->matrix, MAT_SYMMETRIC, PETSC_TRUE));
@@ -209,7 +200,7 @@ StokesSystem::StokesSystem(const MeshHierarchy& meshes, const StokesProblem& pro
       std::ranges::fill(entries.last(pressures), 0.0);
     });
   }
-  attach(system->matrix, std::make_shared<const SaddleSystem>(std::move(system->levels)));
+  attach(system->matrix, std::move(system->levels));
   implementation_ = std::move(system);
 }
 

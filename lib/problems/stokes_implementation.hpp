@@ -4,7 +4,7 @@
 
 #include "forms/parts.hpp"
 #include "multigrid/coarsening/space_levels.hpp"
-#include "multigrid/saddle_system.hpp"
+#include "multigrid/system.hpp"
 #include "problems/balanced_pressure.hpp"
 #include "problems/mesh_conditions.hpp"
 #include "terrace/stokes.hpp"
@@ -75,7 +75,7 @@ class StokesSystem::Implementation {
 
   /// The derived class sets these two, and the diagonals of the viscous and the mass matrix.
   Handle<Mat> matrix;
-  SaddleSystem levels;
+  System levels;
   FlowVectors diagonals;
 
   /// The Dirichlet values.
@@ -83,19 +83,16 @@ class StokesSystem::Implementation {
   Handle<Vec> rhs;
 };
 
-/// See SaddleSystem::stretch.
-[[nodiscard]] double typical_stretch(const Mesh& mesh);
-
 /// The system's matrix on two spaces of one mesh, and what multigrid needs to know of it.
-[[nodiscard]] SaddleSystem assemble_stokes(const Space& velocity, const Space& pressure,
-                                           const StokesProblem& problem,
-                                           const std::vector<Mesh>& coarse_meshes);
+[[nodiscard]] System assemble_stokes(const Space& velocity, const Space& pressure,
+                                     const StokesProblem& problem,
+                                     const std::vector<Mesh>& coarse_meshes);
 
 [[nodiscard]] std::unique_ptr<StokesSystem::Implementation> assembled_stokes(
     const MeshHierarchy& meshes, const StokesProblem& problem);
 
 [[nodiscard]] std::unique_ptr<StokesSystem::Implementation> lattice_stokes(
-    const MeshHierarchy& meshes, const StokesProblem& problem);
+    const MeshHierarchy& meshes, const StokesProblem& problem, int deepest);
 
 /// Fills in the default elements. Throws InputError, with the reason, unless the pair is stable
 /// and suits the form.

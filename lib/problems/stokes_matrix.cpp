@@ -2,7 +2,7 @@
 #include "core/log.hpp"
 #include "core/matrix_builder.hpp"
 #include "fem/stokes_integrals.hpp"
-#include "multigrid/saddle_blocks.hpp"
+#include "multigrid/policy/kernel_choice.hpp"
 #include "problems/poisson_implementation.hpp"
 #include "problems/stokes_implementation.hpp"
 #include "sparse/block_rows.hpp"
@@ -41,6 +41,7 @@ class ComponentLevels final : public Discretisation {
     return result;
   }
 
+  [[nodiscard]] bool has_meshes() const override { return scalar_->has_meshes(); }
   [[nodiscard]] std::optional<int> smooth_steps() const override { return scalar_->smooth_steps(); }
 
  private:
@@ -88,28 +89,8 @@ class VectorRows {
 
 }  // namespace
 
-double typical_stretch(const Mesh& mesh) {
-  // Refinement keeps the shapes.
-  if (const std::optional<Nesting>& nesting = mesh.data().nesting) {
-    return typical_stretch(nesting->parent);
-  }
-  // The Krylov method copes with a few slivers, so they must not set the mean.
-  constexpr double largest_counted = 200;
-  double squares = 0;
-  for (int cell = 0; cell < mesh.local_cells(); ++cell) {
-    const CellGeometry geometry = mesh.data().geometry(cell);
-    const Jacobian inverse = geometry.jacobian(geometry.reference().centre()).inverse_transpose();
-    double steepest = 0;
-    for (int d = 0; d < mesh.dimension(); ++d)
-      steepest = std::max(steepest, norm(inverse.columns[d]));
-    squares += std::pow(std::min(steepest * geometry.diameter(), largest_counted), 2);
-  }
-  return std::sqrt(global_sum(mesh.comm(), squares) /
-                   global_sum<double>(mesh.comm(), mesh.local_cells()));
-}
-
-SaddleSystem assemble_stokes(const Space& velocity, const Space& pressure,
-                             const StokesProblem& problem, const std::vector<Mesh>& coarse_meshes) {
+System assemble_stokes(const Space& velocity, const Space& pressure, const StokesProblem& problem,
+                       const std::vector<Mesh>& coarse_meshes) {
   const LogEvent event("TerraceAssemble");
   const MeshData& mesh = velocity.mesh().data();
   const CellFunctions viscosity = cell_functions(velocity.mesh(), problem.viscosity);
@@ -133,22 +114,20 @@ SaddleSystem assemble_stokes(const Space& velocity, const Space& pressure,
     }
   });
 
-  SaddleSystem system{.copies = copies, .mass = mass.finish(), .may_have_dirichlet_rows = false};
-  system.matrix = to_petsc(SaddleBlocks{.viscous = sparse_rows(viscous.finish()),
-                                        .copies = copies,
-                                        .gradient = sparse_rows(gradient.finish())}
-                               .joined());
-  system.is_pressure.resize(velocity_rows.ranges().local_size(), 0);
-  system.is_pressure.resize(system.is_pressure.size() + pressure.local_size(), 1);
+  System system{.copies = copies, .own = true};
+  system.matrix = to_petsc(saddle_point_matrix(repeated(sparse_rows(viscous.finish()), copies),
+                                               sparse_rows(gradient.finish())));
+  std::vector<char> is_pressure(velocity_rows.ranges().local_size(), 0);
+  is_pressure.resize(is_pressure.size() + pressure.local_size(), 1);
+  system.pressure = {std::move(is_pressure), space_levels(pressure, coarse_meshes), mass.finish()};
   system.stretch = typical_stretch(velocity.mesh());
-  system.velocity =
+  system.primal =
       space_levels(velocity, coarse_meshes,
                    rediscretise({.coefficient = problem.viscosity, .boundary = problem.boundary}));
   if (problem.symmetric_gradient) {
-    system.velocity =
-        std::make_shared<ComponentLevels>(system.velocity, mesh.dimension, velocity.local_size());
+    system.primal =
+        std::make_shared<ComponentLevels>(system.primal, mesh.dimension, velocity.local_size());
   }
-  system.pressure = space_levels(pressure, coarse_meshes);
   return system;
 }
 

@@ -7,6 +7,13 @@
 namespace terrace {
 namespace {
 
+struct Block {
+  int row = 0;
+  int column = 0;
+  const SparseRows* matrix = nullptr;
+  double factor = 1;
+};
+
 /// The global column in the joined matrix of each local column of a block.
 std::vector<PetscInt> joined_columns(const SparseRows& block, PetscInt first) {
   std::vector<PetscInt> columns(block.owned_columns());
@@ -14,8 +21,7 @@ std::vector<PetscInt> joined_columns(const SparseRows& block, PetscInt first) {
   return with_ghosts(block, std::move(columns));
 }
 
-}  // namespace
-
+/// The sum of some blocks, given how many rows and columns of each block this rank has.
 SparseRows join(MPI_Comm comm, std::span<const int> rows, std::span<const int> columns,
                 std::span<const Block> blocks) {
   RowRanges owners(comm, std::reduce(columns.begin(), columns.end(), GlobalIndex{0}));
@@ -46,6 +52,8 @@ SparseRows join(MPI_Comm comm, std::span<const int> rows, std::span<const int> c
   return sparse_rows(comm, std::move(owners), std::move(arrays));
 }
 
+}  // namespace
+
 SparseRows sum(const SparseRows& a, double factor, const SparseRows& b) {
   const SparseRows both = join(a.comm, std::array{a.size()}, std::array{a.owned_columns()},
                                std::array{Block{0, 0, &a}, Block{0, 0, &b, factor}});
@@ -64,6 +72,19 @@ SparseRows sum(const SparseRows& a, double factor, const SparseRows& b) {
     arrays.end_row();
   }
   return sparse_rows(a.comm, a.columns, std::move(arrays));
+}
+
+SparseRows scaled(const SparseRows& matrix, double factor) {
+  return join(matrix.comm, std::array{matrix.size()}, std::array{matrix.owned_columns()},
+              std::array{Block{0, 0, &matrix, factor}});
+}
+
+SparseRows saddle_point_matrix(const SparseRows& a, const SparseRows& g, const SparseRows* c) {
+  const SparseRows divergence = transposed(g);
+  std::vector<Block> blocks{{0, 0, &a}, {0, 1, &g}, {1, 0, &divergence}};
+  if (c != nullptr) blocks.push_back({1, 1, c, -1});
+  const std::array sizes{a.size(), divergence.size()};
+  return join(a.comm, sizes, sizes, blocks);
 }
 
 SparseRows repeated(const SparseRows& matrix, int copies) {
@@ -91,7 +112,7 @@ SparseRows transposed(const SparseRows& matrix) {
     return result;
   }
   const SparseRows identity = diagonal_matrix(matrix.comm, std::vector(matrix.size(), 1.0));
-  return GalerkinProduct(matrix, identity, identity)(identity);
+  return GalerkinProduct(matrix, identity, identity)(identity, false);
 }
 
 RowLayout joined_layout(MPI_Comm comm, const RowLayout& first, int copies,
@@ -100,12 +121,12 @@ RowLayout joined_layout(MPI_Comm comm, const RowLayout& first, int copies,
   for (int c = 0; c <= copies; ++c) {
     const RowLayout& part = c < copies ? first : second;
     const auto rows = static_cast<int>(joined.place.size());
+    const auto places = static_cast<int>(joined.order.size());
     joined.scale.insert(joined.scale.end(), part.scale.begin(), part.scale.end());
-    for (const int place : part.place)
-      joined.place.push_back(place < 0 ? -1 : joined.size() + place);
+    for (const int place : part.place) joined.place.push_back(place < 0 ? -1 : places + place);
     for (const int row : part.order) joined.order.push_back(rows + row);
   }
-  joined.places = RowRanges(comm, joined.size());
+  joined.places = RowRanges(comm, std::ssize(joined.order));
   return joined;
 }
 

@@ -9,19 +9,14 @@
 // block before. Every function is collective.
 namespace terrace {
 
-struct Block {
-  int row = 0;
-  int column = 0;
-  const SparseRows* matrix = nullptr;
-  double factor = 1;
-};
-
-/// The sum of some blocks, given how many rows and columns of each block this rank has.
-[[nodiscard]] SparseRows join(MPI_Comm comm, std::span<const int> rows,
-                              std::span<const int> columns, std::span<const Block> blocks);
-
 /// a + factor b
 [[nodiscard]] SparseRows sum(const SparseRows& a, double factor, const SparseRows& b);
+
+[[nodiscard]] SparseRows scaled(const SparseRows& matrix, double factor);
+
+/// [A G; G^T -C], where a null C is zero.
+[[nodiscard]] SparseRows saddle_point_matrix(const SparseRows& a, const SparseRows& g,
+                                             const SparseRows* c = nullptr);
 
 /// The block diagonal matrix with `copies` equal blocks.
 [[nodiscard]] SparseRows repeated(const SparseRows& matrix, int copies);

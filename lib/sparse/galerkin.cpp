@@ -186,25 +186,19 @@ SparseRows GalerkinProduct::product(const SparseRows& matrix, Left left, Result 
   return sum_over_ranks(matrix.comm, std::move(product));
 }
 
-SparseRows GalerkinProduct::operator()(const SparseRows& matrix) const {
-  return product(matrix, RowSum<true>(matrix.local_columns()),
-                 RowSum<false>(extended_.local_columns()), [](auto... /*columns*/) {});
-}
-
-SparseRows GalerkinProduct::first(const SparseRows& matrix) {
-  left_pattern_ = {};
-  result_pattern_ = {};
+SparseRows GalerkinProduct::operator()(const SparseRows& matrix, bool keep_patterns) {
+  if (has_patterns_) {
+    return product(matrix, KnownRowSum(matrix.local_columns(), left_pattern_),
+                   KnownRowSum(extended_.local_columns(), result_pattern_),
+                   [](auto... /*columns*/) {});
+  }
+  has_patterns_ = keep_patterns;
   return product(matrix, RowSum<true>(matrix.local_columns()),
                  RowSum<false>(extended_.local_columns()), [&](auto middle, auto columns) {
+                   if (!keep_patterns) return;
                    left_pattern_.append(middle);
                    result_pattern_.append(columns);
                  });
-}
-
-SparseRows GalerkinProduct::again(const SparseRows& matrix) const {
-  return product(matrix, KnownRowSum(matrix.local_columns(), left_pattern_),
-                 KnownRowSum(extended_.local_columns(), result_pattern_),
-                 [](auto... /*columns*/) {});
 }
 
 SparseRows GalerkinProduct::sum_over_ranks(MPI_Comm comm, RowArrays product) const {
@@ -212,9 +206,9 @@ SparseRows GalerkinProduct::sum_over_ranks(MPI_Comm comm, RowArrays product) con
   ByRank<Triplet> outgoing(rank_count(comm));
   PetscInt i = owners.local_size();
   for (const PetscInt row : restriction_ghosts_) {
-    std::vector<Triplet>& letter = outgoing[owners.owner(row)];
+    std::vector<Triplet>& message = outgoing[owners.owner(row)];
     for (PetscInt k = product.start[i]; k < product.start[i + 1]; ++k) {
-      letter.push_back({row, product.column[k], product.value[k]});
+      message.push_back({row, product.column[k], product.value[k]});
     }
     ++i;
   }

@@ -1,3 +1,4 @@
+// The Galerkin product, which gives the matrix of a coarse level.
 #pragma once
 
 #include "core/buffer.hpp"
@@ -13,12 +14,8 @@ class GalerkinProduct {
   /// L^T A P, for a matrix whose rows and columns belong to different spaces.
   GalerkinProduct(const SparseRows& left, const SparseRows& matrix, const SparseRows& prolongation);
 
-  [[nodiscard]] SparseRows operator()(const SparseRows& matrix) const;
-
-  /// The same, but it keeps the patterns that it finds.
-  [[nodiscard]] SparseRows first(const SparseRows& matrix);
-  /// The same and faster, after first().
-  [[nodiscard]] SparseRows again(const SparseRows& matrix) const;
+  /// With `keep_patterns`, it stores the columns that it finds, and later calls need no search.
+  [[nodiscard]] SparseRows operator()(const SparseRows& matrix, bool keep_patterns);
   /// The local_transpose of P.
   [[nodiscard]] const SparseRows& restriction() const { return restriction_; }
 
@@ -44,7 +41,8 @@ class GalerkinProduct {
   SparseRows restriction_;
   std::vector<PetscInt> restriction_ghosts_;  // the global numbers of its last rows
   SparseRows extended_;                       // P, with a row for each local column of A
-  Pattern left_pattern_;                      // of P^T A
+  bool has_patterns_ = false;
+  Pattern left_pattern_;  // of P^T A
   Pattern result_pattern_;
 };
 

@@ -26,17 +26,20 @@ void sort_windows_by_length(const SparseRows& matrix, std::vector<int>& order) {
 
 }  // namespace
 
-RowLayout::RowLayout(const SparseRows& matrix, std::vector<double> row_scales,
-                     std::span<const int> locality)
-    : scale(std::move(row_scales)), place(scale.size(), -1) {
-  order.reserve(scale.size());
+RowLayout::RowLayout(MPI_Comm comm, std::vector<double> row_scales)
+    : scale(std::move(row_scales)),
+      places(comm, std::ssize(scale) - std::ranges::count(scale, 0.0)) {}
+
+void RowLayout::arrange(const SparseRows& matrix, std::span<const int> locality) {
+  order.clear();
+  order.reserve(size());
   for (int k = 0; k < matrix.size(); ++k) {
     const int i = locality.empty() ? k : locality[k];
     if (scale[i] != 0) order.push_back(i);
   }
   sort_windows_by_length(matrix, order);
+  place.assign(scale.size(), -1);
   for (int k = 0; k < size(); ++k) place[order[k]] = k;
-  places = RowRanges(matrix.comm, size());
 }
 
 }  // namespace terrace

@@ -1,3 +1,4 @@
+// How the rows of an assembled level are scaled and ordered within a cycle.
 #pragma once
 
 #include <algorithm>
@@ -13,11 +14,15 @@ namespace terrace {
 /// reordered to fill the slices, and those whose scale is zero are left out.
 struct RowLayout {
   RowLayout() = default;
-  /// `locality` is empty, or lists the rows so that neighbours are close. Collective.
-  RowLayout(const SparseRows& matrix, std::vector<double> row_scales,
-            std::span<const int> locality = {});
+  /// Collective.
+  RowLayout(MPI_Comm comm, std::vector<double> row_scales);
 
-  [[nodiscard]] int size() const { return static_cast<int>(order.size()); }
+  /// Gives the rows their places, which all that follows needs. `locality` is empty, or lists the
+  /// rows so that neighbours are close.
+  void arrange(const SparseRows& matrix, std::span<const int> locality = {});
+  [[nodiscard]] bool is_arranged() const { return place.size() == scale.size(); }
+
+  [[nodiscard]] int size() const { return static_cast<int>(places.local_size()); }
 
   /// to = factor S from, for a right-hand side. Returns the largest magnitude in S from.
   template <class U, class T>

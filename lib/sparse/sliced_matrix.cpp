@@ -87,7 +87,7 @@ void multiply_sliced(const SlicedMatrix<T>& a, const T* x, T* y, const Epilogue<
       const auto step =
           then.previous ? hn::Sub(current, hn::LoadU(tag, then.previous + i)) : current;
       const auto weight =
-          hn::Mul(hn::Set(tag, then.damping), hn::LoadU(tag, then.inverse_diagonal + i));
+          hn::Mul(hn::Set(tag, then.damping), hn::LoadU(tag, then.inverse_row_sums + i));
       result = hn::MulAdd(weight, result, hn::MulAdd(hn::Set(tag, then.momentum), step, current));
     }
     hn::StoreU(result, tag, y + i);

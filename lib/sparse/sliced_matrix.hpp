@@ -1,3 +1,6 @@
+// The storage and the product of assembled levels: Kreutzer and others, "A unified sparse matrix
+// data format for efficient general sparse matrix-vector multiplication on modern processors with
+// wide SIMD units".
 #pragma once
 
 #include <cstdint>
@@ -30,11 +33,11 @@ struct Epilogue {
     assign,    ///< y = A x
     add,       ///< y += A x
     residual,  ///< y = b - A x
-    relax,     ///< y = x + momentum (x - previous) + damping inverse_diagonal (b - A x)
+    relax,     ///< y = x + momentum (x - previous) + damping inverse_row_sums (b - A x)
   };
   Kind kind = Kind::assign;
   const T* b = nullptr;
-  const T* inverse_diagonal = nullptr;
+  const T* inverse_row_sums = nullptr;
   const T* previous = nullptr;  ///< Null for zero; may be y.
   T momentum = 0;
   T damping = 0;

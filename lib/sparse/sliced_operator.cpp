@@ -126,15 +126,15 @@ class SlicedOperator final : public Operator<T> {
         own_(slice<T>(a, layout, layout.scale.data(), layout, layout.scale.data(),
                       spent != nullptr ? std::move(spent->own_) : SlicedMatrix<T>())),
         ghosts_(a, layout, layout.scale.data(), layout),
-        inverse_diagonal_(own_.start.size() * slice_height),
+        inverse_row_sums_(own_.start.size() * slice_height),
         entries_(global_sum<GlobalIndex>(comm_, a.entries())) {
     invert_row_sums();
   }
 
   MPI_Comm comm() const override { return comm_; }
   int local_size() const override { return own_.rows; }
-  std::span<const T> inverse_diagonal() const override {
-    return {inverse_diagonal_.data(), static_cast<std::size_t>(own_.rows)};
+  std::span<const T> inverse_row_sums() const override {
+    return {inverse_row_sums_.data(), static_cast<std::size_t>(own_.rows)};
   }
   std::string description() const override {
     return text("sliced ELLPACK, ", entries_, " entries");
@@ -149,9 +149,9 @@ class SlicedOperator final : public Operator<T> {
   void relax(RelaxationStep step, const T* b, const T* x, const T* previous, T* next) override {
     const auto damping = static_cast<T>(step.damping);
     run(x, next,
-        {Kind::relax, b, inverse_diagonal_.data(), previous, static_cast<T>(step.momentum),
+        {Kind::relax, b, inverse_row_sums_.data(), previous, static_cast<T>(step.momentum),
          damping},
-        [&](int row) { return -damping * inverse_diagonal_[row]; });
+        [&](int row) { return -damping * inverse_row_sums_[row]; });
   }
 
  private:
@@ -167,7 +167,7 @@ class SlicedOperator final : public Operator<T> {
   }
 
   void invert_row_sums() {
-    T* sums = inverse_diagonal_.data();
+    T* sums = inverse_row_sums_.data();
     for (const auto& entry : ghosts_.entries) sums[entry.row] += std::abs(entry.value);
     for (int first = 0; first < own_.rows; first += slice_height) {
       std::array<T, slice_height> sum{};
@@ -186,7 +186,7 @@ class SlicedOperator final : public Operator<T> {
   MPI_Comm comm_;
   SlicedMatrix<T> own_;
   GhostBlock<T> ghosts_;
-  Buffer<T> inverse_diagonal_;
+  Buffer<T> inverse_row_sums_;
   GlobalIndex entries_;
 };
 

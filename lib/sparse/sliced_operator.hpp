@@ -8,9 +8,8 @@
 // The kernels of assembled levels, on vectors that lie in layouts. Both functions are collective.
 namespace terrace {
 
-/// S A S. Its "diagonal" D holds the absolute sum of each row, with the sign of the diagonal entry.
-/// So the spectrum of D^-1 A is bounded by one, and a poor cell slows only the rows it touches.
-/// `spent` may be the operator of the same pattern and layout, whose memory the new one then takes.
+/// S A S. `spent` may be the operator of the same pattern and layout, whose memory the new one then
+/// takes.
 template <class T>
 [[nodiscard]] std::shared_ptr<Operator<T>> sliced_operator(const SparseRows& matrix,
                                                            const RowLayout& layout,

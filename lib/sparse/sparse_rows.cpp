@@ -16,6 +16,12 @@ bool derives_from(Mat matrix, MatType type) {
   return derived == PETSC_TRUE;
 }
 
+void pass_near_null_space(Mat from, Mat to) {
+  MatNullSpace space = nullptr;
+  check(MatGetNearNullSpace(from, &space));
+  check(MatSetNearNullSpace(to, space));
+}
+
 /// The arrays of a sequential AIJ matrix, which it keeps alive.
 SparseRows borrow(Mat matrix) {
   PetscInt size = 0;
@@ -146,6 +152,14 @@ Handle<Mat> as_aij(Mat matrix) {
     return Handle<Mat>(matrix);
   Handle<Mat> copy;
   check(MatConvert(matrix, MATAIJ, MAT_INITIAL_MATRIX, copy.out()));
+  pass_near_null_space(matrix, copy);
+  return copy;
+}
+
+Handle<Mat> duplicate(Mat matrix) {
+  Handle<Mat> copy;
+  check(MatDuplicate(matrix, MAT_COPY_VALUES, copy.out()));
+  pass_near_null_space(matrix, copy);
   return copy;
 }
 

@@ -1,3 +1,4 @@
+// Distributed sparse matrices in plain arrays, and their passage from and to PETSc.
 #pragma once
 
 #include <algorithm>
@@ -93,6 +94,9 @@ struct SparseRows {
 /// The matrix itself if it is AIJ, else a copy that is. Throws InputError if it stores no entries.
 /// Collective.
 [[nodiscard]] Handle<Mat> as_aij(Mat matrix);
+
+/// A copy with the same near null space. Collective.
+[[nodiscard]] Handle<Mat> duplicate(Mat matrix);
 
 /// The rows of a PETSc matrix. They may share its arrays, so they hold only until it changes.
 /// Collective.

@@ -16,7 +16,7 @@ constexpr std::array usual_options{
     "-pc_terrace_cycle", "-pc_terrace_levels", "-pc_terrace_coarse_size", "-pc_terrace_transfer",
     "-pc_terrace_weights", "-pc_terrace_filter", "-pc_terrace_galerkin", "-pc_terrace_smoother",
     "-pc_terrace_smooth_steps", "-pc_terrace_kernel", "-pc_terrace_precision",
-    "-pc_terrace_cubature", "-pc_terrace_coarse_element"};
+    "-pc_terrace_cubature", "-pc_terrace_coarsening", "-pc_terrace_coarse_element"};
 
 /// Parts of the names of options that PETSc reads while it solves, and the starts of those that it
 /// reads when it ends.

@@ -6,7 +6,7 @@
 
 #include "core/vec.hpp"
 #include "mesh/point.hpp"
-#include "multigrid/survey.hpp"
+#include "multigrid/policy/diagonal.hpp"
 #include "support/grid_system.hpp"
 #include "support/options.hpp"
 
@@ -40,13 +40,12 @@ INSTANTIATE_TEST_SUITE_P(Dimensions, ParallelHardProblems, testing::Values(2, 3)
 struct Covered {
   explicit Covered(const GridProblem& problem)
       : system(grid_system(problem)), matrix(sparse_rows(system.matrix)) {
-    std::vector<double> scale = survey(matrix).diagonal;
-    for (double& entry : scale) entry = 1 / std::sqrt(entry);
+    const std::vector<double> scale = read_diagonal(matrix).unit_scales();
     std::vector<Point> positions(matrix.size());
     for (int k = 0; k < system.coordinates.size(); ++k) {
       positions[k / system.dimension][k % system.dimension] = system.coordinates[k];
     }
-    nodes = std::get<Nodes>(place_nodes(matrix, scale, positions, {}));
+    nodes = std::get<Nodes>(place_nodes(matrix, scale, flat_positions(matrix, positions), {}));
     covering = cover(matrix, scale, nodes, 0);
   }
 

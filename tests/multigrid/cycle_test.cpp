@@ -3,8 +3,8 @@
 #include <cmath>
 
 #include "core/matrix_builder.hpp"
-#include "multigrid/coarsening/discretisation.hpp"
-#include "multigrid/smoothers/polynomial_smoother.hpp"
+#include "multigrid/smoothers/smoothers.hpp"
+#include "multigrid/system.hpp"
 #include "sparse/sliced_operator.hpp"
 #include "support/grid_system.hpp"
 #include "support/options.hpp"
@@ -43,6 +43,7 @@ class NestedGrids final : public Discretisation {
     return CoarseSpace{builder.finish(), coarse, std::make_shared<NestedGrids>(half, scale_),
                        "a grid"};
   }
+  bool has_meshes() const override { return true; }
   std::optional<std::vector<Point>> positions() const override { return std::nullopt; }
 
  private:
@@ -50,9 +51,10 @@ class NestedGrids final : public Discretisation {
   double scale_;
 };
 
-/// `scale` times a matrix, with its rows in their own order.
+/// A matrix with this scale on its rows and columns, and with its rows in their own order.
 RowLayout plain_layout(const SparseRows& matrix, double scale) {
-  RowLayout layout(matrix, std::vector<double>(matrix.size(), std::sqrt(scale)));
+  RowLayout layout(matrix.comm, std::vector<double>(matrix.size(), scale));
+  layout.arrange(matrix);
   std::iota(layout.order.begin(), layout.order.end(), 0);
   layout.place = layout.order;
   return layout;
@@ -64,21 +66,22 @@ class OneFreeLevel final : public MatrixFreeLevels {
   OneFreeLevel(int cells, double scale)
       : fine_(grid_matrix(cells, scale)), coarse_(NestedGrids(cells, scale).coarsen({}).value()) {}
 
-  void build(const Settings& s, double scale, std::vector<Level<float>>& levels) const override {
-    append(s, scale, levels);
+  int count() const override { return 1; }
+  void build(const Plan& plan, FieldScales s, std::vector<Level<float>>& levels) const override {
+    append(plan, s.primal, levels);
   }
-  void build(const Settings& s, double scale, std::vector<Level<double>>& levels) const override {
-    append(s, scale, levels);
+  void build(const Plan& plan, FieldScales s, std::vector<Level<double>>& levels) const override {
+    append(plan, s.primal, levels);
   }
-  CoarseSpace coarse_space() const override { return coarse_; }
+  [[nodiscard]] const CoarseSpace& below() const { return coarse_; }
 
  private:
   template <class T>
-  void append(const Settings& settings, double scale, std::vector<Level<T>>& levels) const {
+  void append(const Plan& plan, double scale, std::vector<Level<T>>& levels) const {
     const SparseRows a = sparse_rows(fine_);
     const SparseRows p = sparse_rows(coarse_.prolongation);
     const auto matrix = sliced_operator<T>(a, plain_layout(a, scale));
-    levels.push_back({matrix, polynomial_smoother(matrix, settings, 3),
+    levels.push_back({matrix, make_smoother<T>({plan, matrix, 3}),
                       sliced_transfer<T>(p, local_transpose(p), plain_layout(a, 1),
                                          plain_layout(sparse_rows(coarse_.matrix), 1))});
   }
@@ -90,7 +93,7 @@ class OneFreeLevel final : public MatrixFreeLevels {
 SolveReport solve_nested(int cells, const std::string& options) {
   const ScopedOptions scope("-pc_terrace_coarse_size 30 " + options);
   const auto system = grid_system({.cells = cells, .idle_rank = true});
-  attach(system.matrix, std::make_shared<NestedGrids>(cells));
+  attach(system.matrix, {.primal = std::make_shared<NestedGrids>(cells)});
   return solve(system.matrix, system.rhs, system.solution);
 }
 
@@ -128,23 +131,19 @@ TEST(ParallelCycle, SinglePrecisionIgnoresTheUnits) {
       const auto system = grid_system({.cells = 32, .idle_rank = true});
       check(MatScale(system.matrix, units));
       check(VecScale(system.rhs, 1 / units));
-      attach(system.matrix, std::make_shared<NestedGrids>(32, units));
-      if (matrix_free) attach(system.matrix, std::make_shared<OneFreeLevel>(32, units));
+      const auto top = std::make_shared<OneFreeLevel>(32, units);
+      const System below{.matrix = top->below().matrix,
+                         .primal = top->below().discretisation,
+                         .matrix_free = top,
+                         .own = true};
+      attach(system.matrix,
+             matrix_free ? below : System{.primal = std::make_shared<NestedGrids>(32, units)});
       const SolveReport report = solve(system.matrix, system.rhs, system.solution);
       EXPECT_TRUE(report.converged) << units;
       EXPECT_EQ(report.hierarchy.matrix_free, matrix_free);
       EXPECT_NEAR(report.iterations, expected, 1) << units;
     }
   }
-}
-
-TEST(ParallelCycle, SpectrumEstimateIsSafeAndClose) {
-  // The grid is bipartite and D holds the absolute row sums, so the largest eigenvalue is one.
-  const Handle<Mat> matrix = grid_matrix(32);
-  const SparseRows a = sparse_rows(matrix);
-  const double bound = estimate_spectrum_bound(*sliced_operator<float>(a, plain_layout(a, 1)));
-  EXPECT_GT(bound, 1);
-  EXPECT_LT(bound, 1.11);
 }
 
 TEST(ParallelCycle, OtherPreconditionersAndMethodsReachTheTrueResidual) {

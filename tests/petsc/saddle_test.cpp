@@ -1,8 +1,10 @@
-#include <gtest/gtest.h>
+#include <gmock/gmock.h>
 
 #include "core/vec.hpp"
-#include "multigrid/saddle_system.hpp"
+#include "multigrid/system.hpp"
 #include "sparse/sparse_rows.hpp"
+#include "support/application.hpp"
+#include "support/options.hpp"
 #include "terrace/preconditioner.hpp"
 #include "terrace/stokes.hpp"
 
@@ -15,11 +17,11 @@ class ParallelCallersSaddlePoint : public testing::Test {
   ParallelCallersSaddlePoint()
       : system_({Mesh::box(PETSC_COMM_WORLD, CellType::triangle, 24)},
                 {.boundary = {.dirichlet = {{"top", Function::parse("1, 0")}}}}),
-        known_(attached_saddle_system(system_.matrix())) {
+        known_(attached_system(system_.matrix())) {
     check(MatDuplicate(system_.matrix(), MAT_COPY_VALUES, matrix_.out()));
     check(VecDuplicate(system_.rhs(), rhs_.out()));
     check(VecCopy(system_.rhs(), rhs_));
-    const auto pressures = static_cast<PetscInt>(std::ranges::count(known_->is_pressure, 1));
+    const auto pressures = static_cast<PetscInt>(std::ranges::count(known_->pressure->rows, 1));
     PetscInt first = 0;
     PetscInt last = 0;
     check(MatGetOwnershipRange(matrix_, &first, &last));
@@ -61,7 +63,7 @@ class ParallelCallersSaddlePoint : public testing::Test {
   }
 
   StokesSystem system_;
-  std::shared_ptr<const SaddleSystem> known_;
+  std::shared_ptr<const System> known_;
   Handle<Mat> matrix_;
   Handle<Vec> rhs_;
   Handle<IS> velocity_;
@@ -75,7 +77,7 @@ TEST_F(ParallelCallersSaddlePoint, IsFoundByItsZeroDiagonal) {
 TEST_F(ParallelCallersSaddlePoint, MayScaleItsContinuityRows) {
   Handle<Vec> factors;
   check(VecDuplicate(rhs_, factors.out()));
-  std::ranges::transform(known_->is_pressure, WriteEntries(factors).begin(),
+  std::ranges::transform(known_->pressure->rows, WriteEntries(factors).begin(),
                          [](char p) { return p != 0 ? -20 : 1; });
   check(MatDiagonalScale(matrix_, factors, nullptr));
   check(VecPointwiseMult(rhs_, rhs_, factors));
@@ -88,19 +90,19 @@ TEST_F(ParallelCallersSaddlePoint, MayBeANestWithABlockDiagonalPmat) {
   const Handle<Mat> amat =
       nest({viscous, block(velocity_, pressure_), block(pressure_, velocity_), nullptr});
   expect_convergence(amat, amat);
-  expect_convergence(amat, nest({viscous, nullptr, nullptr, known_->mass}));
+  expect_convergence(amat, nest({viscous, nullptr, nullptr, known_->pressure->mass}));
 }
 
 TEST_F(ParallelCallersSaddlePoint, TakesIndexSetsAndCoordinatesWhenItIsStabilised) {
   Handle<Mat> stabilisation;
-  check(MatDuplicate(known_->mass, MAT_COPY_VALUES, stabilisation.out()));
+  check(MatDuplicate(known_->pressure->mass, MAT_COPY_VALUES, stabilisation.out()));
   check(MatScale(stabilisation, -0.01));
   const Handle<Mat> stabilised =
       as_aij(nest({block(velocity_, velocity_), block(velocity_, pressure_),
                    block(pressure_, velocity_), stabilisation}));
   std::vector<double> coordinates;
   for (const Discretisation* field :
-       {known_->velocity.get(), known_->velocity.get(), known_->pressure.get()}) {
+       {known_->primal.get(), known_->primal.get(), known_->pressure->discretisation.get()}) {
     for (const Point& point : field->positions().value_or(std::vector<Point>()))
       coordinates.insert(coordinates.end(), point.begin(), point.begin() + 2);
   }
@@ -110,6 +112,40 @@ TEST_F(ParallelCallersSaddlePoint, TakesIndexSetsAndCoordinatesWhenItIsStabilise
     check(
         PCSetCoordinates(pc, 2, static_cast<PetscInt>(coordinates.size() / 2), coordinates.data()));
   });
+}
+
+TEST_F(ParallelCallersSaddlePoint, TakesTheCallersMeshesAndNewValues) {
+  // The velocity's components alternate, as those of a given space must.
+  const std::vector<Point> velocities = known_->primal->positions().value();
+  const std::vector<Point> pressures = known_->pressure->discretisation->positions().value();
+  PetscInt first = 0;
+  check(MatGetOwnershipRange(matrix_, &first, nullptr));
+  const auto size = static_cast<PetscInt>(velocities.size());
+  std::vector<PetscInt> rows(2 * size + pressures.size());
+  for (PetscInt i = 0; i < rows.size(); ++i)
+    rows[i] = first + (i < 2 * size ? i / 2 + i % 2 * size : i);
+  Handle<IS> order;
+  check(ISCreateGeneral(PETSC_COMM_WORLD, std::ssize(rows), rows.data(), PETSC_COPY_VALUES,
+                        order.out()));
+  GridSystem system{.rhs = rhs_};
+  check(MatPermute(matrix_, order, order, system.matrix.out()));
+  check(VecDuplicate(rhs_, system.solution.out()));
+  check(VecSetRandom(system.solution, nullptr));
+  check(MatMult(system.matrix, system.solution, system.rhs));
+
+  const ScopedOptions options("-ksp_type fgmres -pc_terrace_coarse_size 500");
+  const Application application(system);
+  const Mesh mesh = Mesh::box(PETSC_COMM_WORLD, CellType::triangle, 24);
+  const std::vector<Mesh> coarser{Mesh::box(PETSC_COMM_WORLD, CellType::triangle, 11)};
+  set_space(application.pc, space_from_nodes(mesh, Element("p2"), velocities), coarser);
+  check(KSPSetUp(application.ksp));
+  EXPECT_THAT(application.view(), testing::HasSubstr("a given coarser mesh"));
+  set_pressure_space(application.pc, space_from_nodes(mesh, Element("p1"), pressures), coarser);
+  const int iterations = application.expect_solution(system);
+  EXPECT_THAT(application.view(), testing::HasSubstr("pressure: p1 on a given coarser mesh"));
+  check(MatScale(system.matrix, 7));
+  EXPECT_EQ(application.expect_solution(system), iterations);
+  EXPECT_THAT(application.view(), testing::HasSubstr("kept the transfers"));
 }
 
 }  // namespace

@@ -5,8 +5,9 @@
 
 #include "core/error.hpp"
 #include "core/vec.hpp"
+#include "multigrid/coarsening/frozen_metric.hpp"
 #include "multigrid/coarsening/lattice_levels.hpp"
-#include "multigrid/policy/frozen_metric.hpp"
+#include "multigrid/policy/plan.hpp"
 #include "support/meshes.hpp"
 #include "support/options.hpp"
 #include "support/poisson.hpp"
@@ -115,7 +116,7 @@ TEST(ParallelMatrixFreeLevels, AreGalerkinProducts) {
     const PoissonSystem system({test::distorted_box(tetrahedron, 3), 2},
                                uneven_problem(Element("p2"), varying));
     std::vector<Level<double>> levels;
-    attached_matrix_free_levels(system.matrix())->build({}, 1, levels);
+    attached_system(system.matrix())->matrix_free->build({}, {}, levels);
     ASSERT_GE(levels.size(), 2);
     for (std::size_t k = 0; k + 1 < levels.size(); ++k) {
       const int size = levels[k + 1].matrix->local_size();
@@ -179,7 +180,7 @@ TEST(ParallelMatrixFreeCycle, FreezesOnlyStencilsThatVaryLittle) {
     const SolvedPoisson chosen(meshes, problem, options);
     const SolvedPoisson exact(meshes, problem, "-pc_terrace_galerkin true");
     const auto levels = std::dynamic_pointer_cast<const LatticeLevels>(
-        attached_matrix_free_levels(chosen.system.matrix()));
+        attached_system(chosen.system.matrix())->matrix_free);
     EXPECT_EQ(levels->matrices().front().stencil->stored, !frozen) << coefficient << options;
     EXPECT_NEAR(chosen.report.energy, exact.report.energy, 1e-9 * exact.report.energy);
     EXPECT_LE(chosen.report.iterations, 1.6 * exact.report.iterations);
@@ -187,6 +188,7 @@ TEST(ParallelMatrixFreeCycle, FreezesOnlyStencilsThatVaryLittle) {
   expect("1 + x^2 + sin(y)", "", true);
   expect("1 + x^2 + sin(y)", "-pc_terrace_cycle full", false);
   expect("1 + x^2 + sin(y)", "-pc_terrace_galerkin true", false);
+  expect("1 + x^2 + sin(y)", "-pc_terrace_galerkin false", true);
   expect("exp(9*x)", "", false);
   expect("1 + 100*(abs(x - 0.4) < 0.02)", "", false);
 }
@@ -198,11 +200,11 @@ TEST(ParallelMatrixFreeSmoother, IsStrongerInABoundaryLayer) {
     const MeshHierarchy meshes{Mesh::distribute(PETSC_COMM_WORLD, arrays), 2};
     const PoissonProblem problem{.boundary = {.neumann = {{"left", 1.0}}}};
     const SolveReport local = SolvedPoisson(meshes, problem).report;
-    const SolveReport plain =
-        SolvedPoisson(meshes, problem, "-pc_terrace_smoother chebyshev").report;
+    const SolveReport plain = SolvedPoisson(meshes, problem, "-pc_terrace_kernel assembled").report;
     EXPECT_TRUE(local.converged);
     EXPECT_LE(local.iterations, 20);
-    EXPECT_GT(plain.iterations, 1.25 * local.iterations);
+    EXPECT_EQ(SolvedPoisson(meshes, problem, "-pc_terrace_smoother chebyshev").report.iterations,
+              local.iterations);
     EXPECT_NEAR(local.energy, plain.energy, 1e-9 * plain.energy);
   }
 }

@@ -37,7 +37,9 @@ Handle<Mat> random_matrix(const RowRanges& rows, const RowRanges& columns) {
 RowLayout uneven_layout(const SparseRows& matrix) {
   std::vector<double> scale(matrix.size());
   for (int i = 0; i < scale.size(); ++i) scale[i] = i % 7 * 0.25;
-  return {matrix, scale};
+  RowLayout layout(matrix.comm, scale);
+  layout.arrange(matrix);
+  return layout;
 }
 
 template <class T>
@@ -76,13 +78,13 @@ void expect_sliced_kernels_match_petsc(double tolerance) {
     EXPECT_NEAR(r[k], b.values[k] - y[k], tolerance);
     EXPECT_NEAR(next[k],
                 x.values[k] + 0.25 * (x.values[k] - previous.values[k]) +
-                    1.5 * sliced->inverse_diagonal()[k] * r[k],
+                    1.5 * sliced->inverse_row_sums()[k] * r[k],
                 tolerance);
   }
 
   const Handle<Mat> prolongation = random_matrix(ranges(45), ranges(13));
   const SparseRows p = sparse_rows(prolongation);
-  const RowLayout coarse = uneven_layout(GalerkinProduct(a, p)(a));
+  const RowLayout coarse = uneven_layout(GalerkinProduct(a, p)(a, false));
   const auto transfer = sliced_transfer<T>(p, local_transpose(p), layout, coarse);
   const LaidOut<T> c(coarse, 4);
   std::vector<T> restricted(coarse.size());
@@ -128,8 +130,7 @@ TEST(ParallelGalerkin, MatchesPetscAlsoAfterNewValues) {
   const Handle<Mat> p = random_matrix(ranges(60), ranges(25));
   GalerkinProduct galerkin(sparse_rows(a), sparse_rows(p));
   for (int round = 0; round < 2; ++round) {
-    const SparseRows product =
-        round == 0 ? galerkin.first(sparse_rows(a)) : galerkin.again(sparse_rows(a));
+    const SparseRows product = galerkin(sparse_rows(a), true);
     Handle<Mat> difference;
     double norm = 0;
     check(MatPtAP(a, p, MAT_INITIAL_MATRIX, PETSC_DEFAULT, difference.out()));

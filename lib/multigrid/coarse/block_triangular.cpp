@@ -1,17 +1,18 @@
-#include <cmath>
-
-#include "core/vec.hpp"
-#include "multigrid/assembled_levels.hpp"
-#include "multigrid/coarse/saddle_coarse.hpp"
-#include "multigrid/smoothers/saddle_smoothers.hpp"
-#include "sparse/block_rows.hpp"
+// The block triangular preconditioner of a saddle point, as in Elman, Silvester and Wathen, "Finite
+// Elements and Fast Iterative Solvers". It needs no coarse space for the pressure.
+#include "core/view.hpp"
+#include "multigrid/coarse/coarse_solver.hpp"
+#include "multigrid/hierarchy.hpp"
+#include "multigrid/saddle_operator.hpp"
+#include "multigrid/smoothers/chebyshev.hpp"
+#include "multigrid/smoothers/smoothers.hpp"
 
 namespace terrace {
 namespace {
 
 /// What of the settings an elliptic hierarchy understands.
 Settings velocity_settings(Settings settings) {
-  if (is_for_saddle_points(settings.smoother)) {
+  if (settings.smoother && find_smoother(*settings.smoother, false) == nullptr) {
     settings.smoother.reset();
     settings.smooth_steps.reset();
   }
@@ -23,16 +24,14 @@ Settings velocity_settings(Settings settings) {
 template <class T>
 class BlockTriangular final : public CoarseSolver<T> {
  public:
-  BlockTriangular(const SaddleBlocks& blocks, const Settings& settings)
-      : matrix_(sliced_saddle_operator<T>(blocks)),
-        unscaling_(with_inverse_scales(blocks.velocity_layout)),
-        viscous_(petsc_matrix({.matrix = blocks.viscous,
-                               .layout = std::make_shared<RowLayout>(blocks.velocity_layout)},
-                              false)),
-        cycle_(build_multigrid(viscous_, blocks.velocity, velocity_settings(settings))),
-        scratch_(matrix_->pressure_size()) {
-    check(MatCreateVecs(viscous_, velocity_.out(), force_.out()));
-  }
+  BlockTriangular(const AssembledLevel& level, const Plan& plan,
+                  const std::shared_ptr<InnerSolvers>& inner)
+      : matrix_(as_saddle_operator(level_operator<T>(level))),
+        viscous_(petsc_matrix(level.primal)),
+        cycle_({.matrix = viscous_, .primal = level.primal.discretisation},
+               velocity_settings(plan.settings), inner),
+        vectors_(viscous_, *level.primal.layout, false),
+        scratch_(matrix_->pressure_size()) {}
 
   [[nodiscard]] SaddleOperator<T>& matrix() { return *matrix_; }
 
@@ -47,28 +46,25 @@ class BlockTriangular final : public CoarseSolver<T> {
     std::transform(p, p + scratch_.size(), p, std::negate());
     parts.coupling->subtract_gradient(b, p, matrix_->momentum());
     for (int c = 0, first = 0; c < parts.copies; ++c, first += matrix_->block_size()) {
-      unscaling_.leave(1, matrix_->momentum() + first, WriteEntries(force_).data());
-      cycle_->apply(force_, velocity_);
-      unscaling_.enter(1, ReadEntries(velocity_).data(), x + first);
+      vectors_.load(matrix_->momentum() + first);
+      cycle_.apply(vectors_.b, vectors_.x);
+      vectors_.store(x + first);
     }
   }
 
   bool symmetric() const override { return false; }
 
   void view(PetscViewer viewer) const override {
-    check(PetscViewerASCIIPrintf(viewer, "block triangular, with this cycle on the velocity:\n"));
-    check(PetscViewerASCIIPushTab(viewer));
-    cycle_->view(viewer);
-    check(PetscViewerASCIIPopTab(viewer));
+    print_line(viewer, "block triangular, with this cycle on the velocity:");
+    const Indent indent(viewer);
+    cycle_.view(viewer);
   }
 
  private:
   std::shared_ptr<SaddleOperator<T>> matrix_;
-  RowLayout unscaling_;
   Handle<Mat> viscous_;
-  std::unique_ptr<Multigrid> cycle_;
-  Handle<Vec> force_;
-  Handle<Vec> velocity_;
+  Hierarchy cycle_;
+  PetscVectors vectors_;
   Buffer<T> scratch_;
 };
 
@@ -76,8 +72,9 @@ class BlockTriangular final : public CoarseSolver<T> {
 template <class T>
 class IteratedSolver final : public CoarseSolver<T> {
  public:
-  IteratedSolver(const SaddleBlocks& blocks, const Settings& settings)
-      : preconditioner_(blocks, settings), residual_(local_size()) {}
+  IteratedSolver(const AssembledLevel& level, const Plan& plan,
+                 const std::shared_ptr<InnerSolvers>& inner)
+      : preconditioner_(level, plan, inner), residual_(local_size()) {}
 
   int local_size() const override { return preconditioner_.local_size(); }
 
@@ -107,8 +104,7 @@ class IteratedSolver final : public CoarseSolver<T> {
   bool symmetric() const override { return false; }
 
   void view(PetscViewer viewer) const override {
-    check(PetscViewerASCIIPrintf(viewer, "too large to factorise; GCR to a tolerance of %g\n",
-                                 tolerance));
+    print_line(viewer, "too large to factorise; GCR to a tolerance of ", tolerance);
     preconditioner_.view(viewer);
   }
 
@@ -140,15 +136,17 @@ class IteratedSolver final : public CoarseSolver<T> {
 }  // namespace
 
 template <class T>
-std::unique_ptr<CoarseSolver<T>> block_triangular_solver(const SaddleBlocks& blocks,
-                                                         const Settings& settings, bool iterate) {
-  if (iterate) return std::make_unique<IteratedSolver<T>>(blocks, settings);
-  return std::make_unique<BlockTriangular<T>>(blocks, settings);
+std::unique_ptr<CoarseSolver<T>> block_triangular_solver(const AssembledLevel& level,
+                                                         const Plan& plan,
+                                                         const std::shared_ptr<InnerSolvers>& inner,
+                                                         bool iterate) {
+  if (iterate) return std::make_unique<IteratedSolver<T>>(level, plan, inner);
+  return std::make_unique<BlockTriangular<T>>(level, plan, inner);
 }
 
-template std::unique_ptr<CoarseSolver<float>> block_triangular_solver(const SaddleBlocks&,
-                                                                      const Settings&, bool);
-template std::unique_ptr<CoarseSolver<double>> block_triangular_solver(const SaddleBlocks&,
-                                                                       const Settings&, bool);
+template std::unique_ptr<CoarseSolver<float>> block_triangular_solver(
+    const AssembledLevel&, const Plan&, const std::shared_ptr<InnerSolvers>&, bool);
+template std::unique_ptr<CoarseSolver<double>> block_triangular_solver(
+    const AssembledLevel&, const Plan&, const std::shared_ptr<InnerSolvers>&, bool);
 
 }  // namespace terrace

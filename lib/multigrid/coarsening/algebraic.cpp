@@ -6,23 +6,26 @@
 namespace terrace {
 namespace {
 
-/// Gives a matrix, which may be the caller's, a near null space for as long as it lives.
-class NearNullSpaceLoan {
- public:
-  NearNullSpaceLoan(Mat matrix, MatNullSpace space) : matrix_(matrix) {
-    check(MatGetNearNullSpace(matrix, &own_));
-    if (own_ == nullptr) check(MatSetNearNullSpace(matrix, space));
+/// The rigid motions, if a field has no near null space, and one row for each axis at each node.
+Handle<MatNullSpace> missing_rigid_motions(const FieldLevel& field, const AlgebraicHints& hints) {
+  MatNullSpace given = nullptr;
+  if (field.original) check(MatGetNearNullSpace(field.original, &given));
+  const int size = field.block_size;
+  if (!field.original || given != nullptr || !field.discretisation ||
+      size != (hints.planar ? 2 : 3))
+    return {};
+  const std::optional<std::vector<Point>> positions = field.discretisation->positions();
+  if (!positions) return {};
+  Handle<Vec> coordinates;
+  check(MatCreateVecs(field.original, coordinates.out(), nullptr));
+  for (std::size_t i = 0; double& entry : WriteEntries(coordinates)) {
+    entry = (*positions)[i][i % size];
+    ++i;
   }
-  NearNullSpaceLoan(const NearNullSpaceLoan&) = delete;
-  NearNullSpaceLoan& operator=(const NearNullSpaceLoan&) = delete;
-  ~NearNullSpaceLoan() {
-    if (own_ == nullptr) static_cast<void>(MatSetNearNullSpace(matrix_, nullptr));
-  }
-
- private:
-  Mat matrix_;
-  MatNullSpace own_ = nullptr;
-};
+  Handle<MatNullSpace> motions;
+  check(MatNullSpaceCreateRigidBody(coordinates, motions.out()));
+  return motions;
+}
 
 OptionList gamg_options(const AlgebraicHints& hints) {
   OptionList options{{"pc_type", "gamg"},
@@ -66,15 +69,46 @@ OptionList hypre_options(Mat matrix, const AlgebraicHints& hints) {
   return options;
 }
 
-int steps_on_aggregates(const AlgebraicHints& hints) {
-  if (!hints.anisotropic) return 4;
-  return hints.obtuse ? 16 : 8;
-}
+/// Takes only the prolongations. The cycle is then the fast one, and new values keep them.
+class AlgebraicSource final : public LevelSource {
+ public:
+  AlgebraicSource(AlgebraicHints hints, const InnerSolvers& inner) : hints_(hints), inner_(inner) {}
 
-int steps_on_classical_levels(const AlgebraicHints& hints) {
-  if (hints.anisotropic && hints.obtuse) return 6;
-  return hints.planar ? 2 : 3;
-}
+  std::variant<Step, Obstacle> step(FieldLevel& fine) override {
+    if (!std::exchange(started_, true)) make_prolongations(fine);
+    if (coarsest_first_.empty()) return Obstacle();
+    SparseRows prolongation = sparse_rows(coarsest_first_.back());
+    coarsest_first_.pop_back();
+    if (prolongation.columns.size() == 0) return Obstacle();
+    prolongation.comm = fine.matrix.comm;  // hypre has a communicator of its own
+    return Step{std::move(prolongation),
+                aggregates_ ? "coarsened by GAMG" : "coarsened by hypre's BoomerAMG"};
+  }
+
+  bool aggregates() const override { return aggregates_; }
+
+ private:
+  void make_prolongations(const FieldLevel& field) {
+    const LogEvent event("TerraceAlgebraic");
+    const bool as_it_is = field.original && !missing_rigid_motions(field, hints_);
+    const Handle<Mat> matrix = as_it_is ? field.original : algebraic_matrix(field, hints_);
+    const Handle<KSP> solver = inner_.temporary(matrix, algebraic_options(matrix, hints_));
+    PC pc = nullptr;
+    PetscInt levels = 0;
+    Mat* matrices = nullptr;
+    check(KSPGetPC(solver, &pc));
+    check(PCGetInterpolations(pc, &levels, &matrices));
+    aggregates_ = is_one_of(pc, PCGAMG);
+    for (PetscInt k = 0; k + 1 < levels; ++k) *coarsest_first_.emplace_back().out() = matrices[k];
+    check(PetscFree(matrices));
+  }
+
+  AlgebraicHints hints_;
+  const InnerSolvers& inner_;
+  bool started_ = false;
+  bool aggregates_ = false;
+  std::vector<Handle<Mat>> coarsest_first_;
+};
 
 }  // namespace
 
@@ -92,36 +126,24 @@ OptionList tuned_hypre_options() {
   return options;
 }
 
-Handle<KSP> algebraic_solver(Mat matrix, const std::string& prefix, const AlgebraicHints& hints) {
-  const LogEvent event("TerraceAlgebraic");
-  const NearNullSpaceLoan loan(matrix, hints.near_null_space);
+OptionList algebraic_options(Mat matrix, const AlgebraicHints& hints) {
   MatNullSpace near_null_space = nullptr;
   check(MatGetNearNullSpace(matrix, &near_null_space));
   // Aggregation builds on a near null space; BoomerAMG's classical interpolation would ignore it.
   // But only that follows an anisotropy.
   const bool classical = has_package("hypre") && (near_null_space == nullptr || hints.anisotropic);
-  return inner_solver(matrix, prefix,
-                      classical ? hypre_options(matrix, hints) : gamg_options(hints));
+  return classical ? hypre_options(matrix, hints) : gamg_options(hints);
 }
 
-AlgebraicTransfers algebraic_transfers(Mat matrix, const std::string& prefix,
-                                       const AlgebraicHints& hints) {
-  const Handle<KSP> solver = algebraic_solver(matrix, prefix, hints);
-  PC pc = nullptr;
-  PetscInt levels = 0;
-  Mat* coarsest_first = nullptr;
-  check(KSPGetPC(solver, &pc));
-  check(PCGetInterpolations(pc, &levels, &coarsest_first));
-  AlgebraicTransfers transfers =
-      is_one_of(pc, PCGAMG)
-          ? AlgebraicTransfers{"GAMG", steps_on_aggregates(hints)}
-          : AlgebraicTransfers{"hypre's BoomerAMG", steps_on_classical_levels(hints)};
-  for (PetscInt k = levels - 2; k >= 0; --k) {
-    transfers.prolongations.emplace_back(coarsest_first[k]);
-    check(MatDestroy(&coarsest_first[k]));
-  }
-  check(PetscFree(coarsest_first));
-  return transfers;
+Handle<Mat> algebraic_matrix(const FieldLevel& field, const AlgebraicHints& hints) {
+  Handle<Mat> matrix = petsc_matrix(field);
+  if (const Handle<MatNullSpace> motions = missing_rigid_motions(field, hints))
+    check(MatSetNearNullSpace(matrix, motions));
+  return matrix;
+}
+
+std::unique_ptr<LevelSource> algebraic_source(const Plan& plan, const InnerSolvers& inner) {
+  return std::make_unique<AlgebraicSource>(plan.hints, inner);
 }
 
 }  // namespace terrace

@@ -7,12 +7,10 @@
 #include "core/halo.hpp"
 #include "core/log.hpp"
 #include "multigrid/coarsening/fragments.hpp"
+#include "multigrid/policy/thresholds.hpp"
 
 namespace terrace {
 namespace {
-
-/// With fewer rows than this, a rank would spend its time on messages.
-constexpr GlobalIndex least_rows_per_rank = 500;
 
 /// The prolongation's arrays. Its columns are slots at first: the corners of the fragments, in
 /// turn.
@@ -195,7 +193,7 @@ Buffer<Node> gather_if_few(MPI_Comm comm, std::vector<Node> nodes) {
   const GlobalIndex total = global_sum(comm, static_cast<GlobalIndex>(nodes.size()));
   const int ranks = rank_count(comm);
   int group = 1;
-  while (group < ranks && total * group < least_rows_per_rank * ranks) group *= 2;
+  while (group < ranks && total * group < threshold::least_rows_per_rank * ranks) group *= 2;
   ByRank<Node> messages(ranks);
   messages[rank_of(comm) - rank_of(comm) % group] = std::move(nodes);
   const std::vector<Node> received = joined(exchange(comm, std::move(messages)));

@@ -1,3 +1,6 @@
+// Coarse spaces for a matrix of which only the positions of the unknowns are known. Laying a grid
+// over them follows Xu, "The auxiliary space method and optimal multigrid preconditioning
+// techniques for unstructured grids".
 #pragma once
 
 #include "multigrid/coarsening/nodes.hpp"
@@ -12,11 +15,6 @@ struct Covering {
   SparseRows prolongation;
   /// Of the coarse functions. A small level is gathered onto fewer ranks.
   Nodes nodes;
-
-  /// False if it keeps so many of the unknowns that it is not worth having.
-  [[nodiscard]] bool is_much_coarser(PetscInt fine_unknowns) const {
-    return 10.0 * prolongation.columns.size() <= 7.0 * fine_unknowns;
-  }
 };
 
 /// Rows whose scale is zero get no weights. Weights below `filter` times the largest in their row

@@ -1,3 +1,4 @@
+// What a caller, or one of our own problems, knows of the unknowns of one field.
 #pragma once
 
 #include <memory>
@@ -34,6 +35,8 @@ class Discretisation {
  public:
   virtual ~Discretisation() = default;
 
+  /// Whether it knows of meshes at all. Not collective.
+  [[nodiscard]] virtual bool has_meshes() const { return false; }
   /// Empty if there is no coarser mesh or space.
   [[nodiscard]] virtual std::optional<CoarseSpace> coarsen(const Settings& /*settings*/) const {
     return std::nullopt;
@@ -52,28 +55,10 @@ class Discretisation {
 };
 
 /// 0, 1, ..., count - 1, 0, 1, ...
-[[nodiscard]] std::vector<int> cyclic_components(int rows, int count);
-
-/// Levels that store no matrix, finest first, each with its smoother and the transfer from the
-/// next. The last transfer comes from MatrixFreeLevels::coarse_space().
-class MatrixFreeLevels {
- public:
-  virtual ~MatrixFreeLevels() = default;
-
-  /// Appends the levels of `scale` times the operator.
-  virtual void build(const Settings& settings, double scale,
-                     std::vector<Level<float>>& levels) const = 0;
-  virtual void build(const Settings& settings, double scale,
-                     std::vector<Level<double>>& levels) const = 0;
-  /// The assembled level under them: it has a matrix and no prolongation.
-  [[nodiscard]] virtual CoarseSpace coarse_space() const = 0;
-};
-
-/// A matrix carries what is known of it, so that any PC of Terrace that receives it, inside a field
-/// split or another solver too, finds its levels. The getters return null if nothing was attached.
-void attach(Mat matrix, std::shared_ptr<const Discretisation> discretisation);
-void attach(Mat matrix, std::shared_ptr<const MatrixFreeLevels> levels);
-[[nodiscard]] std::shared_ptr<const Discretisation> attached_discretisation(Mat matrix);
-[[nodiscard]] std::shared_ptr<const MatrixFreeLevels> attached_matrix_free_levels(Mat matrix);
+[[nodiscard]] inline std::vector<int> cyclic_components(int rows, int count) {
+  std::vector<int> components(rows);
+  for (int i = 0; count > 1 && i < rows; ++i) components[i] = i % count;
+  return components;
+}
 
 }  // namespace terrace

@@ -5,11 +5,10 @@
 #include <cmath>
 
 #include "core/buffer.hpp"
+#include "multigrid/policy/thresholds.hpp"
 
 namespace terrace {
 namespace {
-
-constexpr double weakest_coupling = 1e-4;
 
 /// Tells a cell from its neighbours, in four bytes that stay in cache. A collision would only give
 /// one row poorer weights.
@@ -118,7 +117,7 @@ class FloodFill {
   }
 
   [[nodiscard]] bool is_strong(int i, PetscInt k) const {
-    return std::abs(a_.value[k]) * scale_[i] * scale_[a_.column[k]] > weakest_coupling;
+    return std::abs(a_.value[k]) * scale_[i] * scale_[a_.column[k]] > threshold::weakest_coupling;
   }
 
   const SparseRows& a_;

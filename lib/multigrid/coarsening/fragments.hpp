@@ -1,3 +1,4 @@
+// The connected parts of a matrix's graph within the cells of a covering.
 #pragma once
 
 #include <cstdint>

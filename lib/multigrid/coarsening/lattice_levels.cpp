@@ -2,15 +2,13 @@
 
 #include "core/error.hpp"
 #include "core/matrix_builder.hpp"
-#include "multigrid/policy/frozen_metric.hpp"
+#include "multigrid/coarsening/frozen_metric.hpp"
+#include "multigrid/policy/thresholds.hpp"
 #include "multigrid/smoothers/lattice_local_smoothing.hpp"
-#include "multigrid/smoothers/polynomial_smoother.hpp"
+#include "multigrid/smoothers/smoothers.hpp"
 
 namespace terrace {
 namespace {
-
-/// Up to here, the iterations that frozen stencils add cost less than stored ones would.
-constexpr double largest_frozen_spread = 2.5;
 
 bool is_constant(const Function& function) { return function.constant().has_value(); }
 
@@ -136,7 +134,7 @@ LatticeLevels::LatticeLevels(std::shared_ptr<const LatticeSpaces> spaces,
     StoredWeights weights = integrate_stiffness(*spaces_->finest(), coefficient, ranges);
     matrix_ = stored_matrix(spaces_->finest(), weights);
     FrozenMetric frozen = freeze_metric(mesh, ranges);
-    if (may_freeze && frozen.spread <= largest_frozen_spread) {
+    if (may_freeze && frozen.spread <= threshold::frozen_spread) {
       frozen_spread_ = frozen.spread;
       add_constant_levels(std::move(frozen.factors));
     } else {
@@ -144,7 +142,7 @@ LatticeLevels::LatticeLevels(std::shared_ptr<const LatticeSpaces> spaces,
     }
   }
   const Space space = spaces_->coarsest_space();
-  coarse_.discretisation = space_levels(space, std::move(coarse_meshes), std::move(problem));
+  coarse_.primal = space_levels(space, std::move(coarse_meshes), std::move(problem));
   coarse_.origin = text(space.element().name(), " on the macro mesh");
 }
 
@@ -173,19 +171,18 @@ void LatticeLevels::add_galerkin_levels(StoredWeights weights) {
 }
 
 template <class T>
-void LatticeLevels::append(const Settings& settings, double scale,
+void LatticeLevels::append(const Plan& plan, FieldScales scales,
                            std::vector<Level<T>>& levels) const {
   const std::span<const LatticeSpaces::Level> spaces = spaces_->levels();
-  // Those who choose the smoother get what they chose.
-  const bool chosen = settings.smoother || settings.smooth_steps;
-  const auto regions = chosen ? std::vector<StretchedRegion>() : stretched_regions(spaces_->mesh());
+  const std::vector<StretchedRegion> regions = stretched_regions(spaces_->mesh());
+  const double scale = scales.primal * scales.primal;
   for (std::size_t k = 0; k < matrices_.size(); ++k) {
     const Lattice& lattice = spaces[k].layout->lattice();
     const Element& element = lattice.space().element();
     Level<T>& level = levels.emplace_back();
     level.matrix = lattice_operator<T>(matrices_[k], scale);
     const int steps = lattice_smooth_steps(element, spaces_->mesh().reference().dimension);
-    level.smoother = with_local_smoothing(polynomial_smoother(level.matrix, settings, steps, 1.0),
+    level.smoother = with_local_smoothing(make_smoother<T>({plan, level.matrix, steps}),
                                           matrices_[k], scale, regions);
     level.transfer =
         lattice_transfer<T>(*spaces[k].prolongation, spaces[k + 1].layout, spaces[k].layout);
@@ -196,14 +193,14 @@ void LatticeLevels::append(const Settings& settings, double scale,
   }
 }
 
-void LatticeLevels::build(const Settings& settings, double scale,
+void LatticeLevels::build(const Plan& plan, FieldScales scales,
                           std::vector<Level<float>>& levels) const {
-  append(settings, scale, levels);
+  append(plan, scales, levels);
 }
 
-void LatticeLevels::build(const Settings& settings, double scale,
+void LatticeLevels::build(const Plan& plan, FieldScales scales,
                           std::vector<Level<double>>& levels) const {
-  append(settings, scale, levels);
+  append(plan, scales, levels);
 }
 
 }  // namespace terrace

@@ -6,6 +6,7 @@
 
 #include "multigrid/coarsening/lattice_spaces.hpp"
 #include "multigrid/coarsening/space_levels.hpp"
+#include "multigrid/system.hpp"
 
 namespace terrace {
 
@@ -36,23 +37,26 @@ class LatticeLevels : public MatrixFreeLevels {
   /// The cycle's, for each level of the spaces but the last.
   [[nodiscard]] std::span<const LatticeMatrix> matrices() const { return matrices_; }
 
-  void build(const Settings& settings, double scale,
+  /// The assembled level under them.
+  [[nodiscard]] const System& below() const { return coarse_; }
+
+  [[nodiscard]] int count() const override { return static_cast<int>(matrices_.size()); }
+  void build(const Plan& plan, FieldScales scales,
              std::vector<Level<float>>& levels) const override;
-  void build(const Settings& settings, double scale,
+  void build(const Plan& plan, FieldScales scales,
              std::vector<Level<double>>& levels) const override;
-  [[nodiscard]] CoarseSpace coarse_space() const override { return coarse_; }
 
  private:
   void add_constant_levels(LaneArray<double> metric);
   void add_galerkin_levels(StoredWeights weights);
   template <class T>
-  void append(const Settings& settings, double scale, std::vector<Level<T>>& levels) const;
+  void append(const Plan& plan, FieldScales scales, std::vector<Level<T>>& levels) const;
 
   std::shared_ptr<const LatticeSpaces> spaces_;
   LatticeMatrix matrix_;
   std::vector<LatticeMatrix> matrices_;
   std::optional<double> frozen_spread_;
-  CoarseSpace coarse_;
+  System coarse_{.own = true};
 };
 
 }  // namespace terrace

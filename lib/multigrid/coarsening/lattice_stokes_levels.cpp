@@ -7,6 +7,8 @@
 #include "fem/stokes_integrals.hpp"
 #include "lattice/lattice_integrals.hpp"
 #include "multigrid/coarsening/lattice_levels.hpp"
+#include "multigrid/saddle_operator.hpp"
+#include "multigrid/smoothers/smoothers.hpp"
 
 namespace terrace {
 namespace {
@@ -125,12 +127,6 @@ class LatticeCoupling final : public Coupling<T> {
   std::vector<LatticeProduct<T>> divergence_;
 };
 
-double unit_scale(Vec diagonal) {
-  double largest = 0;
-  check(VecNorm(diagonal, NORM_INFINITY, &largest));
-  return largest > 0 ? 1 / std::sqrt(largest) : 1;
-}
-
 }  // namespace
 
 LatticeStokesLevels::LatticeStokesLevels(std::shared_ptr<const LatticeSpaces> velocity,
@@ -170,7 +166,6 @@ LatticeStokesLevels::LatticeStokesLevels(std::shared_ptr<const LatticeSpaces> ve
     viscous_diagonal_ = viscous.diagonal(u);
     mass_diagonal_ = mass.diagonal(p);
   }
-  scales_ = {unit_scale(viscous_diagonal_), unit_scale(mass_diagonal_)};
 }
 
 Handle<Mat> LatticeStokesLevels::shell() const {
@@ -195,18 +190,20 @@ Handle<Mat> LatticeStokesLevels::shell() const {
 }
 
 template <class T>
-void LatticeStokesLevels::append(std::vector<SaddleLevel<T>>& levels) const {
-  const auto [on_velocity, on_pressure] = scales_;
+void LatticeStokesLevels::append(const Plan& plan, FieldScales scales,
+                                 std::vector<Level<T>>& levels) const {
+  const auto [on_velocity, on_pressure] = scales;
   for (std::size_t k = 0; k < levels_.size(); ++k) {
     const auto u = velocity_->levels().subspan(k, 2);
     const auto p = pressure_->levels().subspan(k, 2);
     const auto copies = static_cast<int>(levels_[k].gradient.size());
-    SaddleLevel<T>& level = levels.emplace_back();
+    Level<T>& level = levels.emplace_back();
     level.matrix = std::make_shared<SaddleOperator<T>>(SaddleParts<T>{
         .viscous = lattice_operator<T>(levels_[k].viscous, on_velocity * on_velocity),
         .copies = copies,
         .coupling = std::make_unique<LatticeCoupling<T>>(levels_[k], on_velocity * on_pressure),
         .mass = lattice_operator<T>(levels_[k].mass, on_pressure * on_pressure)});
+    level.smoother = make_smoother<T>({plan, level.matrix});
     level.transfer = saddle_transfer<T>(
         {lattice_transfer<T>(*u[0].prolongation, u[1].layout, u[0].layout),
          u[0].layout->local_size(), u[1].layout->local_size()},
@@ -218,7 +215,14 @@ void LatticeStokesLevels::append(std::vector<SaddleLevel<T>>& levels) const {
   }
 }
 
-void LatticeStokesLevels::build(std::vector<SaddleLevel<float>>& levels) const { append(levels); }
-void LatticeStokesLevels::build(std::vector<SaddleLevel<double>>& levels) const { append(levels); }
+void LatticeStokesLevels::build(const Plan& plan, FieldScales scales,
+                                std::vector<Level<float>>& levels) const {
+  append(plan, scales, levels);
+}
+
+void LatticeStokesLevels::build(const Plan& plan, FieldScales scales,
+                                std::vector<Level<double>>& levels) const {
+  append(plan, scales, levels);
+}
 
 }  // namespace terrace

@@ -1,13 +1,13 @@
 #pragma once
 
 #include "multigrid/coarsening/lattice_spaces.hpp"
-#include "multigrid/saddle_system.hpp"
+#include "multigrid/system.hpp"
 
 namespace terrace {
 
 /// Stokes' equations on every level but the last of a pair of lattice spaces, which have as many
 /// levels as each other. Each level is discretised anew. Every call is collective.
-class LatticeStokesLevels final : public MatrixFreeSaddleLevels {
+class LatticeStokesLevels final : public MatrixFreeLevels {
  public:
   struct Matrices {
     LatticeMatrix viscous;
@@ -27,20 +27,22 @@ class LatticeStokesLevels final : public MatrixFreeSaddleLevels {
   /// A MATSHELL that multiplies by the finest level in double precision.
   [[nodiscard]] Handle<Mat> shell() const;
 
-  [[nodiscard]] SaddleScales scales() const override { return scales_; }
-  void build(std::vector<SaddleLevel<float>>& levels) const override;
-  void build(std::vector<SaddleLevel<double>>& levels) const override;
+  [[nodiscard]] int pressure_rows() const override { return pressure_->finest()->local_size(); }
+  [[nodiscard]] int count() const override { return static_cast<int>(levels_.size()); }
+  void build(const Plan& plan, FieldScales scales,
+             std::vector<Level<float>>& levels) const override;
+  void build(const Plan& plan, FieldScales scales,
+             std::vector<Level<double>>& levels) const override;
 
  private:
   template <class T>
-  void append(std::vector<SaddleLevel<T>>& levels) const;
+  void append(const Plan& plan, FieldScales scales, std::vector<Level<T>>& levels) const;
 
   std::shared_ptr<const LatticeSpaces> velocity_;
   std::shared_ptr<const LatticeSpaces> pressure_;
   std::vector<Matrices> levels_;
   Handle<Vec> viscous_diagonal_;
   Handle<Vec> mass_diagonal_;
-  SaddleScales scales_;
 };
 
 }  // namespace terrace

@@ -1,26 +1,17 @@
 #include "multigrid/coarsening/materials.hpp"
 
 #include <algorithm>
-#include <bit>
 
 namespace terrace {
 namespace {
 
 constexpr int exponents = 2048;
-/// Diagonal entries differ by less than 2^6 within one material, even for quadratic elements.
-constexpr int least_jump = 6;
 
 /// The binary exponents of a row's diagonal entry and of the largest among its neighbours.
 struct Jump {
   int own;
   int nearby;
 };
-
-/// Biased as in a double; zero for a row that is left out.
-std::int16_t diagonal_exponent(double scale) {
-  if (scale == 0) return 0;
-  return static_cast<std::int16_t>(std::bit_cast<std::uint64_t>(1 / (scale * scale)) >> 52U);
-}
 
 std::vector<std::int16_t> diagonal_exponents(std::span<const double> scale) {
   std::vector<std::int16_t> rows(scale.size());
@@ -33,12 +24,12 @@ std::vector<Jump> find_jumps(const SparseRows& a, const std::vector<std::int16_t
   const int largest = exponent.empty() ? 0 : std::ranges::max(exponent);
   std::vector<Jump> jumps;
   for (int i = 0; i < a.size(); ++i) {
-    if (exponent[i] == 0 || largest - exponent[i] < least_jump) continue;
+    if (!is_jump(exponent[i], largest)) continue;
     std::int16_t nearby = 0;
     for (PetscInt k = a.start[i]; k < a.start[i + 1]; ++k) {
       nearby = std::max(nearby, exponent[a.column[k]]);
     }
-    if (nearby - exponent[i] >= least_jump) jumps.push_back({exponent[i], nearby});
+    if (is_jump(exponent[i], nearby)) jumps.push_back({exponent[i], nearby});
   }
   return jumps;
 }
@@ -71,7 +62,7 @@ bool straddles_jumps(const SparseRows& prolongation, std::span<const double> fin
                      const std::vector<double>& coarse_scale) {
   constexpr double least_peak = 0.75;
   // The root of four times a jump: the energies differ somewhat without any.
-  constexpr double least_ratio = 1 << (least_jump / 2 + 1);
+  constexpr double least_ratio = 1 << (threshold::jump_exponent / 2 + 1);
   const SparseRows& p = prolongation;
   const std::vector<double> coarse = with_ghosts(p, coarse_scale);
   GlobalIndex peaks = 0;
@@ -83,7 +74,7 @@ bool straddles_jumps(const SparseRows& prolongation, std::span<const double> fin
       straddling += fine_scale[i] > least_ratio * coarse[p.column[k]] ? 1 : 0;
     }
   }
-  return 100 * global_sum(p.comm, straddling) > global_sum(p.comm, peaks);
+  return global_sum(p.comm, straddling) > threshold::straddling_share * global_sum(p.comm, peaks);
 }
 
 std::optional<std::vector<std::uint8_t>> find_materials(const SparseRows& matrix,
@@ -97,17 +88,16 @@ std::optional<std::vector<std::uint8_t>> find_materials(const SparseRows& matrix
   };
   if (count(jumps) == 0) return materials;
   const GlobalIndex size = count(rows);
-  if (count(jumps) > size / 4) return std::nullopt;
 
   std::vector<GlobalIndex> population(exponents);
   for (const int exponent : rows) ++population[exponent];
   population = summed(comm, std::move(population));
-  // A handful of jumps is what a few poor cells make, and costs a few iterations at most.
-  for (int cuts = 0; count(jumps) > std::min<GlobalIndex>(size / 1000, 20); ++cuts) {
-    if (cuts + 1 == most_materials) return std::nullopt;
+  const double stray = std::min<double>(threshold::stray_jump_share * size, threshold::stray_jumps);
+  for (int cuts = 0; count(jumps) > stray; ++cuts) {
+    if (cuts + 1 == threshold::most_materials) return std::nullopt;
     const int cut = best_cut(comm, jumps, population);
-    // A cut through a crowd would part a coefficient that varies everywhere, not two materials.
-    if (population[cut] + population[cut + 1] > size / 30) return std::nullopt;
+    if (population[cut] + population[cut + 1] > threshold::crowded_cut_share * size)
+      return std::nullopt;
     for (std::size_t i = 0; i < rows.size(); ++i) materials[i] += rows[i] > cut ? 1 : 0;
     std::erase_if(jumps, [&](Jump row) { return row.own <= cut && cut < row.nearby; });
   }

@@ -1,15 +1,27 @@
+// Jumps of the coefficient, as the diagonal of a matrix shows them, and the materials between them.
 #pragma once
 
+#include <bit>
 #include <cstdint>
 #include <optional>
 #include <span>
 #include <vector>
 
+#include "multigrid/policy/thresholds.hpp"
 #include "sparse/sparse_rows.hpp"
 
 namespace terrace {
 
-inline constexpr int most_materials = 4;
+/// Of the diagonal entry of a row with this scale, biased as in a double; zero if it is left out.
+[[nodiscard]] inline std::int16_t diagonal_exponent(double scale) {
+  if (scale == 0) return 0;
+  return static_cast<std::int16_t>(std::bit_cast<std::uint64_t>(1 / (scale * scale)) >> 52U);
+}
+
+/// Whether a jump lies between a row and its stiffer neighbour, given their diagonal_exponent.
+[[nodiscard]] inline bool is_jump(int soft, int stiff) {
+  return soft != 0 && stiff - soft >= threshold::jump_exponent;
+}
 
 /// Whether many coarse functions peak in a soft material and reach into a stiff one. They then have
 /// far more energy than the fine function at their peak. The scales are those of the two layouts.

@@ -9,14 +9,11 @@
 #include "core/log.hpp"
 #include "mesh/point.hpp"
 #include "multigrid/coarsening/materials.hpp"
-#include "multigrid/policy/row_samples.hpp"
+#include "multigrid/policy/thresholds.hpp"
 
 namespace terrace {
 namespace {
 
-/// A grid's spacing over the distance between neighbouring nodes.
-constexpr double coarsening_ratio = 2.8;
-constexpr AnisotropyLimit covering_limit{.ratio = 6, .percentage = 3};
 constexpr double infinity = std::numeric_limits<double>::infinity();
 
 /// Moves the positions into the unit cube, with a corner of their bounding box at the origin.
@@ -168,24 +165,23 @@ FlatPositions flat_positions(const SparseRows& matrix, std::vector<Point> positi
 }
 
 std::variant<Nodes, Obstacle> place_nodes(const SparseRows& matrix, std::span<const double> scale,
-                                          std::vector<Point> positions,
+                                          const FlatPositions& positions,
                                           std::span<const int> components) {
   const LogEvent event("TerraceNodes");
-  const FlatPositions flat = flat_positions(matrix, std::move(positions));
-  const auto [log_mean, levels] = find_spacing(matrix, scale, flat.points);
-  if (flat.dimension == 0 || !std::isfinite(log_mean)) {
+  const auto [log_mean, levels] = find_spacing(matrix, scale, positions.points);
+  if (positions.dimension == 0 || !std::isfinite(log_mean)) {
     return Obstacle{"the coordinates of neighbouring nodes coincide; check them"};
   }
-  if (auto obstacle = find_anisotropy(matrix, scale, flat, covering_limit)) return *obstacle;
   const auto materials = find_materials(matrix, scale);
   if (!materials) return Obstacle{"the coefficient jumps between too many regions or values"};
 
   const int finest = global_min(matrix.comm, levels.empty() ? 0 : std::ranges::min(levels));
-  const double per_length = std::exp2(-log_mean - finest) / coarsening_ratio;
-  Nodes nodes{flat.dimension, Buffer<Node>(matrix.size())};
+  const double per_length = std::exp2(-log_mean - finest) / threshold::covering_ratio;
+  Nodes nodes{positions.dimension, Buffer<Node>(matrix.size())};
   for (int i = 0; i < matrix.size(); ++i) {
-    nodes.rows[i] = {per_length * flat.points[i], (levels.empty() ? 0 : levels[i]) - finest,
-                     (components.empty() ? 0 : components[i]) * most_materials + (*materials)[i]};
+    nodes.rows[i] = {
+        per_length * positions.points[i], (levels.empty() ? 0 : levels[i]) - finest,
+        (components.empty() ? 0 : components[i]) * threshold::most_materials + (*materials)[i]};
   }
   return nodes;
 }

@@ -1,3 +1,4 @@
+// The rows of a matrix as points on the grids of a covering.
 #pragma once
 
 #include <string>
@@ -27,7 +28,6 @@ struct Nodes {
 /// Why geometric levels would not serve a matrix, in words for the user.
 struct Obstacle {
   std::string reason;
-  bool anisotropic = false;
 };
 
 /// Positions in the unit cube, on its first `dimension` axes, for each local column of a matrix.
@@ -41,10 +41,10 @@ struct FlatPositions {
 [[nodiscard]] FlatPositions flat_positions(const SparseRows& matrix, std::vector<Point> positions);
 
 /// Chooses a grid for each row from the distances to its neighbours. `scale` is that of a
-/// RowLayout. Throws InputError if a position is not finite. Collective.
+/// RowLayout. Collective.
 [[nodiscard]] std::variant<Nodes, Obstacle> place_nodes(const SparseRows& matrix,
                                                         std::span<const double> scale,
-                                                        std::vector<Point> positions,
+                                                        const FlatPositions& positions,
                                                         std::span<const int> components);
 
 }  // namespace terrace

@@ -8,13 +8,11 @@
 #include "fem/space_data.hpp"
 #include "mesh/forest.hpp"
 #include "multigrid/coarsening/generations.hpp"
+#include "multigrid/policy/thresholds.hpp"
 #include "transfer/operators.hpp"
 
 namespace terrace {
 namespace {
-
-/// Smaller entries only widen the coarse operators.
-constexpr double unrelated_filter = 0.05;
 
 GlobalIndex cell_count(const Mesh& mesh) {
   return global_sum<GlobalIndex>(mesh.comm(), mesh.local_cells());
@@ -107,7 +105,7 @@ class SpaceLevels : public Discretisation {
     if (const std::shared_ptr<const Forest>& forest = mesh.data().forest) {
       const Space root = space_on(forest->root, space_.element());
       return coarsen_adaptive(space_, root, space_levels(root, coarse_meshes_, problem_),
-                              settings.coarse_size.value_or(default_coarse_size));
+                              settings.coarse_size.value_or(threshold::coarse_size));
     }
     if (!below) return std::nullopt;
     return step(settings, *below, kept_element(*below, space_.element()),
@@ -116,6 +114,10 @@ class SpaceLevels : public Discretisation {
 
   [[nodiscard]] std::optional<std::vector<Point>> positions() const override {
     return node_positions(space_);
+  }
+
+  [[nodiscard]] bool has_meshes() const override {
+    return !is_linear(space_) || mesh_below(space_.mesh(), coarse_meshes_);
   }
 
   [[nodiscard]] bool holds_values() const override {
@@ -137,12 +139,7 @@ class SpaceLevels : public Discretisation {
     const Space coarse = space_on(mesh, element);
     CoarseSpace result;
     result.prolongation = prolongation(coarse, space_, settings);
-    if (!settings.galerkin.value_or(true)) {
-      if (!problem_.matrix) {
-        throw InputError("the levels must be Galerkin products: only the fine matrix is known");
-      }
-      result.matrix = problem_.matrix(coarse);
-    }
+    if (settings.galerkin == false && problem_.matrix) result.matrix = problem_.matrix(coarse);
     result.discretisation =
         std::make_shared<SpaceLevels>(coarse, coarser_than(mesh, coarse_meshes_), problem_);
     result.origin = text(element.name(), " on ", place);
@@ -193,7 +190,7 @@ Handle<Mat> prolongation(const Space& coarse, const Space& fine, const Settings&
     // for a small part of their cost and with sparser coarse operators.
     const bool lumps = options.method == "local" && is_linear(fine) && is_linear(coarse);
     options.cubature = lumps ? "lumped" : "exact";
-    options.drop_tolerance = unrelated_filter;
+    options.drop_tolerance = threshold::unrelated_filter;
   }
   options.cubature = settings.cubature.value_or(options.cubature);
   options.drop_tolerance = settings.filter.value_or(options.drop_tolerance);

@@ -4,9 +4,10 @@
 #include <cmath>
 
 #include "core/dense.hpp"
-#include "core/error.hpp"
+#include "core/noise.hpp"
 #include "mesh/point.hpp"
-#include "multigrid/smoothers/polynomial_smoother.hpp"
+#include "multigrid/coarsening/materials.hpp"
+#include "multigrid/policy/thresholds.hpp"
 #include "sparse/block_rows.hpp"
 
 namespace terrace {
@@ -56,20 +57,20 @@ class Patches {
   const std::vector<Point>& positions_;
 };
 
-/// Whether the longest axis of the tensor's ellipsoid exceeds `ratio` times the shortest.
-bool is_elongated(const CouplingMoments::Tensor& tensor, int dimension, double ratio) {
+/// The longest axis of the tensor's ellipsoid over the shortest.
+double elongation(const CouplingMoments::Tensor& tensor, int dimension) {
   DenseMatrix matrix(dimension, dimension);
   for (int a = 0; a < dimension; ++a) std::copy_n(tensor[a].begin(), dimension, &matrix(a, 0));
   const std::vector<double> values = symmetric_eigenpairs(matrix).values;
   const auto [least, most] = std::minmax({std::abs(values.front()), std::abs(values.back())});
-  return most > ratio * ratio * least;
+  return most == 0 ? 1 : std::min(std::sqrt(most / least), threshold::stretch_of_slivers);
 }
 
 /// This rank's part of some hundred rows. They are the same on any number of ranks, and jittered so
 /// that no grid resonates.
 std::vector<int> sample_rows(const SparseRows& matrix, std::span<const double> scale) {
-  constexpr double wanted = 300;
-  const double stride = std::max(1.0, static_cast<double>(matrix.columns.size()) / wanted);
+  const double stride =
+      std::max(1.0, static_cast<double>(matrix.columns.size()) / threshold::sampled_rows);
   const auto first = static_cast<double>(matrix.columns.first());
   std::vector<int> rows;
   for (auto k = static_cast<int>(first / stride); k * stride < first + matrix.size(); ++k) {
@@ -79,24 +80,32 @@ std::vector<int> sample_rows(const SparseRows& matrix, std::span<const double> s
   return rows;
 }
 
-/// The percentage of all ranks' rows that are hits.
-int percentage(MPI_Comm comm, int hits, std::span<const int> rows) {
-  return 100 * global_sum(comm, hits) /
-         std::max(1, global_sum(comm, static_cast<int>(rows.size())));
+/// The percentage of all ranks' `rows` for which test(row) holds.
+template <class Test>
+int percentage(MPI_Comm comm, const std::vector<int>& rows, const Test& test) {
+  const auto hits = global_sum<GlobalIndex>(comm, std::ranges::count_if(rows, test));
+  return static_cast<int>(100 * hits /
+                          std::max<GlobalIndex>(1, global_sum(comm, std::ssize(rows))));
 }
 
-/// Whether test(entries, diagonal entry) holds for a fifth of the rows.
+/// Whether test(entries, diagonal entry) commonly holds.
 template <class Test>
 bool is_common(const SparseRows& a, std::span<const double> scale, const Test& test) {
-  const std::vector<int> rows = sample_rows(a, scale);
-  int hits = 0;
-  for (const int i : rows) {
-    double diagonal = 0;
-    for (PetscInt k = a.start[i]; k < a.start[i + 1]; ++k)
-      diagonal += a.column[k] == i ? a.value[k] : 0;
-    hits += test(a.value.subspan(a.start[i], a.start[i + 1] - a.start[i]), diagonal) ? 1 : 0;
-  }
-  return percentage(a.comm, hits, rows) >= 20;
+  return threshold::common_percentage <= percentage(a.comm, sample_rows(a, scale), [&](int i) {
+           double diagonal = 0;
+           for (PetscInt k = a.start[i]; k < a.start[i + 1]; ++k)
+             diagonal += a.column[k] == i ? a.value[k] : 0;
+           return test(a.value.subspan(a.start[i], a.start[i + 1] - a.start[i]), diagonal);
+         });
+}
+
+RowSample gathered(MPI_Comm comm, std::vector<double> values) {
+  ByRank<double> messages(rank_count(comm));
+  messages[0] = std::move(values);
+  RowSample sample{joined(exchange(comm, std::move(messages)))};
+  std::ranges::sort(sample.values);
+  broadcast(comm, sample.values);
+  return sample;
 }
 
 /// The magnitudes of a row's entries off the diagonal, over their sum.
@@ -112,69 +121,68 @@ std::vector<double> coupling_shares(const SparseRows& a, int i) {
 
 }  // namespace
 
-std::optional<Obstacle> find_anisotropy(const SparseRows& matrix, std::span<const double> scale,
-                                        const FlatPositions& positions, AnisotropyLimit limit) {
-  if (positions.dimension < 2) return std::nullopt;
+std::array<RowSample, 2> sample_stretch(const SparseRows& matrix, std::span<const double> scale,
+                                        const FlatPositions& positions) {
+  if (positions.dimension < 2) return {};
   const Patches patches(matrix, scale, positions.points);
-  const std::vector<int> rows = sample_rows(matrix, scale);
-  int stretched = 0;
-  int anisotropic = 0;
-  for (const int i : rows) {
+  std::array<std::vector<double>, 2> values;
+  for (const int i : sample_rows(matrix, scale)) {
     const CouplingMoments moments = patches.around(i);
-    stretched += is_elongated(moments.shape, positions.dimension, limit.ratio) ? 1 : 0;
-    anisotropic += is_elongated(moments.coefficient, positions.dimension, limit.ratio) ? 1 : 0;
+    values[0].push_back(elongation(moments.shape, positions.dimension));
+    values[1].push_back(elongation(moments.coefficient, positions.dimension));
   }
-  stretched = percentage(matrix.comm, stretched, rows);
-  anisotropic = percentage(matrix.comm, anisotropic, rows);
-  if (std::max(stretched, anisotropic) < limit.percentage) return std::nullopt;
-  return Obstacle{.reason = text(stretched >= anisotropic ? "the cells are stretched"
-                                                          : "the coefficient is anisotropic",
-                                 " at about ", std::max(stretched, anisotropic), "% of the nodes"),
-                  .anisotropic = true};
+  return {gathered(matrix.comm, values[0]), gathered(matrix.comm, values[1])};
 }
 
 bool annihilates_constants(const SparseRows& matrix, std::span<const double> scale) {
   return !is_common(matrix, scale, [](std::span<const double> row, double diagonal) {
-    return std::reduce(row.begin(), row.end()) / diagonal < -0.02;
+    return std::reduce(row.begin(), row.end()) / diagonal < -threshold::negative_row_sum;
   });
 }
 
 bool has_positive_couplings(const SparseRows& matrix, std::span<const double> scale) {
   return is_common(matrix, scale, [](std::span<const double> row, double diagonal) {
-    return std::ranges::count_if(row, [&](double entry) { return entry / diagonal > 0.05; }) > 1;
+    return std::ranges::count_if(row, [&](double entry) {
+             return entry / diagonal > threshold::positive_coupling;
+           }) > 1;
   });
 }
 
-bool is_often_skew(const SparseRows& matrix, std::span<const double> scale) {
-  const SparseRows skew = sum(matrix, -1, transposed(matrix));
-  const std::vector<int> rows = sample_rows(matrix, scale);
-  int hits = 0;
-  for (const int i : rows) {
-    double total = 0;
-    for (PetscInt k = skew.start[i]; k < skew.start[i + 1]; ++k) total += std::abs(skew.value[k]);
-    hits += total * scale[i] * scale[i] > 1 ? 1 : 0;
-  }
-  return percentage(matrix.comm, hits, rows) >= 10;
+int jump_percentage(const SparseRows& matrix, std::span<const double> scale) {
+  const std::vector<double> ghosts = ghost_items(matrix, scale);
+  return percentage(matrix.comm, sample_rows(matrix, scale), [&](int i) {
+    const auto columns =
+        matrix.column.subspan(matrix.start[i], matrix.start[i + 1] - matrix.start[i]);
+    return std::ranges::any_of(columns, [&](PetscInt j) {
+      return is_jump(diagonal_exponent(scale[i]),
+                     diagonal_exponent(j < matrix.size() ? scale[j] : ghosts[j - matrix.size()]));
+    });
+  });
 }
 
-CouplingSample::CouplingSample(const SparseRows& matrix, std::span<const double> scale)
+int skew_percentage(const SparseRows& matrix, std::span<const double> scale) {
+  const SparseRows skew = sum(matrix, -1, transposed(matrix));
+  return percentage(matrix.comm, sample_rows(matrix, scale), [&](int i) {
+    double total = 0;
+    for (PetscInt k = skew.start[i]; k < skew.start[i + 1]; ++k) total += std::abs(skew.value[k]);
+    return total * scale[i] * scale[i] > 1;
+  });
+}
+
+CouplingShares::CouplingShares(const SparseRows& matrix, std::span<const double> scale)
     : rows_(sample_rows(matrix, scale)) {
   for (const int i : rows_) shares_.push_back(coupling_shares(matrix, i));
 }
 
-bool CouplingSample::resembles(const SparseRows& matrix) const {
-  // A row that loses one of three directions moves by 2/3.
-  constexpr double farthest = 0.5;
-  constexpr int most_percentage = 3;
-  int changed = 0;
-  for (std::size_t k = 0; k < rows_.size(); ++k) {
-    const std::vector<double> shares = coupling_shares(matrix, rows_[k]);
-    const double distance =
-        std::transform_reduce(shares.begin(), shares.end(), shares_[k].begin(), 0.0, std::plus(),
-                              [](double one, double other) { return std::abs(one - other); });
-    changed += distance > farthest ? 1 : 0;
-  }
-  return percentage(matrix.comm, changed, rows_) <= most_percentage;
+bool CouplingShares::resembles(const SparseRows& matrix) const {
+  auto old = shares_.begin();
+  return threshold::turned_percentage >= percentage(matrix.comm, rows_, [&](int i) {
+           const std::vector<double> shares = coupling_shares(matrix, i);
+           return threshold::turned_row <
+                  std::transform_reduce(
+                      shares.begin(), shares.end(), (old++)->begin(), 0.0, std::plus(),
+                      [](double one, double other) { return std::abs(one - other); });
+         });
 }
 
 }  // namespace terrace

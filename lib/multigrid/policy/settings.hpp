@@ -1,3 +1,4 @@
+// What the user has asked for through the -pc_terrace_ options.
 #pragma once
 
 #include <optional>
@@ -8,37 +9,39 @@
 namespace terrace {
 
 enum class CycleType { v, f, w, full };
-enum class SmootherType { chebyshev, jacobi, gauss_seidel, uzawa, braess_sarazin, vanka, petsc };
 enum class Kernel { automatic, matrix_free, assembled };
 enum class Precision { single, full };
 enum class CoarseElement { linear, same };
+/// What can coarsen an assembled level, in the order of preference.
+enum class SourceKind { meshes, coverings, algebraic };
 
-constexpr PetscInt default_coarse_size = 500;
-
-/// The -pc_terrace_ options. An empty value leaves the choice to whoever builds the levels.
+/// An empty value leaves the choice to the plan.
 struct Settings {
   CycleType cycle = CycleType::v;
   /// The most levels, the coarsest included.
   std::optional<int> levels;
   /// A level with no more unknowns than this is solved directly.
   std::optional<PetscInt> coarse_size;
+  /// The source to begin with, whatever the diagnosis says against it.
+  std::optional<SourceKind> coarsening;
   std::string transfer = "local";
   std::optional<std::string> weights;
   std::optional<std::string> cubature;
   /// Entries of a prolongation below this fraction of their row's largest are dropped.
   std::optional<double> filter;
   std::optional<bool> galerkin;
-  std::optional<SmootherType> smoother;
+  /// The element on coarser meshes: the linear Lagrange element, or that of the fine space.
+  CoarseElement coarse_element = CoarseElement::linear;
+  /// A name from the table of smoothers.
+  std::optional<std::string> smoother;
   std::optional<int> smooth_steps;
   Kernel kernel = Kernel::automatic;
   std::optional<Precision> precision;
-  /// The element on coarser meshes: the linear Lagrange element, or that of the fine space.
-  CoarseElement coarse_element = CoarseElement::linear;
-  /// The options prefix of the PC, which its inner solvers extend.
+  /// The PC type that the user chose for the last level, if any.
+  std::string coarse_solver;
+  /// The options prefix of the PC.
   std::string prefix;
 
-  /// That of the last level's solver, and of algebraic multigrid.
-  [[nodiscard]] std::string coarse_prefix() const { return prefix + "pc_terrace_coarse_"; }
   bool operator==(const Settings&) const = default;
 };
 

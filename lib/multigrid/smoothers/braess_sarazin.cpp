@@ -1,4 +1,10 @@
-#include "multigrid/smoothers/saddle_smoothers.hpp"
+// Each step solves, roughly, the saddle point with a diagonal in place of A: Braess and Sarazin,
+// "An efficient smoother for the Stokes problem".
+#include "core/view.hpp"
+#include "multigrid/assembled_level.hpp"
+#include "multigrid/saddle_operator.hpp"
+#include "multigrid/smoothers/chebyshev.hpp"
+#include "multigrid/smoothers/smoothers.hpp"
 #include "sparse/sliced_operator.hpp"
 
 namespace terrace {
@@ -7,12 +13,11 @@ namespace {
 template <class T>
 class BraessSarazinSmoother final : public Smoother<T> {
  public:
-  BraessSarazinSmoother(std::shared_ptr<SaddleOperator<T>> matrix, const SaddleBlocks& blocks,
-                        int steps)
-      : matrix_(std::move(matrix)),
-        schur_(sliced_operator<T>(blocks.diagonal_schur_complement(1 / damping),
-                                  blocks.pressure_layout)),
-        steps_(steps),
+  explicit BraessSarazinSmoother(const SmootherInput<T>& input)
+      : matrix_(as_saddle_operator(input.matrix)),
+        schur_(sliced_operator<T>(input.entries->constraint->diagonal_schur_complement(1 / damping),
+                                  *input.entries->constraint->pressure.layout)),
+        steps_(input.steps_or(6)),
         defect_(matrix_->pressure_size()),
         correction_(defect_.size()),
         scratch_(defect_.size()) {}
@@ -21,7 +26,7 @@ class BraessSarazinSmoother final : public Smoother<T> {
     const SaddleParts<T>& parts = matrix_->parts();
     const int split = matrix_->velocity_size();
     const int size = matrix_->block_size();
-    const T* inverse = parts.viscous->inverse_diagonal().data();
+    const T* inverse = parts.viscous->inverse_row_sums().data();
     T* momentum = matrix_->momentum();
     T* p = x.data() + split;
     if (from_zero) std::ranges::fill(x, T{0});
@@ -46,7 +51,7 @@ class BraessSarazinSmoother final : public Smoother<T> {
   bool symmetric() const override { return false; }
 
   void view(PetscViewer viewer) const override {
-    check(PetscViewerASCIIPrintf(viewer, "smoother: braess_sarazin, %d steps\n", steps_));
+    print_line(viewer, "smoother: braess_sarazin, ", steps_, " steps");
   }
 
  private:
@@ -63,17 +68,6 @@ class BraessSarazinSmoother final : public Smoother<T> {
 
 }  // namespace
 
-template <class T>
-std::unique_ptr<Smoother<T>> braess_sarazin_smoother(std::shared_ptr<SaddleOperator<T>> matrix,
-                                                     const SaddleBlocks& blocks,
-                                                     const Settings& settings) {
-  return std::make_unique<BraessSarazinSmoother<T>>(std::move(matrix), blocks,
-                                                    settings.smooth_steps.value_or(6));
-}
-
-template std::unique_ptr<Smoother<float>> braess_sarazin_smoother(
-    std::shared_ptr<SaddleOperator<float>>, const SaddleBlocks&, const Settings&);
-template std::unique_ptr<Smoother<double>> braess_sarazin_smoother(
-    std::shared_ptr<SaddleOperator<double>>, const SaddleBlocks&, const Settings&);
+constinit const SmootherFactory braess_sarazin_factory = factory_of<BraessSarazinSmoother>();
 
 }  // namespace terrace

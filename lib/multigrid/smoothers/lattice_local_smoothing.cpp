@@ -1,27 +1,11 @@
 #include "multigrid/smoothers/lattice_local_smoothing.hpp"
 
-#include "core/error.hpp"
-#include "multigrid/smoothers/polynomial_smoother.hpp"
+#include "core/view.hpp"
+#include "multigrid/policy/thresholds.hpp"
+#include "multigrid/smoothers/smoothers.hpp"
 
 namespace terrace {
 namespace {
-
-/// The longest edge over the least height, which is about one for a regular cell.
-double stretch(const CellGeometry& cell) {
-  const ReferenceCell& reference = cell.reference();
-  const Jacobian jacobian = cell.jacobian(reference.centre());
-  const Jacobian gradients = jacobian.inverse_transpose();
-  double length = 0;
-  double steepest = 0;
-  Point sum{};
-  for (int d = 0; d < reference.dimension; ++d) {
-    length = std::max(length, norm(jacobian.columns[d]));
-    steepest = std::max(steepest, norm(gradients.columns[d]));
-    sum += gradients.columns[d];
-  }
-  if (!reference.is_simplex()) return length * steepest;
-  return cell.diameter() * std::max(steepest, norm(sum)) / 1.2;
-}
 
 StretchedRegion region_beyond(const MacroMesh& mesh, std::span<const double> stretches,
                               double bound) {
@@ -102,7 +86,7 @@ class LocalSmoothing final : public Smoother<T> {
     LatticeMatrix block = coupling;
     block.columns = block.rows;
     local_ = with_local_smoothing(
-        polynomial_smoother(lattice_operator<T>(block, scale), {}, regions[0].degree, 1.0), block,
+        make_smoother<T>({Plan(), lattice_operator<T>(block, scale), regions[0].degree}), block,
         scale, regions.subspan(1));
   }
 
@@ -117,11 +101,11 @@ class LocalSmoothing final : public Smoother<T> {
     }
   }
 
-  [[nodiscard]] bool symmetric() const override { return true; }
+  [[nodiscard]] bool symmetric() const override { return global_->symmetric(); }
 
   void view(PetscViewer viewer) const override {
     global_->view(viewer);
-    check(PetscViewerASCIIPrintf(viewer, "%s\n", description_.c_str()));
+    print_line(viewer, description_);
     local_->view(viewer);
   }
 
@@ -144,19 +128,19 @@ class LocalSmoothing final : public Smoother<T> {
 }  // namespace
 
 std::vector<StretchedRegion> stretched_regions(const MacroMesh& mesh) {
-  constexpr std::array bounds{6.0, 18.0, 54.0};
   const MeshData& data = mesh.mesh().data();
   std::vector<double> stretches(data.cell_count());
   double worst = 0;
   for (int cell = 0; cell < data.cell_count(); ++cell) {
-    worst = std::max(worst, stretches[cell] = stretch(data.geometry(cell)));
+    worst = std::max(worst, stretches[cell] = data.geometry(cell).stretch());
   }
   worst = global_max(data.comm, worst);
   std::vector<StretchedRegion> regions;
-  for (const double bound : bounds) {
-    if (worst < 1.5 * bound) break;
+  for (const double bound : threshold::stretch_for_local_smoothing) {
+    if (worst < threshold::stretch_margin * bound) break;
     regions.push_back(region_beyond(mesh, stretches, bound));
-    regions.back().degree = static_cast<int>(std::min(worst, 3 * bound) / 2);
+    regions.back().degree =
+        static_cast<int>(std::min(worst, 3 * bound) / threshold::stretch_per_degree);
   }
   return regions;
 }

@@ -4,7 +4,10 @@
 
 #include "core/error.hpp"
 #include "core/matrix_builder.hpp"
-#include "core/vec.hpp"
+#include "core/view.hpp"
+#include "multigrid/coarse/inner_solvers.hpp"
+#include "multigrid/coarsening/generations.hpp"
+#include "multigrid/policy/diagonal.hpp"
 
 namespace terrace {
 namespace {
@@ -20,7 +23,7 @@ struct Region {
 /// Turns the matrix of each level into that of the next coarser one, in place.
 class Elimination {
  public:
-  explicit Elimination(const AssembledLevel& fine)
+  explicit Elimination(const FieldLevel& fine)
       : comm_(fine.matrix.comm),
         owners_(fine.matrix.columns),
         parents_(fine.generations->parents),
@@ -48,8 +51,8 @@ class Elimination {
     }
     couplings = exchange(comm_, std::move(couplings));
     Region region = region_of(generation, couplings);
-    for (const auto& letters : couplings) {
-      for (const Coupling& coupling : letters) share_column(coupling);
+    for (const auto& received : couplings) {
+      for (const Coupling& coupling : received) share_column(coupling);
     }
     for (const int i : generation) {
       for (const auto& [column, value] : std::exchange(rows_[i], {})) {
@@ -80,8 +83,8 @@ class Elimination {
   Region region_of(std::span<const int> generation, const ByRank<Coupling>& couplings) {
     Region region{{generation.begin(), generation.end()}};
     for (const int i : generation) places_[i] = 0;
-    for (const auto& letters : couplings) {
-      for (const Coupling& coupling : letters) {
+    for (const auto& received : couplings) {
+      for (const Coupling& coupling : received) {
         const auto i = static_cast<int>(coupling.row - owners_.first());
         if (std::exchange(places_[i], 0) < 0) region.rows.push_back(i);
       }
@@ -138,15 +141,18 @@ class Elimination {
 template <class T>
 class LocalLevel {
  public:
-  LocalLevel(Region region, int smooth_steps, const Equip<T>& equip)
+  LocalLevel(Region region, const SmootherInput<T>& input)
       : rows_(std::move(region.rows)),
         matrix_(to_petsc(region.matrix)),
         interpolation_(to_petsc(region.interpolation)),
         kept_(create_vector(region.matrix.comm, region.matrix.size())),
         scratch_(create_vector(region.matrix.comm, region.matrix.size())) {
-    layout_ = std::make_shared<RowLayout>(region.block,
-                                          unit_diagonal_scales(survey(region.block).diagonal));
-    equip({.matrix = region.block, .layout = layout_, .smooth_steps = smooth_steps}, level_);
+    layout_ =
+        std::make_shared<RowLayout>(region.block.comm, read_diagonal(region.block).unit_scales());
+    layout_->arrange(region.block);
+    const AssembledLevel level{{.matrix = region.block, .layout = layout_}};
+    smoother_ = make_smoother<T>({input.plan, level_operator<T>(level), input.steps, &level,
+                                  input.inner, InnerSolvers::any_level});
     for (Buffer<T>* buffer : {&b_, &x_, &work_}) *buffer = Buffer<T>(layout_->size());
   }
 
@@ -175,7 +181,7 @@ class LocalLevel {
   }
 
   [[nodiscard]] PetscInt size() const { return layout_->places.size(); }
-  [[nodiscard]] const Smoother<T>& smoother() const { return *level_.smoother; }
+  [[nodiscard]] const Smoother<T>& smoother() const { return *smoother_; }
 
  private:
   void gather(Vec all, Vec part) const {
@@ -191,31 +197,30 @@ class LocalLevel {
   void smooth(Pass pass) {
     const WriteEntries entries(kept_);
     layout_->enter(1.0, entries.data(), b_.data());
-    level_.smoother->smooth(pass, true, b_.data(), x_, work_);
+    smoother_->smooth(pass, true, b_.data(), x_, work_);
     layout_->leave(-1.0, x_.data(), entries.data());
   }
 
   std::vector<int> rows_;
   Handle<Mat> matrix_, interpolation_;
   Handle<Vec> kept_, scratch_;
-  std::shared_ptr<const RowLayout> layout_;
-  Level<T> level_;
+  std::shared_ptr<RowLayout> layout_;
+  std::unique_ptr<Smoother<T>> smoother_;
   Buffer<T> b_, x_, work_;
 };
 
 template <class T>
 class LocalSmoother final : public Smoother<T> {
  public:
-  LocalSmoother(const AssembledLevel& source, std::shared_ptr<Operator<T>> matrix,
-                const Equip<T>& equip)
-      : matrix_(std::move(matrix)),
+  LocalSmoother(const FieldLevel& source, const SmootherInput<T>& input)
+      : matrix_(input.matrix),
         layout_(source.layout),
         residual_(create_vector(source.matrix.comm, source.matrix.size())),
         correction_(create_vector(source.matrix.comm, source.matrix.size())) {
     Elimination elimination(source);
     const std::vector<std::vector<int>>& generations = source.generations->rows;
     for (auto rows = generations.rbegin(); rows != generations.rend(); ++rows) {
-      levels_.emplace_back(elimination.remove(*rows), source.smooth_steps, equip);
+      levels_.emplace_back(elimination.remove(*rows), input);
     }
   }
 
@@ -241,8 +246,7 @@ class LocalSmoother final : public Smoother<T> {
   void view(PetscViewer viewer) const override {
     std::string sizes;
     for (const LocalLevel<T>& level : levels_) sizes += text(" ", level.size());
-    check(PetscViewerASCIIPrintf(viewer, "local levels, finest first, smooth these unknowns:%s\n",
-                                 sizes.c_str()));
+    print_line(viewer, "local levels, finest first, smooth these unknowns:", sizes);
     levels_.front().smoother().view(viewer);
   }
 
@@ -264,17 +268,11 @@ class LocalSmoother final : public Smoother<T> {
 }  // namespace
 
 template <class T>
-std::unique_ptr<Smoother<T>> local_smoother(const AssembledLevel& source,
-                                            std::shared_ptr<Operator<T>> matrix,
-                                            const Equip<T>& equip) {
-  return std::make_unique<LocalSmoother<T>>(source, std::move(matrix), equip);
+std::unique_ptr<Smoother<T>> local_smoother(const SmootherInput<T>& input) {
+  return std::make_unique<LocalSmoother<T>>(input.entries->primal, input);
 }
 
-template std::unique_ptr<Smoother<float>> local_smoother(const AssembledLevel&,
-                                                         std::shared_ptr<Operator<float>>,
-                                                         const Equip<float>&);
-template std::unique_ptr<Smoother<double>> local_smoother(const AssembledLevel&,
-                                                          std::shared_ptr<Operator<double>>,
-                                                          const Equip<double>&);
+template std::unique_ptr<Smoother<float>> local_smoother(const SmootherInput<float>&);
+template std::unique_ptr<Smoother<double>> local_smoother(const SmootherInput<double>&);
 
 }  // namespace terrace

@@ -1,24 +1,18 @@
+// Local smoothing on an adaptive mesh: Brandt, "Multi-level adaptive solutions to boundary-value
+// problems".
 #pragma once
 
-#include <functional>
-
-#include "multigrid/assembled_levels.hpp"
-#include "multigrid/coarsening/generations.hpp"
+#include "multigrid/assembled_level.hpp"
+#include "multigrid/smoothers/smoothers.hpp"
 
 namespace terrace {
 
-/// Gives a level the operator and the smoother of an assembled matrix.
+/// Smooths each generation of an adaptive mesh in turn with the plan's smoother, on the way down
+/// before the coarse correction and on the way up after it. Each generation has a Galerkin matrix,
+/// of which only the rows at its own vertices and their neighbours are formed. They are no levels
+/// of the cycle, whose vectors would each have all unknowns; so the cost stays in proportion to
+/// those, however many generations there are. The matrix must be symmetric. Collective.
 template <class T>
-using Equip = std::function<void(const AssembledLevel&, Level<T>&)>;
-
-/// The two legs of a V-cycle through the generations of an adaptive mesh, as the smoother of its
-/// finest level. Each generation has a Galerkin matrix, of which only the rows at its own vertices
-/// and their neighbours are formed and smoothed. So set-up and cycle cost in proportion to the
-/// unknowns, however many generations there are. `matrix` is that of `source`, and symmetric.
-/// Collective.
-template <class T>
-[[nodiscard]] std::unique_ptr<Smoother<T>> local_smoother(const AssembledLevel& source,
-                                                          std::shared_ptr<Operator<T>> matrix,
-                                                          const Equip<T>& equip);
+[[nodiscard]] std::unique_ptr<Smoother<T>> local_smoother(const SmootherInput<T>& input);
 
 }  // namespace terrace

@@ -1,9 +1,18 @@
+// Each step relaxes the velocity, and then corrects the pressure by the divergence, through the
+// mass matrix: Gaspar, Notay, Oosterlee and Rodrigo, "A simple and efficient segregated smoother
+// for the discrete Stokes equations". With a polynomial on the velocity it needs only products.
 #include <cmath>
 
 #include "core/log.hpp"
-#include "core/vector_kernels.hpp"
-#include "multigrid/smoothers/polynomial_smoother.hpp"
-#include "multigrid/smoothers/saddle_smoothers.hpp"
+#include "core/noise.hpp"
+#include "core/view.hpp"
+#include "multigrid/assembled_level.hpp"
+#include "multigrid/coarse/coarse_solver.hpp"
+#include "multigrid/coarsening/algebraic.hpp"
+#include "multigrid/policy/thresholds.hpp"
+#include "multigrid/saddle_operator.hpp"
+#include "multigrid/smoothers/chebyshev.hpp"
+#include "multigrid/smoothers/smoothers.hpp"
 
 namespace terrace {
 namespace {
@@ -15,18 +24,43 @@ constexpr double damping_beside_polynomial = 0.8;
 constexpr int least_velocity_degree = 3;
 
 int velocity_degree(double stretch) {
-  return stretch < 3 ? least_velocity_degree : 2 + static_cast<int>(stretch);
+  return stretch < least_velocity_degree ? least_velocity_degree : 2 + static_cast<int>(stretch);
+}
+
+/// Whether the KSP on the velocity is a factorisation, as it is by default while that is
+/// affordable.
+template <class T>
+bool factorises_velocity(const SmootherInput<T>& input) {
+  return input.inner->chosen_type(input.height).empty() &&
+         factorisation_work(input.entries->primal.matrix.columns.size(), input.plan.dimension, 1) <=
+             threshold::flow_factorisation_work;
+}
+
+/// For one copy of the viscous block.
+template <class T>
+std::unique_ptr<CoarseSolver<T>> velocity_solver(const SmootherInput<T>& input, bool direct) {
+  const LogEvent event("TerraceFactor");
+  const Plan& plan = input.plan;
+  const FieldLevel& field = input.entries->primal;
+  const Handle<Mat> matrix = petsc_matrix(field.matrix, *field.layout, direct);
+  const OptionList options =
+      direct ? factorisation_options(matrix, plan.symmetric,
+                                     is_heavy(field.matrix.columns.size(), plan.dimension, 1))
+             : algebraic_options(matrix, {plan.hints.planar, true, true});
+  return std::make_unique<PetscSolver<T>>(input.inner->set_up(input.height, matrix, options),
+                                          *field.layout, direct);
 }
 
 template <class T>
 class UzawaSmoother final : public Smoother<T> {
  public:
-  UzawaSmoother(std::shared_ptr<SaddleOperator<T>> matrix, UzawaParts<T> parts, int steps)
-      : matrix_(std::move(matrix)),
-        velocity_solver_(std::move(parts.velocity_solver)),
-        exact_velocity_(parts.exact_velocity),
-        steps_(steps),
-        velocity_degree_(velocity_degree(parts.stretch)),
+  /// `with_ksp` puts a KSP in the place of the polynomial.
+  UzawaSmoother(const SmootherInput<T>& input, bool with_ksp)
+      : matrix_(as_saddle_operator(input.matrix)),
+        exact_velocity_(with_ksp && factorises_velocity(input)),
+        velocity_solver_(with_ksp ? velocity_solver(input, exact_velocity_) : nullptr),
+        velocity_degree_(velocity_degree(input.plan.stretch)),
+        steps_(input.steps_or(usual_steps())),
         defect_(matrix_->pressure_size()),
         correction_(defect_.size()),
         scratch_(defect_.size()),
@@ -58,14 +92,18 @@ class UzawaSmoother final : public Smoother<T> {
   [[nodiscard]] bool symmetric() const override { return false; }
 
   void view(PetscViewer viewer) const override {
-    check(PetscViewerASCIIPrintf(viewer, "smoother: uzawa, %d steps, pressure damping %.3g\n",
-                                 steps_, damping_));
+    print_line(viewer, "smoother: uzawa, ", steps_, " steps, pressure damping ", damping_);
     if (velocity_solver_) return velocity_solver_->view(viewer);
-    check(PetscViewerASCIIPrintf(viewer, "on the velocity: chebyshev, degree %d\n",
-                                 velocity_degree_));
+    print_line(viewer, "on the velocity: chebyshev, degree ", velocity_degree_);
   }
 
  private:
+  /// Fewer steps suffice if each does more, unless Chebyshev's weights can make use of more.
+  [[nodiscard]] int usual_steps() const {
+    const bool thorough = velocity_solver_ || velocity_degree_ > 2 * least_velocity_degree;
+    return thorough && !exact_velocity_ ? 4 : 6;
+  }
+
   /// With an exact velocity the steps iterate on the Schur complement, and Chebyshev's weights
   /// speed them up; with a rough one they would diverge. A few modes at an outlet lie well above
   /// the estimated spectrum.
@@ -104,7 +142,7 @@ class UzawaSmoother final : public Smoother<T> {
     Buffer<T> u(matrix_->velocity_size());
     Buffer<T> work(u.size());
     const GlobalIndex first = sum_before(matrix_->comm(), matrix_->pressure_size());
-    const std::span<const T> inverse = matrix_->parts().mass->inverse_diagonal();
+    const std::span<const T> inverse = matrix_->parts().mass->inverse_row_sums();
     for (int i = 0; i < defect_.size(); ++i) {
       defect_[i] = inverse[i] > 0 ? static_cast<T>(noise(first + i)) / std::sqrt(inverse[i]) : 0;
     }
@@ -125,10 +163,10 @@ class UzawaSmoother final : public Smoother<T> {
   }
 
   std::shared_ptr<SaddleOperator<T>> matrix_;
-  std::unique_ptr<CoarseSolver<T>> velocity_solver_;
   bool exact_velocity_;
-  int steps_;
+  std::unique_ptr<CoarseSolver<T>> velocity_solver_;
   int velocity_degree_;
+  int steps_;
   Buffer<T> defect_;
   Buffer<T> correction_;
   Buffer<T> scratch_;
@@ -139,36 +177,7 @@ class UzawaSmoother final : public Smoother<T> {
 
 }  // namespace
 
-template <class T>
-T* relax_by_chebyshev(Operator<T>& matrix, int degree, bool from_zero, const T* b, T* x, T* work) {
-  for (int k = 0; k < degree; ++k) {
-    const RelaxationStep step = chebyshev_step(k, 1);
-    if (from_zero && k == 0) {
-      scaled_product(matrix.local_size(), static_cast<T>(step.damping),
-                     matrix.inverse_diagonal().data(), b, work);
-    } else {
-      matrix.relax(step, b, x, k > (from_zero ? 1 : 0) ? work : nullptr, work);
-    }
-    std::swap(x, work);
-  }
-  return x;
-}
-
-template <class T>
-std::unique_ptr<Smoother<T>> uzawa_smoother(std::shared_ptr<SaddleOperator<T>> matrix,
-                                            UzawaParts<T> parts, const Settings& settings) {
-  // Fewer steps suffice if each does more, unless Chebyshev's weights can make use of more.
-  const bool thorough =
-      parts.velocity_solver || velocity_degree(parts.stretch) > 2 * least_velocity_degree;
-  const int steps = settings.smooth_steps.value_or(thorough && !parts.exact_velocity ? 4 : 6);
-  return std::make_unique<UzawaSmoother<T>>(std::move(matrix), std::move(parts), steps);
-}
-
-template float* relax_by_chebyshev(Operator<float>&, int, bool, const float*, float*, float*);
-template double* relax_by_chebyshev(Operator<double>&, int, bool, const double*, double*, double*);
-template std::unique_ptr<Smoother<float>> uzawa_smoother(std::shared_ptr<SaddleOperator<float>>,
-                                                         UzawaParts<float>, const Settings&);
-template std::unique_ptr<Smoother<double>> uzawa_smoother(std::shared_ptr<SaddleOperator<double>>,
-                                                          UzawaParts<double>, const Settings&);
+constinit const SmootherFactory uzawa_factory = factory_of<UzawaSmoother, false>();
+constinit const SmootherFactory uzawa_ksp_factory = factory_of<UzawaSmoother, true>();
 
 }  // namespace terrace

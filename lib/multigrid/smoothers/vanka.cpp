@@ -1,3 +1,5 @@
+// Each step solves in turn for each pressure and the velocities that it couples to: Vanka,
+// "Block-implicit multigrid solution of Navier-Stokes equations in primitive variables".
 #include <algorithm>
 #include <cmath>
 
@@ -6,7 +8,10 @@
 #include "core/halo.hpp"
 #include "core/log.hpp"
 #include "core/machine.hpp"
-#include "multigrid/smoothers/saddle_smoothers.hpp"
+#include "core/view.hpp"
+#include "multigrid/assembled_level.hpp"
+#include "multigrid/saddle_operator.hpp"
+#include "multigrid/smoothers/smoothers.hpp"
 
 namespace terrace {
 namespace {
@@ -20,9 +25,9 @@ struct OverlappingMatrix {
     T value;
   };
 
-  explicit OverlappingMatrix(const SaddleBlocks& blocks) {
-    const SparseRows whole = blocks.joined();
-    const RowLayout layout = blocks.layout();
+  explicit OverlappingMatrix(const AssembledLevel& level) {
+    const SparseRows whole = level.matrix();
+    const RowLayout layout = *level.layout();
     owners = layout.places;
     const std::vector<double> scale = with_ghosts(whole, layout.scale);
     std::vector<PetscInt> places(whole.size());
@@ -77,20 +82,23 @@ struct OverlappingMatrix {
 template <class T>
 class VankaSmoother final : public Smoother<T> {
  public:
-  VankaSmoother(std::shared_ptr<SaddleOperator<T>> matrix, const SaddleBlocks& blocks, int steps)
-      : matrix_(std::move(matrix)),
-        steps_(steps),
-        local_(blocks),
-        halo_(blocks.comm(), local_.owners, local_.ghosts),
+  /// Throws InputError if the patches' inverses would not fit in memory.
+  explicit VankaSmoother(const SmootherInput<T>& input)
+      : matrix_(as_saddle_operator(input.matrix)),
+        steps_(input.steps_or(2)),
+        local_(*input.entries),
+        halo_(matrix_->comm(), local_.owners, local_.ghosts),
         residual_(local_.rows.size()),
         correction_(local_.rows.size()),
         shares_(local_.rows.size()) {
-    form_patches(blocks);
+    const LogEvent event("TerracePatches");
+    form_patches(input.entries->constraint->pressure);
     double bytes = 0;
     for (const Patch& patch : patches_) bytes += sizeof(T) * std::pow(patch.unknowns.size(), 2);
-    require_memory(blocks.comm(), bytes, "the Vanka smoother, unlike -pc_terrace_smoother uzawa,");
+    require_memory(matrix_->comm(), bytes,
+                   "the Vanka smoother, unlike -pc_terrace_smoother uzawa,");
     std::vector<int> slots(local_.rows.size(), -1);
-    collectively(blocks.comm(), [&] {
+    collectively(matrix_->comm(), [&] {
       for (Patch& patch : patches_) invert(patch, slots);
     });
     halo_.accumulate(shares_.data() + size(), shares_.data());
@@ -114,7 +122,7 @@ class VankaSmoother final : public Smoother<T> {
   bool symmetric() const override { return false; }
 
   void view(PetscViewer viewer) const override {
-    check(PetscViewerASCIIPrintf(viewer, "smoother: vanka, %d steps\n", steps_));
+    print_line(viewer, "smoother: vanka, ", steps_, " steps");
   }
 
  private:
@@ -128,8 +136,8 @@ class VankaSmoother final : public Smoother<T> {
   [[nodiscard]] int size() const { return matrix_->local_size(); }
 
   /// The discontinuous pressures of one cell form one patch; any other pressure has its own.
-  void form_patches(const SaddleBlocks& blocks) {
-    const SparseRows& mass = blocks.mass;
+  void form_patches(const FieldLevel& pressure) {
+    const SparseRows& mass = pressure.matrix;
     const int split = matrix_->velocity_size();
     std::vector<T> is_velocity(local_.rows.size());
     std::fill_n(is_velocity.begin(), split, T{1});
@@ -138,8 +146,7 @@ class VankaSmoother final : public Smoother<T> {
       return mass.column.subspan(mass.start[i], mass.start[i + 1] - mass.start[i]);
     };
     for (int i = 0; i < mass.size(); ++i) {
-      if (blocks.pressure_layout.place[i] < 0 ||
-          shares_[split + blocks.pressure_layout.place[i]] != 0)
+      if (pressure.layout->place[i] < 0 || shares_[split + pressure.layout->place[i]] != 0)
         continue;
       const bool isolated = std::ranges::all_of(row_of(i), [&](PetscInt j) {
         return j < mass.size() && std::ranges::equal(row_of(i), row_of(j));
@@ -147,7 +154,7 @@ class VankaSmoother final : public Smoother<T> {
       std::vector<int> unknowns;
       for (const PetscInt j : row_of(i)) {
         if (j != i && !isolated) continue;
-        const int row = split + blocks.pressure_layout.place[j];
+        const int row = split + pressure.layout->place[j];
         unknowns.push_back(row);
         for (const auto& entry : local_.rows[row]) {
           if (is_velocity[entry.column] != 0) unknowns.push_back(entry.column);
@@ -169,7 +176,8 @@ class VankaSmoother final : public Smoother<T> {
   }
 
   void invert(Patch& patch, std::vector<int>& slots) const {
-    // It keeps a patch regular if a pressure sees too few free velocities.
+    // It keeps a patch regular if a pressure sees too few free velocities, or if those are the
+    // dependent functions of a covering.
     constexpr double shift = 1e-4;
     const auto n = static_cast<int>(patch.unknowns.size());
     for (int k = 0; k < n; ++k) slots[patch.unknowns[k]] = k;
@@ -179,7 +187,7 @@ class VankaSmoother final : public Smoother<T> {
       for (const auto& [column, value] : local_.rows[row]) {
         if (slots[column] >= 0) block(slots[column], k) = value;
       }
-      if (row >= matrix_->velocity_size() && row < size()) block(k, k) -= shift;
+      block(k, k) += row >= matrix_->velocity_size() && row < size() ? -shift : shift;
     }
     for (const int i : patch.unknowns) slots[i] = -1;
     const DenseMatrix result = inverse(block);
@@ -215,17 +223,6 @@ class VankaSmoother final : public Smoother<T> {
 
 }  // namespace
 
-template <class T>
-std::unique_ptr<Smoother<T>> vanka_smoother(std::shared_ptr<SaddleOperator<T>> matrix,
-                                            const SaddleBlocks& blocks, const Settings& settings) {
-  const LogEvent event("TerracePatches");
-  return std::make_unique<VankaSmoother<T>>(std::move(matrix), blocks,
-                                            settings.smooth_steps.value_or(2));
-}
-
-template std::unique_ptr<Smoother<float>> vanka_smoother(std::shared_ptr<SaddleOperator<float>>,
-                                                         const SaddleBlocks&, const Settings&);
-template std::unique_ptr<Smoother<double>> vanka_smoother(std::shared_ptr<SaddleOperator<double>>,
-                                                          const SaddleBlocks&, const Settings&);
+constinit const SmootherFactory vanka_factory = factory_of<VankaSmoother>();
 
 }  // namespace terrace

@@ -1,0 +1,91 @@
+// A level that has a matrix, in double precision and in the caller's units, as set-up works on it.
+// Every function that is not const is collective, and so are those that return a matrix or layout.
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "multigrid/coarsening/discretisation.hpp"
+#include "multigrid/coarsening/nodes.hpp"
+#include "sparse/galerkin.hpp"
+#include "sparse/row_layout.hpp"
+
+namespace terrace {
+
+/// The unknowns of one field on one level.
+struct FieldLevel {
+  /// The field's own block; for a pressure, its mass matrix.
+  SparseRows matrix;
+  /// The same, if it came as a PETSc matrix.
+  Handle<Mat> original;
+  /// It leaves out Dirichlet rows, and coarse functions that have no energy.
+  std::shared_ptr<RowLayout> layout;
+  /// May be null.
+  std::shared_ptr<const Discretisation> discretisation;
+  int block_size = 1;
+  /// What locate() found.
+  std::optional<FlatPositions> positions;
+
+  /// From the next coarser level. Its rows are empty where the layout leaves rows out.
+  SparseRows prolongation;
+  std::optional<GalerkinProduct> galerkin;
+  /// See CoarseSpace.
+  std::shared_ptr<const Generations> generations;
+
+  /// Null if the discretisation knows no positions. Throws InputError if they do not fit.
+  const FlatPositions* locate();
+  /// Throws InputError unless the matrix has so many rows on every rank.
+  void require_rows(std::size_t rows) const;
+};
+
+/// What a saddle point [A G; G^T -C] has beyond A.
+struct Constraint {
+  FieldLevel pressure;
+  SparseRows gradient;
+  std::optional<SparseRows> stabilisation;
+  /// G^T D^-1 G, where D holds the absolute row sums of A. The last level has none.
+  SparseRows laplacian;
+  /// These keep the patterns of the next level's gradient and stabilisation.
+  std::optional<GalerkinProduct> gradient_product;
+  std::optional<GalerkinProduct> stabilisation_product;
+
+  /// G^T D^-1 G + weight C
+  [[nodiscard]] SparseRows diagonal_schur_complement(double weight) const;
+};
+
+struct AssembledLevel {
+  FieldLevel primal;
+  /// See System.
+  int copies = 1;
+  std::optional<Constraint> constraint;
+  /// For -ksp_view.
+  std::string origin;
+  /// The degree of Chebyshev smoothing that suits an elliptic level.
+  int smooth_steps = 0;
+
+  [[nodiscard]] MPI_Comm comm() const { return primal.matrix.comm; }
+  /// On all ranks: those of the matrix, and those of them that the layouts keep.
+  [[nodiscard]] GlobalIndex rows() const;
+  [[nodiscard]] GlobalIndex unknowns() const;
+  /// The layout of whole vectors: each copy of the primal field in turn, and then the pressure.
+  [[nodiscard]] std::shared_ptr<const RowLayout> layout() const;
+  /// The whole matrix, in that order of the fields.
+  [[nodiscard]] SparseRows matrix() const;
+};
+
+/// The kernels of a level. `spent` may be those of the same level, whose memory they then take.
+template <class T>
+[[nodiscard]] std::shared_ptr<Operator<T>> level_operator(const AssembledLevel& level,
+                                                          Operator<T>* spent = nullptr);
+template <class T>
+[[nodiscard]] std::unique_ptr<LevelTransfer<T>> level_transfer(const AssembledLevel& fine,
+                                                               const AssembledLevel& coarse);
+
+/// A matrix for PETSc's solvers, which later changes of the caller's do not reach. It is S A S if
+/// `scaled`, and has unit rows where the layout has none.
+[[nodiscard]] Handle<Mat> petsc_matrix(const SparseRows& matrix, const RowLayout& layout,
+                                       bool scaled);
+/// The same, unscaled, with the block size and the near null space of the original.
+[[nodiscard]] Handle<Mat> petsc_matrix(const FieldLevel& field);
+
+}  // namespace terrace

@@ -1,0 +1,182 @@
+#include "multigrid/coarsening/coarsening.hpp"
+
+#include "core/error.hpp"
+#include "core/log.hpp"
+#include "multigrid/coarsening/materials.hpp"
+#include "multigrid/coarsening/projection.hpp"
+#include "multigrid/policy/row_samples.hpp"
+#include "multigrid/policy/thresholds.hpp"
+#include "sparse/block_rows.hpp"
+
+namespace terrace {
+namespace {
+
+/// Follows a field's discretisation, through lower elements and coarser meshes or DMs.
+class MeshSource final : public LevelSource {
+ public:
+  explicit MeshSource(Settings settings) : settings_(std::move(settings)) {}
+
+  std::variant<Step, Obstacle> step(FieldLevel& fine) override {
+    const LogEvent event("TerraceCoarsen");
+    const auto coarse =
+        fine.discretisation ? fine.discretisation->coarsen(settings_) : std::nullopt;
+    if (!coarse) return Obstacle();
+    SparseRows prolongation = sparse_rows(coarse->prolongation);
+    fine.require_rows(prolongation.size());
+    if (prolongation.columns.size() == 0) return Obstacle();
+    return Step{std::move(prolongation), coarse->origin,
+                settings_.galerkin == true ? Handle<Mat>() : coarse->matrix, coarse->discretisation,
+                coarse->generations};
+  }
+
+ private:
+  Settings settings_;
+};
+
+LevelSize size_of(const AssembledLevel& level) {
+  const FieldLevel& field = level.primal;
+  return {field.matrix.columns.size(),
+          global_sum<GlobalIndex>(level.comm(), field.matrix.entries()),
+          field.discretisation ? field.discretisation->smooth_steps() : std::nullopt};
+}
+
+/// The levels that one source adds to those before it.
+class Stage {
+ public:
+  Stage(SourceKind source, std::vector<AssembledLevel>& levels, const Plan& plan,
+        const InnerSolvers& inner)
+      : source_(source), levels_(levels), first_(levels.size() - 1), plan_(plan) {
+    Settings by_products = plan.settings;  // Only the primal field can be discretised anew.
+    by_products.galerkin = true;
+    for (auto [field, settings] : {std::pair(&primal_, plan.settings), {&pressure_, by_products}}) {
+      *field = source == SourceKind::meshes      ? std::make_unique<MeshSource>(settings)
+               : source == SourceKind::coverings ? covering_source(settings)
+                                                 : algebraic_source(plan, inner);
+    }
+  }
+
+  /// Returns why it ended before the plan's last level, if there is a reason to tell.
+  std::string run(bool keep_patterns) {
+    std::optional<Obstacle> obstacle;
+    while (!obstacle && !plan_.is_last(std::ssize(levels_), levels_.back().unknowns()))
+      obstacle = descend(keep_patterns);
+    if (lets_convection_dominate()) {
+      obstacle = {"the matrix is far from symmetric on the coarser meshes"};
+      withdraw_to(first_);
+    }
+    if (obstacle && leaves_algebraic_multigrid_a_poor_start()) withdraw_to(first_);
+    if (made_levels()) set_smoothing_steps();
+    return obstacle.value_or(Obstacle()).reason;
+  }
+
+  [[nodiscard]] bool made_levels() const { return levels_.size() > first_ + 1; }
+
+ private:
+  std::optional<Obstacle> descend(bool keep_patterns) {
+    AssembledLevel& fine = levels_.back();
+    auto primal = primal_->step(fine.primal);
+    if (const auto* obstacle = std::get_if<Obstacle>(&primal)) return *obstacle;
+    std::optional<Step> pressure;
+    if (fine.constraint) {
+      FieldLevel& field = fine.constraint->pressure;
+      auto step = pressure_->step(field);
+      const auto* obstacle = std::get_if<Obstacle>(&step);
+      if (obstacle != nullptr && source_ != SourceKind::meshes) return *obstacle;
+      // A pressure whose meshes have run out waits for the velocity.
+      pressure = obstacle == nullptr
+                     ? std::get<Step>(std::move(step))
+                     : Step{diagonal_matrix(fine.comm(), std::vector(field.matrix.size(), 1.0)),
+                            "as above",
+                            {},
+                            field.discretisation};
+    }
+    levels_.push_back(level_below(fine, std::get<Step>(primal), pressure, keep_patterns));
+    if (!last_level_misses_jumps()) return std::nullopt;
+    withdraw_to(levels_.size() - 2);
+    return Obstacle{"the given meshes do not follow the jumps of the coefficient"};
+  }
+
+  [[nodiscard]] bool last_level_misses_jumps() const {
+    const AssembledLevel& fine = levels_.end()[-2];
+    const FieldLevel& field = fine.primal;
+    return source_ == SourceKind::meshes && plan_.meshes_must_follow_jumps && !field.generations &&
+           field.discretisation->holds_values() && fine.unknowns() > plan_.largest_factorised &&
+           straddles_jumps(field.prolongation, field.layout->scale,
+                           levels_.back().primal.layout->scale);
+  }
+
+  /// Convection weighs more on each coarser mesh, so the last one tells.
+  [[nodiscard]] bool lets_convection_dominate() const {
+    const FieldLevel& last = levels_.back().primal;
+    return source_ == SourceKind::meshes && plan_.meshes_must_stay_diffusive && made_levels() &&
+           skew_percentage(last.matrix, last.layout->scale) >= threshold::skew_percentage;
+  }
+
+  [[nodiscard]] bool leaves_algebraic_multigrid_a_poor_start() const {
+    const GlobalIndex left = levels_.back().unknowns();
+    return source_ == SourceKind::coverings && !plan_.saddle_point &&
+           left > plan_.largest_factorised &&
+           left >= levels_[first_].unknowns() / threshold::lasting_coarsening;
+  }
+
+  void withdraw_to(std::size_t last) {
+    levels_.resize(last + 1);
+    FieldLevel& field = levels_.back().primal;
+    field.prolongation = {};
+    field.galerkin.reset();
+    field.generations = nullptr;
+  }
+
+  void set_smoothing_steps() {
+    const std::span<AssembledLevel> own = std::span(levels_).subspan(first_);
+    std::vector<LevelSize> sizes(own.size());
+    std::ranges::transform(own, sizes.begin(), size_of);
+    const std::vector<int> steps = smoothing_steps(plan_, source_, primal_->aggregates(), sizes);
+    for (std::size_t k = 0; k < own.size(); ++k) own[k].smooth_steps = steps[k];
+  }
+
+  SourceKind source_;
+  std::vector<AssembledLevel>& levels_;
+  std::size_t first_;
+  const Plan& plan_;
+  std::unique_ptr<LevelSource> primal_;
+  std::unique_ptr<LevelSource> pressure_;
+};
+
+void finish(FieldLevel& field) {
+  if (!field.layout->is_arranged()) field.layout->arrange(field.matrix);
+  field.positions.reset();
+}
+
+}  // namespace
+
+Outcome coarsen(std::vector<AssembledLevel>& levels, const Plan& plan, const InnerSolvers& inner,
+                bool keep_patterns) {
+  Outcome outcome;
+  const auto wants_algebraic = [&] {
+    const GlobalIndex left = levels.back().unknowns();
+    return !plan.is_last(std::ssize(levels), left) &&
+           (left > plan.largest_factorised || plan.settings.coarsening == SourceKind::algebraic);
+  };
+  for (const SourceKind source : plan.sources) {
+    if (source == SourceKind::algebraic && !wants_algebraic()) break;
+    Stage stage(source, levels, plan, inner);
+    if (std::string reason = stage.run(keep_patterns); !reason.empty())
+      outcome.obstacles.push_back(std::move(reason));
+    if (stage.made_levels()) outcome.sources.push_back(source);
+  }
+  outcome.algebraic = std::ranges::count(outcome.sources, SourceKind::algebraic) > 0 ||
+                      (wants_algebraic() && !plan.saddle_point);
+  for (AssembledLevel& level : levels) {
+    outcome.rediscretised |= &level != levels.data() && level.primal.original;
+    finish(level.primal);
+    if (level.constraint) finish(level.constraint->pressure);
+  }
+  return outcome;
+}
+
+void project_again(std::vector<AssembledLevel>& levels, bool keep_patterns) {
+  for (std::size_t k = 1; k < levels.size(); ++k) project(levels[k - 1], levels[k], keep_patterns);
+}
+
+}  // namespace terrace

@@ -1,0 +1,51 @@
+#include "multigrid/policy/diagnosis.hpp"
+
+#include <algorithm>
+
+#include "multigrid/policy/row_samples.hpp"
+#include "multigrid/top_level.hpp"
+
+namespace terrace {
+
+int RowSample::percentage_above(double bound) const {
+  const auto above = values.end() - std::ranges::upper_bound(values, bound);
+  return values.empty() ? 0 : static_cast<int>(100 * above / std::ssize(values));
+}
+
+double RowSample::exceeded_by(int percentage) const {
+  return values.empty() ? 0 : values[(values.size() - 1) * (100 - percentage) / 100];
+}
+
+Diagnosis diagnose(const System& system, TopLevel& top) {
+  FieldLevel& field = top.level.primal;
+  const std::vector<double>& scale = field.layout->scale;
+  MatNullSpace near_null_space = nullptr;
+  if (field.original) check(MatGetNearNullSpace(field.original, &near_null_space));
+  Diagnosis diagnosis{
+      .unknowns = top.level.unknowns(),
+      .dirichlet_rows = top.dirichlet.count(),
+      .saddle_point = system.pressure.has_value(),
+      .matrix_free_levels = system.matrix_free ? system.matrix_free->count() : 0,
+      .symmetric = top.symmetric,
+      .rows_scaled = top.rows_scaled,
+      .diagonal_has_one_sign = top.diagonal_has_one_sign,
+      .constants_nearly_null = !near_null_space || annihilates_constants(field.matrix, scale),
+      .obtuse = has_positive_couplings(field.matrix, scale),
+      .has_meshes = system.primal && system.primal->has_meshes(),
+      .holds_values = !system.primal || system.primal->holds_values(),
+      .pressure_described = system.pressure && system.pressure->discretisation,
+      .typical_stretch = system.stretch};
+  if (const FlatPositions* positions = field.locate()) {
+    auto [stretch, anisotropy] = sample_stretch(field.matrix, scale, *positions);
+    diagnosis.dimension = positions->dimension;
+    diagnosis.stretch = std::move(stretch);
+    // The entries in the rows of derivatives say nothing of the coefficient.
+    if (diagnosis.holds_values) {
+      diagnosis.anisotropy = std::move(anisotropy);
+      diagnosis.jump_percentage = jump_percentage(field.matrix, scale);
+    }
+  }
+  return diagnosis;
+}
+
+}  // namespace terrace

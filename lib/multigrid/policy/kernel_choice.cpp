@@ -1,0 +1,99 @@
+#include "multigrid/policy/kernel_choice.hpp"
+
+#include <cmath>
+
+#include "core/error.hpp"
+#include "core/log.hpp"
+#include "core/options.hpp"
+#include "fem/element.hpp"
+#include "fem/nonconforming.hpp"
+#include "mesh/mesh_data.hpp"
+#include "multigrid/coarsening/space_levels.hpp"
+#include "multigrid/policy/thresholds.hpp"
+#include "multigrid/smoothers/smoothers.hpp"
+
+namespace terrace {
+namespace {
+
+/// The levels that lower the degree, down to the last one, which is `lowest`.
+int degree_steps(const Mesh& mesh, const Element& element, int lowest) {
+  const bool done = element.family().is_lagrange() && element.family().degree <= lowest;
+  return done ? 0 : 1 + degree_steps(mesh, lower_element(mesh, element).value(), lowest);
+}
+
+/// All the lattice's levels but the last are smoothed, and the options may ask for fewer levels or
+/// a larger coarse one. A flow keeps its quadratic velocity on all of them.
+int deepest_allowed(const MeshHierarchy& meshes, const Element& element, bool saddle_point,
+                    const Settings& settings) {
+  const Mesh& mesh = meshes.mesh;
+  int depth = meshes.refinements;
+  if (settings.levels)
+    depth =
+        std::min(depth, *settings.levels - 1 - degree_steps(mesh, element, saddle_point ? 2 : 1));
+  const PetscInt usual =
+      saddle_point ? threshold::saddle_point_coarse_size : threshold::coarse_size;
+  if (settings.coarse_size.value_or(usual) > usual) {
+    const int per_vertex = saddle_point ? 1 + (mesh.dimension() << mesh.dimension()) : 1;
+    const auto unknowns = static_cast<double>(per_vertex * mesh.summary().vertices);
+    const double growth = std::log2(*settings.coarse_size / unknowns) / mesh.dimension();
+    depth = std::min(depth, meshes.refinements - static_cast<int>(std::max(growth, 0.0)));
+  }
+  return depth;
+}
+
+/// What in the settings speaks against matrix-free levels.
+std::string objection(const Mesh& mesh, const Element& element, bool saddle_point,
+                      const Settings& settings) {
+  const std::string pc_type = find_option(settings.prefix, "pc_type").value_or("");
+  if (!pc_type.empty() && pc_type != "terrace" && pc_type != PCSHELL && pc_type != PCNONE)
+    return "the preconditioner needs the matrix's entries";
+  if (settings.transfer != Settings().transfer) return text("the transfer is ", settings.transfer);
+  if (settings.coarsening.value_or(SourceKind::meshes) != SourceKind::meshes)
+    return "the levels are not to come from the meshes";
+  if (settings.coarse_element == CoarseElement::same && lower_element(mesh, element))
+    return "the coarse levels are to keep the element";
+  if (settings.smoother) {
+    const SmootherKind* kind = find_smoother(*settings.smoother, saddle_point);
+    if (kind == nullptr || kind->needs.entries) return "the smoother needs the matrix's entries";
+  }
+  if (saddle_point && settings.kernel == Kernel::automatic &&
+      typical_stretch(mesh) > threshold::stretch_for_matrix_free_uzawa)
+    return "the cells are stretched";
+  return {};
+}
+
+}  // namespace
+
+double typical_stretch(const Mesh& mesh) {
+  // Refinement keeps the shapes.
+  if (const std::optional<Nesting>& nesting = mesh.data().nesting)
+    return typical_stretch(nesting->parent);
+  double squares = 0;
+  for (int cell = 0; cell < mesh.local_cells(); ++cell)
+    squares +=
+        std::pow(std::min(mesh.data().geometry(cell).stretch(), threshold::stretch_of_slivers), 2);
+  return std::sqrt(global_sum(mesh.comm(), squares) /
+                   global_sum<double>(mesh.comm(), mesh.local_cells()));
+}
+
+int matrix_free_refinements(const MeshHierarchy& meshes, const Element& element, bool saddle_point,
+                            std::string obstacle, const Settings& settings) {
+  if (settings.kernel == Kernel::assembled) return 0;
+  if (obstacle.empty()) obstacle = objection(meshes.mesh, element, saddle_point, settings);
+  MPI_Comm comm = meshes.mesh.comm();
+  if (obstacle.empty() && global_any(comm, is_nonparametric_on(meshes.mesh.data(), element))) {
+    if (settings.kernel == Kernel::matrix_free) {
+      notice(comm,
+             "the problem is assembled: the matrix-free kernel for Rannacher-Turek elements needs "
+             "parallelograms or parallelepipeds");
+    }
+    return 0;
+  }
+  const int depth = obstacle.empty() ? deepest_allowed(meshes, element, saddle_point, settings) : 0;
+  if (depth > 0 || settings.kernel == Kernel::automatic) return std::max(depth, 0);
+  throw InputError(text("no matrix-free kernel serves this problem, because ",
+                        obstacle.empty() ? "the options leave too few levels" : obstacle,
+                        "; use -pc_terrace_kernel auto"));
+}
+
+}  // namespace terrace

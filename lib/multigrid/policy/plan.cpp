@@ -1,0 +1,275 @@
+#include "multigrid/policy/plan.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "core/error.hpp"
+#include "multigrid/policy/thresholds.hpp"
+#include "multigrid/smoothers/smoothers.hpp"
+
+namespace terrace {
+namespace {
+
+/// Empty if a source with this limit bears the stretch. Otherwise a point smoother leaves error
+/// that levels coarsened alike in all directions cannot hold.
+std::string stretch_obstacle(const Diagnosis& diagnosis, threshold::StretchLimit limit) {
+  const int stretched = diagnosis.stretch.percentage_above(limit.stretch);
+  const int anisotropic = diagnosis.anisotropy.percentage_above(limit.stretch);
+  if (std::max(stretched, anisotropic) < limit.percentage) return {};
+  return text(
+      stretched >= anisotropic ? "the cells are stretched" : "the coefficient is anisotropic",
+      " at about ", std::max(stretched, anisotropic), "% of the nodes");
+}
+
+/// What makes coverings impossible, and not just slow.
+std::string covering_impossibility(const Diagnosis& diagnosis) {
+  if (!diagnosis.dimension) {
+    return "nothing is known of where the unknowns lie; call PCSetCoordinates or give the solver a "
+           "DM to get geometric levels";
+  }
+  return diagnosis.dimension == 0 ? "the coordinates of all nodes coincide; check them" : "";
+}
+
+/// What speaks against coverings, stretch aside.
+std::string covering_obstacle(const Diagnosis& diagnosis) {
+  if (!diagnosis.symmetric && !diagnosis.saddle_point) return "the matrix is not symmetric";
+  if (!diagnosis.diagonal_has_one_sign) return "the diagonal has entries of both signs";
+  if (!diagnosis.constants_nearly_null && !diagnosis.has_meshes)
+    return "the near null space is not one of linear fields";
+  if (diagnosis.jump_percentage > threshold::jump_percentage)
+    return "the coefficient jumps nearly everywhere";
+  return {};
+}
+
+bool is_algebraic_multigrid(std::string_view pc_type) {
+  return pc_type == PCHYPRE || pc_type == PCGAMG || pc_type == PCML || pc_type == PCHMG;
+}
+
+void plan_sources(const Diagnosis& diagnosis, Plan& plan) {
+  const std::optional<SourceKind> chosen = plan.settings.coarsening;
+  const auto is_open = [&](SourceKind source) { return chosen.value_or(source) <= source; };
+  const bool judges_meshes = !chosen && !plan.saddle_point;
+  if (judges_meshes && diagnosis.has_meshes && diagnosis.holds_values &&
+      diagnosis.unknowns > plan.largest_factorised) {
+    plan.obstacle = stretch_obstacle(diagnosis, threshold::stretch_for_meshes);
+    plan.hints.anisotropic = !plan.obstacle.empty();
+  }
+  if (diagnosis.has_meshes && plan.obstacle.empty() && is_open(SourceKind::meshes))
+    plan.sources.push_back(SourceKind::meshes);
+  plan.meshes_must_follow_jumps = judges_meshes && diagnosis.holds_values;
+  plan.meshes_must_stay_diffusive = judges_meshes && !diagnosis.symmetric &&
+                                    find_smoother(plan.smoother, false)->needs.real_spectrum;
+
+  if (!is_open(SourceKind::coverings)) plan.obstacle = "-pc_terrace_coarsening asks for it";
+  if (plan.obstacle.empty()) plan.obstacle = covering_impossibility(diagnosis);
+  if (plan.obstacle.empty() && chosen != SourceKind::coverings) {
+    plan.obstacle = covering_obstacle(diagnosis);
+    if (plan.obstacle.empty()) {
+      plan.obstacle = stretch_obstacle(diagnosis, threshold::stretch_for_coverings);
+      plan.hints.anisotropic = !plan.obstacle.empty();
+    }
+  }
+  if (plan.obstacle.empty()) plan.sources.push_back(SourceKind::coverings);
+
+  // Our cycle on algebraic levels needs a positive spectrum. Those of two fields need not be
+  // stable.
+  const bool suitable =
+      diagnosis.symmetric && diagnosis.diagonal_has_one_sign && !plan.saddle_point;
+  if ((suitable || chosen == SourceKind::algebraic) &&
+      !is_algebraic_multigrid(plan.settings.coarse_solver))
+    plan.sources.push_back(SourceKind::algebraic);
+}
+
+void plan_elliptic_smoothing(Plan& plan) {
+  plan.smoother = plan.matrix_free_smoother = plan.settings.smoother.value_or("chebyshev");
+  if (find_smoother(plan.smoother, false) != nullptr) return;
+  throw InputError(text("the smoother ", plan.smoother, " is for saddle point systems; choose ",
+                        smoother_names(false)));
+}
+
+/// Braess and Sarazin's smoother is the fastest on fair cells, and knows the true pressure coupling
+/// where a coarse level is too thin for any velocity.
+void plan_flow_smoothing(const Diagnosis& diagnosis, Plan& plan) {
+  const double sampled = std::max(diagnosis.stretch.exceeded_by(threshold::common_percentage),
+                                  diagnosis.anisotropy.exceeded_by(threshold::common_percentage));
+  plan.stretch =
+      diagnosis.typical_stretch.value_or(threshold::stretch_per_sampled_stretch * sampled);
+  plan.smoother = plan.settings.smoother.value_or(
+      plan.stretch < threshold::stretch_for_braess_sarazin ? "braess_sarazin"
+      : plan.stretch < threshold::stretch_for_uzawa        ? "uzawa"
+                                                           : "petsc");
+  plan.matrix_free_smoother = plan.settings.smoother.value_or("uzawa");
+  // A smoother for elliptic problems can serve the velocity alone.
+  plan.block_triangular = find_smoother(plan.smoother, true) == nullptr;
+}
+
+void plan_sizes(Plan& plan) {
+  const PetscInt usual =
+      plan.saddle_point ? threshold::saddle_point_coarse_size : threshold::coarse_size;
+  plan.coarse_size = plan.settings.coarse_size.value_or(usual);
+  plan.largest_factorised = threshold::elliptic_factorisation_size;
+  if (plan.saddle_point) {
+    const double unit = factorisation_work(1, plan.dimension, plan.dimension + 1);
+    plan.largest_factorised = std::llround(
+        std::pow(threshold::flow_factorisation_work / unit, plan.dimension == 3 ? 0.5 : 2.0 / 3));
+    // On such cells the smoother would factorise the velocity block anyway.
+    if (plan.coarse_size == usual && plan.stretch >= threshold::stretch_for_uzawa)
+      plan.coarse_size = plan.largest_factorised;
+  }
+  plan.largest_factorised = std::max(plan.largest_factorised, plan.coarse_size);
+}
+
+void require_matrix_free_smoother(const Plan& plan) {
+  const SmootherKind* kind = find_smoother(plan.matrix_free_smoother, plan.saddle_point);
+  if (kind != nullptr && !kind->needs.entries) return;
+  throw InputError(text("matrix-free levels cannot take the smoother ", plan.matrix_free_smoother,
+                        "; choose another, or -pc_terrace_kernel assembled"));
+}
+
+std::vector<int> steps_on_coverings(std::span<const LevelSize> levels) {
+  std::vector<int> steps(levels.size(), threshold::steps_on_lower_coverings);
+  const LevelSize& top = levels[0];
+  // Long rows tell of a higher degree or of several components.
+  const bool long_rows = top.entries > threshold::longest_linear_row * top.rows;
+  // Smoothing counts most on the finer of two levels, so a costly covering yields some to it.
+  const int costly = 2 * levels[1].entries > top.entries ? 1 : 0;
+  steps[0] =
+      top.element_steps.value_or(threshold::steps_above_coverings + int{long_rows}) + 2 * costly;
+  steps[1] = threshold::steps_above_coverings - costly;
+  return steps;
+}
+
+int steps_on_algebraic_levels(const AlgebraicHints& hints, bool aggregates, int element_steps) {
+  if (hints.anisotropic && element_steps >= threshold::steps_of_demanding_element)
+    return 4 * element_steps;
+  if (hints.anisotropic && hints.obtuse) return aggregates ? 16 : 6;
+  if (aggregates) return hints.anisotropic ? 8 : 4;
+  return hints.planar ? 2 : 3;
+}
+
+}  // namespace
+
+Plan make_plan(const Diagnosis& diagnosis, const Settings& settings) {
+  if (settings.kernel == Kernel::matrix_free && diagnosis.matrix_free_levels == 0)
+    throw InputError("no matrix-free kernel serves this matrix; use -pc_terrace_kernel auto");
+  const int dimension = diagnosis.dimension.value_or(0) == 0 ? 3 : *diagnosis.dimension;
+  Plan plan{.settings = settings,
+            .saddle_point = diagnosis.saddle_point,
+            .symmetric = diagnosis.symmetric,
+            .dimension = dimension,
+            .hints = {.planar = dimension < 3, .obtuse = diagnosis.obtuse}};
+  if (settings.levels)
+    plan.most_levels = std::max(1, *settings.levels - diagnosis.matrix_free_levels);
+  plan.saddle_point ? plan_flow_smoothing(diagnosis, plan) : plan_elliptic_smoothing(plan);
+  if (diagnosis.matrix_free_levels > 0) require_matrix_free_smoother(plan);
+  plan_sizes(plan);
+  if (plan.block_triangular) return plan;
+  if (plan.saddle_point && !diagnosis.pressure_described &&
+      settings.coarsening != SourceKind::algebraic) {
+    plan.obstacle = "nothing is known of where the pressures lie";
+  } else {
+    plan_sources(diagnosis, plan);
+  }
+  return plan;
+}
+
+std::vector<std::string> describe(const Diagnosis& diagnosis, const Plan& plan) {
+  std::vector<std::string> lines{
+      text("matrix: ", diagnosis.saddle_point ? "a saddle point, whose velocity block is " : "",
+           diagnosis.symmetric ? "symmetric" : "unsymmetric")};
+  if (diagnosis.rows_scaled) lines.emplace_back("the rows are scaled to make the matrix symmetric");
+  if (diagnosis.dirichlet_rows > 0)
+    lines.push_back(text("Dirichlet rows, solved outside the cycle: ", diagnosis.dirichlet_rows));
+  if (!diagnosis.stretch.values.empty()) {
+    lines.push_back(text("nodes in ", plan.dimension, " dimensions; a tenth are stretched beyond ",
+                         std::lround(diagnosis.stretch.exceeded_by(10)), " to 1, and ",
+                         diagnosis.jump_percentage, "% lie at a jump"));
+  }
+  std::string order = diagnosis.matrix_free_levels > 0 ? "matrix-free levels, then " : "";
+  for (const SourceKind source : plan.sources) {
+    order += source == SourceKind::meshes      ? "coarser meshes and elements, then "
+             : source == SourceKind::coverings ? "coverings, then "
+                                               : "algebraic levels, then ";
+  }
+  lines.push_back(text("plan, down to ", plan.coarse_size,
+                       " unknowns (-pc_terrace_coarsening, -pc_terrace_coarse_size): ", order,
+                       "the coarse solver"));
+  return lines;
+}
+
+std::vector<std::string> describe(const Plan& plan, const Outcome& outcome) {
+  std::vector<std::string> lines = outcome.obstacles;
+  if (!plan.obstacle.empty() && (outcome.algebraic || plan.saddle_point))
+    lines.push_back(plan.obstacle);
+  for (std::string& line : lines) {
+    line.insert(0, outcome.algebraic ? "algebraic multigrid takes over: "
+                                     : "a source of levels gives way: ");
+  }
+  return lines;
+}
+
+CoarseMethod coarse_method(const Plan& plan, int levels, GlobalIndex unknowns, bool alone) {
+  if (plan.block_triangular) return CoarseMethod::block_triangular;
+  if (plan.is_last(levels, unknowns)) return CoarseMethod::factorisation;
+  const bool affordable = unknowns <= plan.largest_factorised;
+  if (!plan.saddle_point)
+    return affordable ? CoarseMethod::factorisation : CoarseMethod::algebraic_cycle;
+  if (!plan.settings.coarse_solver.empty() || (affordable && !alone))
+    return CoarseMethod::factorisation;
+  return alone ? CoarseMethod::block_triangular : CoarseMethod::iteration;
+}
+
+double factorisation_work(GlobalIndex unknowns, int dimension, int unknowns_per_node) {
+  // The top separator is dense, and its cube leads the work.
+  const double nodes = static_cast<double>(unknowns) / unknowns_per_node;
+  return std::pow(unknowns_per_node * std::pow(nodes, dimension == 3 ? 2.0 / 3 : 0.5), 3);
+}
+
+bool is_heavy(GlobalIndex unknowns, int dimension, int unknowns_per_node) {
+  return factorisation_work(unknowns, dimension, unknowns_per_node) >
+         std::max(threshold::light_work, threshold::light_work_per_unknown * unknowns);
+}
+
+std::vector<int> smoothing_steps(const Plan& plan, SourceKind source, bool aggregates,
+                                 std::span<const LevelSize> levels) {
+  if (source == SourceKind::coverings) return steps_on_coverings(levels);
+  std::vector<int> steps;
+  for (const LevelSize& level : levels)
+    steps.push_back(level.element_steps.value_or(threshold::steps_for_unknown_element));
+  if (source == SourceKind::algebraic)
+    std::ranges::fill(steps, steps_on_algebraic_levels(plan.hints, aggregates, steps[0]));
+  return steps;
+}
+
+std::vector<std::string> idle_options(const Plan& plan, const Outcome& outcome) {
+  const Settings& given = plan.settings;
+  const Settings usual;
+  const auto used = [&](SourceKind source) {
+    return std::ranges::count(outcome.sources, source) > 0;
+  };
+  std::vector<std::string> sentences;
+  const auto note = [&](bool idle, const char* option, const char* cause) {
+    if (idle) sentences.push_back(text("-pc_terrace_", option, " has no effect: ", cause));
+  };
+  if (!used(SourceKind::meshes)) {
+    const char* cause = "no level comes from a coarser mesh";
+    note(given.transfer != usual.transfer, "transfer", cause);
+    note(given.weights.has_value(), "weights", cause);
+    note(given.cubature.has_value(), "cubature", cause);
+    note(given.coarse_element != usual.coarse_element, "coarse_element", cause);
+    note(given.filter && !used(SourceKind::coverings), "filter", "no level is geometric");
+  }
+  note(given.galerkin == false && !outcome.rediscretised, "galerkin",
+       "no level can be discretised anew");
+  note(given.coarsening && !used(*given.coarsening), "coarsening",
+       "that source made no level; see -ksp_view");
+  if (!outcome.has_smoothers) {
+    const char* cause = "Terrace smooths no level; see -ksp_view";
+    note(given.cycle != usual.cycle, "cycle", cause);
+    note(given.smoother.value_or("chebyshev") != "chebyshev", "smoother", cause);
+    note(given.smooth_steps.has_value(), "smooth_steps", cause);
+  }
+  return sentences;
+}
+
+}  // namespace terrace

@@ -1,0 +1,133 @@
+// Every number by which Terrace chooses between methods, with its reason. A weight that belongs to
+// one method, such as a smoother's damping, stands with that method.
+#pragma once
+
+#include <array>
+
+#include "terrace/base.hpp"
+
+namespace terrace::threshold {
+
+// Reading a matrix.
+
+/// A row is a Dirichlet condition if its other entries sum to less than this share of its diagonal.
+/// That takes in the usual penalties, and leaving them out costs less than a solve's tolerance.
+inline constexpr double dirichlet_coupling = 1e-9;
+/// A matrix is symmetric up to this relative error, which rounding in assembly stays well below.
+inline constexpr double asymmetry = 1e-11;
+/// Row factors that span more than this come from convection, and not from the units of the rows.
+inline constexpr double row_factor_range = 1e9;
+/// So many rows are enough to find what a few percent of them share, in a negligible time.
+inline constexpr int sampled_rows = 300;
+/// A property of the rows is common if this percentage of them has it.
+inline constexpr int common_percentage = 20;
+/// A row that sums to less than minus this share of its diagonal does not annihilate constants.
+inline constexpr double negative_row_sum = 0.02;
+/// A coupling with the diagonal's sign tells of an obtuse cell if it exceeds this share of it.
+inline constexpr double positive_coupling = 0.05;
+/// A coarse function whose energy cancels to this share of its terms lies in the null space.
+inline constexpr double vanishing_energy = 1e-13;
+
+// Stretch: the length of a cell over its thickness, which is about 2 for a fair one. An anisotropic
+// coefficient stretches the cells as the operator sees them, by the root of its ratio.
+
+/// A source of levels gives way if more than `percentage` of the nodes are stretched so much.
+struct StretchLimit {
+  double stretch;
+  int percentage;
+};
+/// Beyond these, algebraic multigrid is the faster. Given meshes bear more than coverings do.
+inline constexpr StretchLimit stretch_for_meshes{10, 10};
+inline constexpr StretchLimit stretch_for_coverings{6, 3};
+/// Matrix-free levels smooth further on the cells beyond each of these, if some cell exceeds it by
+/// `stretch_margin`. Fewer regions would spend a high degree on mildly stretched cells.
+inline constexpr std::array stretch_for_local_smoothing{7.2, 21.6, 64.8};
+inline constexpr double stretch_margin = 1.5;
+/// Chebyshev smoothing there gets one degree for so much stretch.
+inline constexpr double stretch_per_degree = 2.4;
+/// Braess and Sarazin's diagonal cannot smooth a velocity on cells beyond the first. Beyond the
+/// second, solving for it costs less than Uzawa's polynomial, or without a matrix beyond the third.
+inline constexpr double stretch_for_braess_sarazin = 4;
+inline constexpr double stretch_for_uzawa = 16;
+inline constexpr double stretch_for_matrix_free_uzawa = 50;
+/// The Krylov method copes with a few slivers, so none counts as more in a mesh's typical stretch.
+inline constexpr double stretch_of_slivers = 200;
+/// The couplings of a row show about three quarters of the stretch of its cells.
+inline constexpr double stretch_per_sampled_stretch = 4.0 / 3;
+
+// Jumps: neighbours whose diagonal entries differ by 2^jump_exponent or more. Within one material
+// they differ by less, even for quadratic elements.
+
+inline constexpr int jump_exponent = 6;
+/// With jumps at more of the rows, or between more materials, coverings would hardly coarsen.
+inline constexpr int jump_percentage = 25;
+inline constexpr int most_materials = 4;
+/// So many jumps, and at most this share of the rows, come from poor cells and cost little.
+inline constexpr GlobalIndex stray_jumps = 20;
+inline constexpr double stray_jump_share = 1e-3;
+/// If more of the rows lie at a cut between materials, the coefficient varies everywhere instead.
+inline constexpr double crowded_cut_share = 1.0 / 30;
+/// A coarser mesh misses the jumps if more of its functions reach across one.
+inline constexpr double straddling_share = 0.01;
+
+// Convection.
+
+/// Chebyshev smoothing diverges if so many rows have more in their skew part than on the diagonal.
+inline constexpr int skew_percentage = 10;
+
+// Coverings.
+
+/// A covering's spacing over the distance between nodes. Finer ones cost more than they gain.
+inline constexpr double covering_ratio = 2.8;
+/// A covering that keeps more of the unknowns is not worth a level. One that coarsens faster along
+/// each axis comes from coordinates that do not belong to the rows.
+inline constexpr double slowest_coarsening = 0.7;
+inline constexpr double fastest_coarsening = 6;
+/// Algebraic multigrid does poorly on a covering's matrix, so it starts anew above the coverings
+/// unless they have made the problem this many times smaller.
+inline constexpr int lasting_coarsening = 50;
+/// Rows coupled more weakly, relative to their diagonals, may belong to different coarse functions.
+inline constexpr double weakest_coupling = 1e-4;
+/// With fewer rows than this, a rank would spend its time on messages.
+inline constexpr GlobalIndex least_rows_per_rank = 500;
+/// Between unrelated meshes, smaller entries of a transfer only widen the coarse operators.
+inline constexpr double unrelated_filter = 0.05;
+/// Up to this variation, the iterations that frozen stencils add cost less than stored ones would.
+inline constexpr double frozen_spread = 2.5;
+
+// The last level.
+
+/// The defaults of -pc_terrace_coarse_size. That of a flow must still resolve the gaps it passes.
+inline constexpr PetscInt coarse_size = 500;
+inline constexpr PetscInt saddle_point_coarse_size = 3000;
+/// A level that geometry cannot coarsen is factorised if that costs less than the alternative. For
+/// an elliptic level, whose alternative is algebraic multigrid, that holds up to this size.
+inline constexpr GlobalIndex elliptic_factorisation_size = 2000;
+/// A flow would have to be iterated on, and is factorised up to this much factorisation_work().
+inline constexpr double flow_factorisation_work = 6.5e8;
+/// Up to this work for each unknown, or in all, PETSc's own factorisation beats that of MUMPS,
+/// which factorises faster but solves several times more slowly.
+inline constexpr double light_work_per_unknown = 1000;
+inline constexpr double light_work = 4e6;
+
+// Smoothing steps, as they solved the benchmark's problems fastest.
+
+inline constexpr int steps_for_unknown_element = 4;
+/// Above coverings. One more is taken where rows are longer than those of linear elements.
+inline constexpr int steps_above_coverings = 3;
+inline constexpr GlobalIndex longest_linear_row = 20;
+/// Lower coverings cost little, and thin or jumping regions need more there.
+inline constexpr int steps_on_lower_coverings = 6;
+/// An element that takes so many on fair cells is relieved by no coarse space on stretched ones.
+inline constexpr int steps_of_demanding_element = 6;
+
+// New values in an old pattern. The old levels serve if the diagonal has changed by a factor that
+// single precision can spare, by much the same factor everywhere, and few rows have turned.
+
+inline constexpr double widest_diagonal_factor = 1e12;
+inline constexpr double widest_diagonal_spread = 100;
+/// The shares of a row's couplings move by 2/3 in all if it loses one of three directions.
+inline constexpr double turned_row = 0.5;
+inline constexpr int turned_percentage = 3;
+
+}  // namespace terrace::threshold
