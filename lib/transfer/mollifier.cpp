@@ -6,6 +6,7 @@
 
 #include "mesh/entities.hpp"
 #include "mesh/nearby_cells.hpp"
+#include "mesh/quadrature.hpp"
 
 namespace terrace {
 namespace {

@@ -25,9 +25,10 @@ class RannacherTurek(ProgramTest):
                 x[1] += 0.3 * (-1) ** index[0]
             points.append(" ".join(str(a / n) for a in [*x, 0][:3]))
         corners = CORNERS[:2 ** dimension]
-        cells = [f"{len(corners)} " + " ".join(str(numbers[tuple(map(sum, zip(index, corner)))])
-                                               for corner in corners)
-                 for index in itertools.product(range(n), repeat=dimension)]
+        cells = []
+        for index in itertools.product(range(n), repeat=dimension):
+            vertices = [numbers[tuple(i + c for i, c in zip(index, corner))] for corner in corners]
+            cells.append(" ".join(map(str, [len(vertices), *vertices])))
         return self.write(f"{n}.vtk", "\n".join([
             "# vtk DataFile Version 2.0", "grid", "ASCII", "DATASET UNSTRUCTURED_GRID",
             f"POINTS {len(points)} double", *points,
