@@ -3,7 +3,7 @@
 // -full the cochain projection runs on tetrahedra too, which takes a few minutes.
 #include "core/error.hpp"
 #include "core/parallel.hpp"
-#include "fem/assembly.hpp"
+#include "forms/assembly.hpp"
 #include "program.hpp"
 #include "terrace/adapt.hpp"
 #include "terrace/io.hpp"

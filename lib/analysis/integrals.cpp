@@ -1,4 +1,4 @@
-#include "fem/assembly.hpp"
+#include "forms/assembly.hpp"
 #include "terrace/analysis.hpp"
 
 namespace terrace {
@@ -10,7 +10,7 @@ std::vector<double> integrals(const Field& field) {
     const Function unit(width, 0, [=](std::span<const Point>, int, std::span<double> values) {
       for (int i = 0; i < values.size(); ++i) values[i] = i % width == c ? 1 : 0;
     });
-    const Handle<Vec> weights = load_vector(field.space, unit);
+    const Handle<Vec> weights = load_vector(field.space, source_term(unit));
     for (std::size_t k = 0; k < field.components.size(); ++k) {
       check(VecDot(field.components[k], weights, &result[k * width + c]));
     }

@@ -2,7 +2,7 @@
 #include <random>
 
 #include "core/vec.hpp"
-#include "fem/assembly.hpp"
+#include "forms/assembly.hpp"
 #include "terrace/analysis.hpp"
 #include "transfer/applied_matrix.hpp"
 
@@ -114,9 +114,8 @@ std::vector<std::vector<OperatorNorms>> operator_norms(const Space& from, const 
   const Norm l2(inclusion, mass_matrix(inner), mass_matrix(to), PCJACOBI);
   std::optional<Norm> h1;
   if (constrained) {
-    const CellFunctions one{{1.0}};
     constexpr PetscInt few_unknowns = 20000;
-    h1.emplace(inclusion, stiffness_matrix(inner, one), stiffness_matrix(to, one),
+    h1.emplace(inclusion, stiffness_matrix(inner), stiffness_matrix(to),
                inner.size() < few_unknowns ? PCSOR : PCGAMG);
   }
   std::vector norms(transfers.size(), std::vector<OperatorNorms>(transfers.size()));

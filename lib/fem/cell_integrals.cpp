@@ -3,13 +3,10 @@
 #include "core/error.hpp"
 
 namespace terrace {
-namespace {
 
 bool is_curved(const CellGeometry& cell) {
   return !cell.affine() && cell.nodes().size() > cell.reference().vertices.size();
 }
-
-}  // namespace
 
 void evaluate_data(const Function& function, int components, std::string_view name,
                    std::span<const Point> points, std::vector<double>& values) {
@@ -31,18 +28,14 @@ void evaluate_data(const Function& function, int components, std::string_view na
 }
 
 void evaluate_coefficient(const Function& function, std::string_view name,
-                          std::span<const Point> points, std::vector<double>& values) {
+                          std::span<const Point> points, std::vector<double>& values,
+                          bool may_vanish) {
   evaluate_data(function, 1, name, points, values);
   for (std::size_t i = 0; i < values.size(); ++i) {
-    if (values[i] > 0) continue;
+    if (values[i] > 0 || (may_vanish && values[i] == 0)) continue;
     throw InputError(text("the ", name, " is ", values[i], " at ", to_string(points[i]),
-                          "; it must be positive"));
+                          may_vanish ? "; it must not be negative" : "; it must be positive"));
   }
-}
-
-const Quadrature& stiffness_quadrature(const FiniteElement& element, bool constant, bool curved) {
-  const int gradient_degree = element.degree - (reference_cell(element.cell).is_simplex() ? 1 : 0);
-  return quadrature(element.cell, 2 * gradient_degree + (curved ? 2 : constant ? 0 : 1));
 }
 
 const Quadrature& load_quadrature(const FiniteElement& element, bool curved) {
@@ -66,9 +59,6 @@ void add_mass(const CellBasis& a, const CellBasis& b, std::span<const double> we
   }
 }
 
-CellIntegrals::CellIntegrals(const Element& element)
-    : element_(element), values_(element), gradients_(element, CellBasis::with_gradients) {}
-
 const DenseMatrix& CellIntegrals::mass(const CellGeometry& cell) {
   const int degree = element_.family().on(cell.type()).degree;
   const Quadrature& rule = quadrature(cell.type(), 2 * degree + geometry_degree(cell));
@@ -76,30 +66,6 @@ const DenseMatrix& CellIntegrals::mass(const CellGeometry& cell) {
   values_.evaluate(cell, rule.points);
   matrix_.reset(0, 0);
   add_mass(values_, values_, rule_.weights, matrix_);
-  return matrix_;
-}
-
-const DenseMatrix& CellIntegrals::stiffness(const CellGeometry& cell, const Function& k) {
-  const Quadrature& rule = stiffness_quadrature(element_.family().on(cell.type()),
-                                                k.constant().has_value(), is_curved(cell));
-  rule_.map(cell, rule);
-  evaluate_coefficient(k, "coefficient", rule_.points, data_);
-  gradients_.evaluate(cell, rule.points);
-  const int size = gradients_.size();
-  const int components = gradients_.components();
-  matrix_.reset(size, size);
-  for (int q = 0; q < rule.size(); ++q) {
-    const std::span<const Point> gradients = gradients_.gradients(q);
-    for (int i = 0; i < size; ++i) {
-      for (int c = 0; c < components; ++c) {
-        const Point flux = rule_.weights[q] * data_[q] * gradients[i * components + c];
-        for (int j = 0; j <= i; ++j) matrix_(i, j) += dot(flux, gradients[j * components + c]);
-      }
-    }
-  }
-  for (int i = 0; i < size; ++i) {
-    for (int j = 0; j < i; ++j) matrix_(j, i) = matrix_(i, j);
-  }
   return matrix_;
 }
 

@@ -6,20 +6,20 @@
 
 #include "fem/cell_basis.hpp"
 
+// Mass matrices and loads on one cell, and the checked evaluation of a caller's data.
 namespace terrace {
 
 /// Evaluates the caller's data, and throws InputError, naming the data and the place, if it has the
 /// wrong number of components or a value that is not finite.
 void evaluate_data(const Function& function, int components, std::string_view name,
                    std::span<const Point> points, std::vector<double>& values);
-/// The same for a scalar that must be positive too.
+/// The same for a scalar that must be positive too, or with `may_vanish` not negative.
 void evaluate_coefficient(const Function& function, std::string_view name,
-                          std::span<const Point> points, std::vector<double>& values);
+                          std::span<const Point> points, std::vector<double>& values,
+                          bool may_vanish = false);
 
-/// The rule for products of gradients: exact on an affine cell for a constant coefficient, and
-/// for a linear one unless `constant`. Matrix-free kernels use it too, and so equal the matrix.
-[[nodiscard]] const Quadrature& stiffness_quadrature(const FiniteElement& element, bool constant,
-                                                     bool curved);
+/// Whether the cell's map is of second order.
+[[nodiscard]] bool is_curved(const CellGeometry& cell);
 
 [[nodiscard]] const Quadrature& load_quadrature(const FiniteElement& element, bool curved);
 
@@ -31,12 +31,10 @@ void add_mass(const CellBasis& a, const CellBasis& b, std::span<const double> we
 /// lasts until the next call.
 class CellIntegrals {
  public:
-  explicit CellIntegrals(const Element& element);
+  explicit CellIntegrals(const Element& element) : element_(element), values_(element) {}
 
   /// The integrals of phi_i . phi_j.
   const DenseMatrix& mass(const CellGeometry& cell);
-  /// The integrals of k grad phi_i : grad phi_j.
-  const DenseMatrix& stiffness(const CellGeometry& cell, const Function& k);
   /// The integrals of f . phi_i. `name` is what an error calls f.
   std::span<const double> load(const CellGeometry& cell, const Function& f, std::string_view name);
   /// The same over a facet; unless `normal_axis` is negative, times that component of the normal.
@@ -49,7 +47,6 @@ class CellIntegrals {
 
   Element element_;
   CellBasis values_;
-  CellBasis gradients_;
   MappedRule rule_;
   std::vector<double> data_;
   std::vector<double> load_;

@@ -189,8 +189,8 @@ RowParts row_parts(const Space& space, const MeshParts& parts) {
   return rows;
 }
 
-void declare_null_space(Mat matrix, const RowParts& rows, std::span<const char> floating,
-                        Vec constant) {
+Handle<MatNullSpace> declare_null_space(Mat matrix, const RowParts& rows,
+                                        std::span<const char> floating, Vec constant) {
   // Other preconditioners can make use of vectors, but many of them would fill the memory.
   constexpr int most_vectors = 8;
   const bool as_vectors = std::ranges::count(floating, 1) <= most_vectors;
@@ -216,6 +216,7 @@ void declare_null_space(Mat matrix, const RowParts& rows, std::span<const char> 
     compose(kernel.object(), "TerraceConstants", removal);
   }
   check(MatSetNullSpace(matrix, kernel));
+  return kernel;
 }
 
 }  // namespace terrace

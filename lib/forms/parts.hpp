@@ -4,7 +4,8 @@
 #include <string>
 #include <vector>
 
-#include "fem/assembly.hpp"
+#include "fem/space_data.hpp"
+#include "forms/conditions.hpp"
 
 // The connected parts of a mesh. A field that an equation determines only up to a constant has such
 // a constant on each of them. Every function is collective.
@@ -45,7 +46,7 @@ struct RowParts {
 [[nodiscard]] RowParts row_parts(const Space& space, const MeshParts& parts);
 
 /// Tells PETSc that `constant`, on any one of the `floating` parts, is in the matrix's kernel.
-void declare_null_space(Mat matrix, const RowParts& rows, std::span<const char> floating,
-                        Vec constant);
+Handle<MatNullSpace> declare_null_space(Mat matrix, const RowParts& rows,
+                                        std::span<const char> floating, Vec constant);
 
 }  // namespace terrace

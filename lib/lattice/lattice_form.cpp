@@ -6,14 +6,16 @@
 namespace terrace {
 namespace {
 
-/// A part with its points, and the basis on one of its cells, in the macro cell's coordinates.
+/// A part with its points. It evaluates the bases on one of its cells, in the macro cell's
+/// coordinates.
 LatticeForm::Part start_part(const Lattice& lattice, const Lattice::Shape& shape,
-                             const Quadrature& rule, CellBasis& basis, MappedRule& mapped) {
+                             const Quadrature& rule, std::initializer_list<CellBasis*> bases,
+                             MappedRule& mapped) {
   const ReferenceCell& reference = reference_cell(lattice.element().cell);
   std::vector<Point> corners;
   for (const Point& vertex : reference.vertices) corners.push_back(shape.jacobian * vertex);
   const CellGeometry cell(reference.type, corners);
-  basis.evaluate(cell, rule.points);
+  for (CellBasis* basis : bases) basis->evaluate(cell, rule.points);
   mapped.map(cell, rule);
   LatticeForm::Part part;
   part.points.reserve(shape.origins.size() * rule.size());
@@ -23,10 +25,19 @@ LatticeForm::Part start_part(const Lattice& lattice, const Lattice::Shape& shape
   return part;
 }
 
-/// What multiplies each entry of the upper triangle of a symmetric G in a . G b.
-void metric_integrands(const Point& a, const Point& b, int dimension, double* integrands) {
-  for (int i = 0; i < dimension; ++i) {
-    for (int j = i; j < dimension; ++j) *integrands++ = a[i] * b[j] + (i != j ? a[j] * b[i] : 0);
+/// Writes what multiplies each factor in the entry of test function i and trial function j, at
+/// point q. Each of the metric's factors stands for two entries of it, unless it is diagonal.
+void reference_integrands(Integrand integrand, const CellBasis& test, const CellBasis& trial, int q,
+                          int i, int j, double weight, double* result) {
+  const int dimension = reference_cell(test.element().cell).dimension;
+  const Point a = weight * test.gradients(q)[i];
+  const Point& b = trial.gradients(q)[j];
+  if (integrand == Integrand::values) *result = weight * test.values(q)[i] * trial.values(q)[j];
+  for (int k = 0; k < dimension; ++k) {
+    if (integrand == Integrand::pressure_gradient) *result++ = -a[k] * trial.values(q)[j];
+    for (int l = k; l < dimension && integrand == Integrand::gradients; ++l) {
+      *result++ = a[k] * b[l] + (k != l ? a[l] * b[k] : 0);
+    }
   }
 }
 
@@ -46,39 +57,6 @@ void sort_weights(const Lattice& lattice, LatticeForm& form) {
   for (LatticeForm::Part& part : form.parts) {
     for (int& weight : part.weights) weight = numbers[weight];
   }
-}
-
-/// The form whose entry (i, j) has integrand(basis, q, i, factor) times the column function j.
-template <class Integrand>
-LatticeForm mixed_form(const Lattice& rows, const Lattice& columns, const Quadrature& rule,
-                       Factors factors, const Integrand& integrand) {
-  LatticeForm form{factors, factor_count(factors, rows.space().mesh().dimension()), {}, {}};
-  form.pattern.rows.resize(rows.size());
-  CellBasis test(rows.space().element(), CellBasis::with_gradients);
-  CellBasis trial(columns.space().element());
-  MappedRule mapped;
-  for (std::size_t s = 0; s < rows.shapes().size(); ++s) {
-    const Lattice::Shape& shape = rows.shapes()[s];
-    start_part(columns, shape, rule, trial, mapped);
-    LatticeForm::Part& part = form.parts.emplace_back(start_part(rows, shape, rule, test, mapped));
-    const int width = trial.size();
-    part.integrands.reset(test.size() * width, rule.size() * form.factor_count);
-    for (int entry = 0; entry < part.integrands.rows(); ++entry) {
-      for (int k = 0; k < part.integrands.columns(); ++k) {
-        const int q = k / form.factor_count;
-        part.integrands(entry, k) = mapped.weights[q] * trial.values(q)[entry % width] *
-                                    integrand(test, q, entry / width, k % form.factor_count);
-      }
-    }
-    for (std::size_t k = 0; k < shape.unknowns.size(); ++k) {
-      for (const int column :
-           std::span(columns.shapes()[s].unknowns).subspan(k / test.size() * width, width)) {
-        part.weights.push_back(form.pattern.weight(shape.unknowns[k], column));
-      }
-    }
-  }
-  sort_weights(rows, form);
-  return form;
 }
 
 }  // namespace
@@ -101,50 +79,42 @@ DenseMatrix LatticeForm::constant_integrals() const {
   return values;
 }
 
-LatticeForm stiffness_form(const Lattice& lattice, const Quadrature& rule) {
-  const int dimension = lattice.space().mesh().dimension();
-  const int size = lattice.element().size();
-  LatticeForm form{Factors::metric, factor_count(Factors::metric, dimension), {}, {}};
-  form.pattern.rows.resize(lattice.size());
-  CellBasis basis(lattice.space().element(), CellBasis::with_gradients);
+LatticeForm lattice_form(Integrand integrand, const Lattice& rows, const Lattice& columns,
+                         const Quadrature& rule) {
+  const Factors factors = factors_of(integrand);
+  LatticeForm form{factors, factor_count(factors, rows.space().mesh().dimension()), {}, {}};
+  form.pattern.rows.resize(rows.size());
+  const bool symmetric = &rows == &columns;
+  const int height = rows.element().size();
+  const int width = columns.element().size();
+  std::vector<std::pair<int, int>> entries;
+  for (int i = 0; i < height; ++i) {
+    for (int j = 0; j < (symmetric ? i + 1 : width); ++j) entries.emplace_back(i, j);
+  }
+  CellBasis test(rows.space().element(), CellBasis::with_gradients);
+  CellBasis trial(columns.space().element(), CellBasis::with_gradients);
   MappedRule mapped;
-  for (const Lattice::Shape& shape : lattice.shapes()) {
+  for (std::size_t s = 0; s < rows.shapes().size(); ++s) {
+    const Lattice::Shape& shape = rows.shapes()[s];
     LatticeForm::Part& part =
-        form.parts.emplace_back(start_part(lattice, shape, rule, basis, mapped));
-    part.integrands.reset(size * (size + 1) / 2, rule.size() * form.factor_count);
-    for (int q = 0; q < rule.size(); ++q) {
-      for (int i = 0, entry = 0; i < size; ++i) {
-        for (int j = 0; j <= i; ++j, ++entry) {
-          metric_integrands(mapped.weights[q] * basis.gradients(q)[i], basis.gradients(q)[j],
-                            dimension, &part.integrands(entry, q * form.factor_count));
-        }
+        form.parts.emplace_back(start_part(rows, shape, rule, {&test, &trial}, mapped));
+    part.integrands.reset(static_cast<int>(entries.size()), rule.size() * form.factor_count);
+    for (int entry = 0; entry < entries.size(); ++entry) {
+      for (int q = 0; q < rule.size(); ++q) {
+        reference_integrands(integrand, test, trial, q, entries[entry].first, entries[entry].second,
+                             mapped.weights[q], &part.integrands(entry, q * form.factor_count));
       }
     }
-    for (auto unknowns = shape.unknowns.begin(); unknowns != shape.unknowns.end();
-         unknowns += size) {
-      for (int i = 0; i < size; ++i) {
-        for (int j = 0; j <= i; ++j) {
-          part.weights.push_back(form.pattern.weight(unknowns[i], unknowns[j], true));
-        }
+    for (std::size_t cell = 0; cell < shape.origins.size(); ++cell) {
+      for (const auto& [i, j] : entries) {
+        part.weights.push_back(form.pattern.weight(shape.unknowns[cell * height + i],
+                                                   columns.shapes()[s].unknowns[cell * width + j],
+                                                   symmetric));
       }
     }
   }
-  sort_weights(lattice, form);
+  sort_weights(rows, form);
   return form;
-}
-
-LatticeForm mass_form(const Lattice& lattice, const Quadrature& rule) {
-  return mixed_form(
-      lattice, lattice, rule, Factors::measure,
-      [](const CellBasis& basis, int q, int i, int /*factor*/) { return basis.values(q)[i]; });
-}
-
-LatticeForm gradient_form(const Lattice& velocity, const Lattice& pressure,
-                          const Quadrature& rule) {
-  return mixed_form(velocity, pressure, rule, Factors::by_x,
-                    [](const CellBasis& basis, int q, int i, int factor) {
-                      return -basis.gradients(q)[i][factor];
-                    });
 }
 
 LatticeForm load_form(const Lattice& lattice, const Quadrature& rule) {
@@ -155,7 +125,7 @@ LatticeForm load_form(const Lattice& lattice, const Quadrature& rule) {
   MappedRule mapped;
   for (const Lattice::Shape& shape : lattice.shapes()) {
     LatticeForm::Part& part =
-        form.parts.emplace_back(start_part(lattice, shape, rule, basis, mapped));
+        form.parts.emplace_back(start_part(lattice, shape, rule, {&basis}, mapped));
     part.integrands.reset(basis.size(), rule.size());
     for (int q = 0; q < rule.size(); ++q) {
       for (int i = 0; i < basis.size(); ++i) {

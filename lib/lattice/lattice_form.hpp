@@ -1,12 +1,13 @@
 #pragma once
 
-#include <functional>
-#include <span>
 #include <vector>
 
 #include "fem/cell_basis.hpp"
+#include "forms/equation.hpp"
 #include "lattice/stencil.hpp"
 
+// The integrals of a term on a lattice, split into reference integrands, which all macro cells
+// share, and a few factors that carry a cell's geometry and coefficient.
 namespace terrace {
 
 /// What an integrand takes from the macro cell's Jacobian J, beside a coefficient.
@@ -18,7 +19,10 @@ enum class Factors {
   by_z
 };
 
-[[nodiscard]] constexpr Factors derivative_factors(int axis) {
+/// `axis` is the component of the velocity that a pressure gradient is tested with.
+[[nodiscard]] constexpr Factors factors_of(Integrand integrand, int axis = 0) {
+  if (integrand == Integrand::values) return Factors::measure;
+  if (integrand == Integrand::gradients) return Factors::metric;
   return static_cast<Factors>(static_cast<int>(Factors::by_x) + axis);
 }
 /// Negative unless the factors are those of a derivative.
@@ -31,8 +35,7 @@ enum class Factors {
   return factors == Factors::measure ? 1 : dimension * (dimension + 1) / 2;
 }
 
-/// A matrix or a vector on a lattice, as sums over the quadrature points of its micro cells of
-/// reference integrands, which all macro cells share, times factors that depend on the cell.
+/// A matrix or a vector on a lattice, as sums over the quadrature points of its micro cells.
 struct LatticeForm {
   /// For the micro cells of one Lattice::Shape.
   struct Part {
@@ -53,15 +56,11 @@ struct LatticeForm {
   [[nodiscard]] DenseMatrix constant_integrals() const;
 };
 
-/// The integrals of grad phi_i . grad phi_j.
-[[nodiscard]] LatticeForm stiffness_form(const Lattice& lattice, const Quadrature& rule);
-
-/// The integrals of phi_i phi_j.
-[[nodiscard]] LatticeForm mass_form(const Lattice& lattice, const Quadrature& rule);
-
-/// The integrals of -q_j d(phi_i)/dx, for two lattices of one depth. Other factors give other axes.
-[[nodiscard]] LatticeForm gradient_form(const Lattice& velocity, const Lattice& pressure,
-                                        const Quadrature& rule);
+/// The matrix of an integrand other than strains, between two lattices of one depth. On one and the
+/// same lattice it is symmetric, and all integrands have the same pattern and number its weights
+/// alike. A pressure gradient is that along x; other factors give the other axes.
+[[nodiscard]] LatticeForm lattice_form(Integrand integrand, const Lattice& rows,
+                                       const Lattice& columns, const Quadrature& rule);
 
 /// The integrals of phi_i, on the diagonal.
 [[nodiscard]] LatticeForm load_form(const Lattice& lattice, const Quadrature& rule);

@@ -189,38 +189,6 @@ HWY_EXPORT(widen_cell_ranges);
 HWY_EXPORT(map_chunk);
 HWY_EXPORT(integrate_chunk);
 
-LaneArray<double> constant_factors(const MacroMesh& mesh, Factors factors,
-                                   const std::function<double(int cell)>& coefficient) {
-  const int dimension = mesh.reference().dimension;
-  const Point centre = mesh.reference().centre();
-  LaneArray<double> result(mesh.batch_count(), factor_count(factors, dimension));
-  for (int batch = 0; batch < mesh.batch_count(); ++batch) {
-    for (int lane = 0; lane < mesh.batches()[batch].size; ++lane) {
-      const int cell = mesh.batches()[batch].cells[lane];
-      const Jacobian jacobian = mesh.geometry(cell).jacobian(centre);
-      const double scale = coefficient(cell) * std::abs(jacobian.determinant());
-      result(batch, lane, 0) = scale;
-      if (factors == Factors::measure) continue;
-      const std::array<Point, 3> rows = jacobian.inverse_transpose().columns;
-      if (const int axis = derivative_axis(factors); axis >= 0) {
-        for (int i = 0; i < dimension; ++i) result(batch, lane, i) = scale * rows[i][axis];
-        continue;
-      }
-      for (int i = 0, f = 0; i < dimension; ++i) {
-        for (int j = i; j < dimension; ++j)
-          result(batch, lane, f++) = scale * dot(rows[i], rows[j]);
-      }
-    }
-  }
-  return result;
-}
-
-LaneArray<double> constant_factors(const MacroMesh& mesh, Factors factors,
-                                   const CellFunctions& coefficient) {
-  return constant_factors(mesh, factors,
-                          [&](int cell) { return coefficient.on(cell).constant().value(); });
-}
-
 void add_terms(std::vector<WeightTerm> terms, const LaneArray<double>& from,
                LaneArray<double>& to) {
   const auto key = [](const WeightTerm& term) { return std::pair(term.from, term.to); };
@@ -239,7 +207,7 @@ void add_terms(std::vector<WeightTerm> terms, const LaneArray<double>& from,
 }
 
 FormIntegrator::FormIntegrator(const MacroMesh& mesh, const LatticeForm& form,
-                               FormCoefficient coefficient)
+                               CellFunctions coefficient)
     : mesh_(mesh),
       form_(form),
       coefficient_(std::move(coefficient)),
@@ -310,23 +278,17 @@ void FormIntegrator::tabulate_shapes(const CellGeometry& cell) {
 
 void FormIntegrator::evaluate_coefficient(const MacroMesh::Batch& batch, int first_lane,
                                           const Chunk& chunk) {
-  const Function& function = coefficient_.functions.on(batch.cells[first_lane]);
-  if (function.constant()) {
+  if (coefficient_.on(batch.cells[first_lane]).constant()) {
     const int lanes = vector_lanes<double>();
     values_.resize(points_.size());
     for (int k = 0; k < lanes; ++k) {
-      const double value =
-          coefficient_.functions.on(batch.cells[first_lane + k]).constant().value();
+      const double value = coefficient_.on(batch.cells[first_lane + k]).constant().value();
       for (std::size_t i = k; i < values_.size(); i += lanes) values_[i] = value;
     }
     return;
   }
   HWY_DYNAMIC_DISPATCH(map_chunk)(chunk, points_.data());
-  if (coefficient_.positive) {
-    terrace::evaluate_coefficient(function, coefficient_.name, points_, values_);
-  } else {
-    evaluate_data(function, 1, coefficient_.name, points_, values_);
-  }
+  coefficient_.evaluate(coefficient_.choice(batch.cells[first_lane]), points_, values_);
 }
 
 }  // namespace terrace

@@ -1,24 +1,14 @@
 #pragma once
 
 #include <algorithm>
-#include <functional>
 #include <limits>
-#include <string>
 
-#include "fem/assembly.hpp"
+#include "forms/coefficients.hpp"
 #include "lattice/lane_array.hpp"
 #include "lattice/lattice_form.hpp"
 
+// Vectorised integration of a LatticeForm on macro cells whose geometry or coefficient varies.
 namespace terrace {
-
-/// The function under the integrals of a form. Cells with different functions may share a batch
-/// only if all those are constants.
-struct FormCoefficient {
-  const CellFunctions& functions;
-  /// What an error calls it.
-  std::string name;
-  bool positive = false;
-};
 
 /// The least and the largest of some values.
 struct Range {
@@ -31,12 +21,6 @@ struct Range {
   }
 };
 
-/// The factors at the centre of each macro cell, times a coefficient that is constant on each.
-[[nodiscard]] LaneArray<double> constant_factors(
-    const MacroMesh& mesh, Factors factors, const std::function<double(int cell)>& coefficient);
-[[nodiscard]] LaneArray<double> constant_factors(const MacroMesh& mesh, Factors factors,
-                                                 const CellFunctions& coefficient);
-
 /// One term of a linear map between the weights of two stencils.
 struct WeightTerm {
   int from;
@@ -48,17 +32,17 @@ struct WeightTerm {
 void add_terms(std::vector<WeightTerm> terms, const LaneArray<double>& from, LaneArray<double>& to);
 
 /// Integrates a form on any macro cells, with one in each vector lane and the coefficient
-/// evaluated in bulk.
+/// evaluated in bulk. Cells with different functions may share a batch only if all are constants.
 class FormIntegrator {
  public:
-  FormIntegrator(const MacroMesh& mesh, const LatticeForm& form, FormCoefficient coefficient);
+  FormIntegrator(const MacroMesh& mesh, const LatticeForm& form, CellFunctions coefficient);
 
   /// Adds the form's weights on the cells of a batch to those of batch `target` of `weights`.
   /// Throws InputError for a bad value of the coefficient; does not communicate.
   void add(int batch, LaneArray<double>& weights, int target);
 
   /// For each macro cell, the values of the coefficient that add() has met.
-  [[nodiscard]] std::span<const Range> coefficient_ranges() const { return ranges_; }
+  [[nodiscard]] const std::vector<Range>& coefficient_ranges() const { return ranges_; }
 
   /// Some micro cells of one part, on the macro cells of one pass.
   struct Chunk {
@@ -83,7 +67,7 @@ class FormIntegrator {
 
   const MacroMesh& mesh_;
   const LatticeForm& form_;
-  FormCoefficient coefficient_;
+  CellFunctions coefficient_;
   std::vector<std::vector<std::array<double, 4>>> shapes_;  // by part
   std::vector<double> nodes_, origins_;
   std::vector<Point> points_;

@@ -1,8 +1,6 @@
 #include "lattice/lattice_operator.hpp"
 
 #include "core/error.hpp"
-#include "core/shell_matrix.hpp"
-#include "core/vec.hpp"
 #include "terrace/transfer.hpp"
 
 namespace terrace {
@@ -119,17 +117,6 @@ std::unique_ptr<LevelTransfer<T>> lattice_transfer(const LatticeProlongation& pr
                                                    std::shared_ptr<const LatticeLayout> fine) {
   return std::make_unique<LatticeTransfer<T>>(prolongation, LatticeSide{std::move(coarse)},
                                               LatticeSide{std::move(fine), true});
-}
-
-Handle<Mat> lattice_shell(const LatticeMatrix& matrix) {
-  const LatticeLayout& layout = *matrix.rows.layout;
-  const auto multiply =
-      [product = std::make_shared<LatticeProduct<double>>(matrix.product<double>())](Vec x, Vec y) {
-        const ReadEntries input(x);
-        const WriteEntries output(y);
-        product->run({.start = Update<double>::Start::zero, .x = input.data(), .y = output.data()});
-      };
-  return shell_matrix(layout.comm(), layout.local_size(), layout.local_size(), multiply, multiply);
 }
 
 template LatticeProduct<float> LatticeMatrix::product(double) const;

@@ -45,7 +45,4 @@ template <class T>
     const LatticeProlongation& prolongation, std::shared_ptr<const LatticeLayout> coarse,
     std::shared_ptr<const LatticeLayout> fine);
 
-/// A MATSHELL that multiplies by a symmetric matrix in double precision. Collective.
-[[nodiscard]] Handle<Mat> lattice_shell(const LatticeMatrix& matrix);
-
 }  // namespace terrace

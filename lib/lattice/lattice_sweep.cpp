@@ -71,8 +71,8 @@ class Sweeper {
   }
 
  private:
-  /// Those of a metric in three dimensions.
-  static constexpr int most_factors = 6;
+  /// Those of a metric in three dimensions and of a mass term. More take further passes.
+  static constexpr int factors_at_once = 7;
   /// Shorter runs are moved entry by entry, which beats transposing mostly empty vectors.
   static constexpr int shortest_transposed = n / 4 + 1;
 
@@ -249,7 +249,9 @@ class Sweeper {
     const Stencil& stencil = *plan_.stencil;
     const T* data = plan_.data != nullptr ? plan_.data->first(batch, first_lane) : nullptr;
     if (!stencil.stored) {
-      combine<most_factors>(data);
+      for (int f = 0; f < stencil.combinations.columns(); f += factors_at_once) {
+        combine<factors_at_once>(data, f);
+      }
       data = plan_.weights;
     }
     if (!update_.row_sums) return data;
@@ -260,21 +262,22 @@ class Sweeper {
     return plan_.weights;
   }
 
-  /// The weights from at most `count` factors, which stay in registers.
+  /// Sums the weights over at most `count` factors from `first` on, which stay in registers.
   template <int count>
-  HWY_INLINE void combine(const T* data) const {
+  HWY_INLINE void combine(const T* data, int first) const {
     const DenseMatrix& combinations = plan_.stencil->combinations;
     if constexpr (count > 1) {
-      if (combinations.columns() < count) return combine<count - 1>(data);
+      if (combinations.columns() - first < count) return combine<count - 1>(data, first);
     }
     V factors[count];
     unrolled<count>([&](int f) HWY_ATTR {
-      factors[f] = data != nullptr ? hn::Load(tag, data + f * n) : hn::Set(tag, T{1});
+      factors[f] = data != nullptr ? hn::Load(tag, data + (first + f) * n) : hn::Set(tag, T{1});
     });
-    const T* row = plan_.combinations;
+    const T* row = plan_.combinations + first;
+    const int stride = combinations.columns();
     T* const end = plan_.weights + combinations.rows() * n;
-    for (T* weight = plan_.weights; weight != end; weight += n, row += count) {
-      V sum = hn::Zero(tag);
+    for (T* weight = plan_.weights; weight != end; weight += n, row += stride) {
+      V sum = first > 0 ? hn::Load(tag, weight) : hn::Zero(tag);
       unrolled<count>([&](int f)
                           HWY_ATTR { sum = hn::MulAdd(hn::Set(tag, row[f]), factors[f], sum); });
       hn::Store(sum, tag, weight);

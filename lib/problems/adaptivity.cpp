@@ -7,10 +7,11 @@
 #include "core/log.hpp"
 #include "core/vec.hpp"
 #include "fem/ghosted_vector.hpp"
+#include "fem/space_data.hpp"
+#include "forms/conditions.hpp"
 #include "mesh/forest.hpp"
 #include "mesh/simplex.hpp"
 #include "petsc/solve.hpp"
-#include "problems/mesh_conditions.hpp"
 #include "terrace/adapt.hpp"
 
 namespace terrace {

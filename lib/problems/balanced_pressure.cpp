@@ -4,25 +4,13 @@
 #include <map>
 
 #include "core/error.hpp"
-#include "fem/components.hpp"
+#include "fem/cell_integrals.hpp"
 
 namespace terrace {
 namespace {
 
 /// Any rule gives a projection, and is exact for the constants that matter.
 constexpr int fitting_degree = 3;
-
-/// f + level + gradient . (x - origin)
-Function plus_affine(const Function& f, double level, const Point& gradient, const Point& origin) {
-  if (gradient == Point{} && level == 0) return f;
-  if (const auto constant = f.constant(); constant && gradient == Point{}) return *constant + level;
-  return {1, 0, [=](std::span<const Point> points, int /*order*/, std::span<double> values) {
-            f.evaluate(points, 0, values);
-            for (std::size_t i = 0; i < points.size(); ++i) {
-              values[i] += level + dot(gradient, points[i] - origin);
-            }
-          }};
-}
 
 /// A weighted mean that is exact if all values are equal.
 struct Mean {
@@ -73,22 +61,38 @@ void fit_gradient(const MeshData& mesh, const Function& source, BalancedPressure
 }  // namespace
 
 Function BalancedPressure::plus_slope(const Function& f, double factor) const {
-  return plus_affine(f, 0, factor * gradient, origin);
+  if (gradient == Point{}) return f;
+  return {1, 0,
+          [f, slope = factor * gradient, origin = origin](std::span<const Point> points,
+                                                          int /*order*/, std::span<double> values) {
+            f.evaluate(points, 0, values);
+            for (std::size_t i = 0; i < points.size(); ++i)
+              values[i] += dot(slope, points[i] - origin);
+          }};
 }
 
-Function BalancedPressure::remaining_source(const Function& source, int axis) const {
-  return plus_affine(component_of(source, axis), -gradient[axis], {}, {});
+Function BalancedPressure::remaining_source(const Function& source) const {
+  if (gradient == Point{}) return source;
+  return {source.components(), 0,
+          [source, mean = gradient](std::span<const Point> points, int /*order*/,
+                                    std::span<double> values) {
+            source.evaluate(points, 0, values);
+            for (std::size_t i = 0; i < values.size(); ++i)
+              values[i] -= mean[i % source.components()];
+          }};
 }
 
-void BalancedPressure::add_tractions(const MeshParts& parts, int axis,
-                                     std::vector<FacetData>& neumann) const {
+std::vector<FacetData> BalancedPressure::tractions(const MeshParts& parts,
+                                                   std::span<const FacetData> neumann,
+                                                   int axis) const {
   std::map<int, std::vector<CellFacet>> outlets;
   for (const FacetData& data : neumann) {
     for (const CellFacet facet : data.facets) outlets[parts.of_cell[facet.cell]].push_back(facet);
   }
-  for (auto& [part, facets] : outlets) {
-    neumann.push_back({std::move(facets), plus_slope(levels[part]), axis});
-  }
+  std::vector<FacetData> result;
+  for (const auto& [part, facets] : outlets)
+    result.push_back({facets, plus_slope(levels[part]), axis});
+  return result;
 }
 
 BalancedPressure balanced_pressure(const MeshParts& parts, const Function& source,

@@ -18,10 +18,12 @@ struct BalancedPressure {
 
   /// f + factor gradient . (x - origin), for a scalar f.
   [[nodiscard]] Function plus_slope(const Function& f, double factor = 1) const;
-  /// A component of the source less the gradient.
-  [[nodiscard]] Function remaining_source(const Function& source, int axis) const;
-  /// Adds this pressure times the normal to a component of the Neumann data.
-  void add_tractions(const MeshParts& parts, int axis, std::vector<FacetData>& neumann) const;
+  /// The source less the gradient.
+  [[nodiscard]] Function remaining_source(const Function& source) const;
+  /// What a component of the Neumann data gains: this pressure times the normal.
+  [[nodiscard]] std::vector<FacetData> tractions(const MeshParts& parts,
+                                                 std::span<const FacetData> neumann,
+                                                 int axis) const;
 };
 
 /// Its gradient is the mean of the source, and each level leaves no mean normal traction on the

@@ -3,13 +3,16 @@
 
 #include "core/error.hpp"
 #include "core/log.hpp"
+#include "fem/cell_integrals.hpp"
 #include "fem/families.hpp"
 #include "fem/ghosted_vector.hpp"
+#include "fem/space_data.hpp"
+#include "forms/coefficients.hpp"
+#include "forms/conditions.hpp"
 #include "mesh/entities.hpp"
 #include "mesh/lagrange_basis.hpp"
 #include "mesh/simplex.hpp"
 #include "problems/adaptivity.hpp"
-#include "problems/mesh_conditions.hpp"
 #include "terrace/adapt.hpp"
 
 namespace terrace {
@@ -114,7 +117,7 @@ class ResidualEstimator {
       : space_(space),
         mesh_(space.mesh().data()),
         source_(problem.source),
-        coefficient_(cell_functions(space.mesh(), problem.coefficient)),
+        coefficient_(space.mesh(), {Integrand::gradients, problem.coefficient}),
         conditions_(facet_conditions(space.mesh(), problem.boundary)),
         degree_(space.element().family().degree),
         rule_(quadrature(mesh_.types.front(), 2 * degree_ - (source_.constant() ? 2 : 0))),
@@ -150,9 +153,7 @@ class ResidualEstimator {
 
  private:
   [[nodiscard]] int flux_degree() const {
-    const bool constant = std::ranges::all_of(
-        coefficient_.functions, [](const Function& k) { return k.constant().has_value(); });
-    return constant && !mesh_.curved ? degree_ - 1 : degree_;
+    return coefficient_.piecewise_constant() && !mesh_.curved ? degree_ - 1 : degree_;
   }
 
   void add_cell(int cell, const GhostedVector& u) {

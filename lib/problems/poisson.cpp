@@ -1,22 +1,33 @@
 #include "terrace/poisson.hpp"
 
-#include <algorithm>
-
 #include "core/error.hpp"
 #include "core/log.hpp"
 #include "core/vec.hpp"
+#include "forms/discrete_system.hpp"
 #include "mesh/partition.hpp"
 #include "multigrid/coarsening/level_transfers.hpp"
-#include "multigrid/policy/kernel_choice.hpp"
-#include "multigrid/policy/options.hpp"
-#include "problems/mesh_conditions.hpp"
-#include "problems/poisson_implementation.hpp"
+#include "problems/discretise.hpp"
 
 namespace terrace {
+
+class PoissonSystem::Implementation : public DiscreteSystem {
+ public:
+  using DiscreteSystem::DiscreteSystem;
+
+  std::vector<Mesh> coarse_meshes;
+};
+
 namespace {
 
 /// A net source beyond this share of all sources and fluxes is no discretisation error.
 constexpr double largest_imbalance = 0.1;
+
+Equation poisson_equation(const PoissonProblem& problem, const Mesh& mesh) {
+  return {.element = problem.element.value_or(lagrange_element(mesh, 1)),
+          .form = {{Integrand::gradients, problem.coefficient}},
+          .source = problem.source,
+          .boundary = problem.boundary};
+}
 
 void require_suitable(const Mesh& mesh, const Element& element) {
   require_element_on(mesh, element);
@@ -29,37 +40,22 @@ void require_suitable(const Mesh& mesh, const Element& element) {
   }
 }
 
-/// Finds on the coarse mesh most of what is wrong with the data, before any long work.
-void check_data_early(const Mesh& mesh, const PoissonProblem& problem) {
-  static_cast<void>(facet_conditions(mesh, problem.boundary));
-  require_positive(mesh, problem.coefficient, "coefficient");
-}
-
-std::unique_ptr<PoissonSystem::Implementation> discretise(const MeshHierarchy& meshes,
-                                                          const PoissonProblem& problem,
-                                                          const std::string& prefix) {
-  const Settings settings = read_settings(prefix);
-  const Element& element = problem.element.value();
-  const int deepest =
-      matrix_free_refinements(meshes, element, false, lattice_obstacle(meshes, element), settings);
-  return deepest > 0 ? lattice_poisson(meshes, problem, deepest, settings)
-                     : assembled_poisson(meshes, problem);
-}
-
-/// Makes the load add up to zero on each part without Dirichlet data, by taking a constant from the
-/// source there, and declares the matrix's kernel.
-void balance(PoissonSystem::Implementation& system, const MeshParts& parts) {
-  Handle<Vec> loads;
-  check(VecDuplicate(system.rhs, loads.out()));
-  check(VecPointwiseMult(loads, system.rhs, system.constant));
-  const std::vector<double> nets = system.rows.sums(loads);
-  check(VecAbs(loads));
-  const std::vector<double> totals = system.rows.sums(loads);
-  const std::vector<double> volumes = system.rows.sums(system.integrals, system.constant);
+/// Makes the load add up to zero on each floating part, by taking a constant from the source there.
+void balance_source(const DiscreteSystem& system) {
+  const auto& [parts, floating, rows, one] = system.constants;
+  const Handle<Vec> load = system.loads[0].values;
+  const std::vector<double> nets = rows.sums(load, one);
+  Handle<Vec> magnitudes;
+  check(VecDuplicate(load, magnitudes.out()));
+  check(one ? VecPointwiseMult(magnitudes, load, one) : VecCopy(load, magnitudes));
+  check(VecAbs(magnitudes));
+  const std::vector<double> totals = rows.sums(magnitudes);
+  const Handle<Vec> integrals = system.backend->load(Rows::free, source_term(1.0));
+  const std::vector<double> volumes = rows.sums(integrals, one);
   std::vector<double> shifts(parts.count);
   bool told = false;
   for (int k = 0; k < parts.count; ++k) {
-    if (system.floating[k] == 0) continue;
+    if (floating[k] == 0) continue;
     if (std::abs(nets[k]) > largest_imbalance * totals[k]) {
       throw InputError(text("with no Dirichlet data", parts.place(k),
                             " the source and the boundary flux must add up to zero, but their "
@@ -73,23 +69,7 @@ void balance(PoissonSystem::Implementation& system, const MeshParts& parts) {
     }
     shifts[k] = -nets[k] / volumes[k];
   }
-  system.rows.add(system.rhs, shifts, system.integrals);
-  declare_null_space(system.matrix, system.rows, system.floating, system.constant);
-}
-
-/// A copy of the solution, shifted to mean zero on each part where its level is not fixed.
-Handle<Vec> normalised(const PoissonSystem::Implementation& system, Vec solution) {
-  Handle<Vec> copy;
-  check(VecDuplicate(solution, copy.out()));
-  check(VecCopy(solution, copy));
-  if (system.constant == nullptr) return copy;
-  const std::vector<double> volumes = system.rows.sums(system.integrals, system.constant);
-  std::vector<double> shifts = system.rows.sums(system.integrals, solution);
-  for (int k = 0; k < shifts.size(); ++k) {
-    shifts[k] = system.floating[k] != 0 ? -shifts[k] / volumes[k] : 0;
-  }
-  system.rows.add(copy, shifts, system.constant);
-  return copy;
+  rows.add(load, shifts, integrals);
 }
 
 }  // namespace
@@ -97,43 +77,43 @@ Handle<Vec> normalised(const PoissonSystem::Implementation& system, Vec solution
 PoissonSystem::PoissonSystem(const MeshHierarchy& meshes, const PoissonProblem& problem,
                              const std::string& prefix) {
   const LogEvent event("TerraceSystem");
-  if (meshes.refinements < 0) {
-    throw InputError(text("cannot refine a mesh ", meshes.refinements, " times"));
-  }
-  PoissonProblem complete = problem;
-  if (!complete.element) complete.element = lagrange_element(meshes.mesh, 1);
-  require_suitable(meshes.mesh, *complete.element);
-  check_data_early(meshes.mesh, complete);
+  const Equation equation = poisson_equation(problem, meshes.mesh);
+  require_suitable(meshes.mesh, equation.element);
+  require_valid(meshes, equation);
   MeshHierarchy balanced = meshes;
   balanced.mesh = balanced_for_refinement(meshes.mesh, balanced.refinements);
-  std::unique_ptr<Implementation> system = discretise(balanced, complete, prefix);
-  check(MatSetOption(system->matrix, MAT_SYMMETRIC, PETSC_TRUE));
-  // Every part has a boundary, so only Neumann data can leave one floating.
-  if (problem.boundary.rest_is_neumann || !problem.boundary.neumann.empty()) {
-    const MeshParts parts = connected_parts(balanced.mesh, *complete.element);
-    system->floating = parts.without(facet_conditions(parts.mesh, problem.boundary).dirichlet);
-    if (std::ranges::count(system->floating, 1) > 0) {
-      system->describe_constants(parts);
-      balance(*system, parts);
-    }
-  }
+  auto system = std::make_shared<Implementation>(discretise(balanced, equation, prefix));
+  system->coarse_meshes = meshes.coarse_meshes;
+  system->constants = system->unanchored_parts(balanced.mesh);
+  if (system->constants.any()) balance_source(*system);
+  system->finish();
   implementation_ = std::move(system);
 }
 
-Mat PoissonSystem::matrix() const { return implementation_->matrix; }
+Mat PoissonSystem::matrix() const { return implementation_->backend->matrix; }
 Vec PoissonSystem::rhs() const { return implementation_->rhs; }
 
 Field PoissonSystem::field(Vec solution) const {
-  return implementation_->field(normalised(*implementation_, solution));
+  return implementation_->fields(implementation_->functions(solution))[0];
 }
 
 ErrorNorms PoissonSystem::error_norms(Vec solution, const Function& exact) const {
-  return implementation_->error_norms(normalised(*implementation_, solution), exact);
+  return implementation_->error_norms(implementation_->functions(solution), 0, exact);
 }
 
 LevelTransfers level_transfers(const PoissonSystem& system, const HierarchyOptions& options,
                                PC pcmg) {
-  return level_transfers(system.implementation().fine_space(), options, pcmg, system.matrix());
+  // The function whose free unknowns count from one shows where each row lies.
+  const Backend& backend = *system.implementation().backend;
+  const RowRanges rows(backend.mesh.comm(), std::ssize(ReadEntries(system.rhs())));
+  const Handle<Vec> numbers = create_vector(backend.mesh.comm(), rows.local_size());
+  for (double next = 1.0 + rows.first(); double& entry : WriteEntries(numbers)) entry = next++;
+  const Space whole(backend.fine_mesh(), backend.equation.element);
+  const Space free = renumbered(whole, backend.coefficients_in(whole, {{0, Rows::free, numbers}}),
+                                rows.local_size());
+  return level_transfers(
+      {free, system.implementation().coarse_meshes, rediscretise(backend.equation)}, options, pcmg,
+      system.matrix());
 }
 
 }  // namespace terrace

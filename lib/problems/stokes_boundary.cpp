@@ -6,8 +6,9 @@
 #include "core/error.hpp"
 #include "core/log.hpp"
 #include "core/vec.hpp"
-#include "fem/stokes_integrals.hpp"
-#include "problems/stokes_implementation.hpp"
+#include "fem/cell_integrals.hpp"
+#include "forms/coefficients.hpp"
+#include "problems/flow.hpp"
 
 namespace terrace {
 namespace {
@@ -39,13 +40,13 @@ std::vector<Fluxes> summed(MPI_Comm comm, std::vector<Fluxes> by_part) {
 
 /// The fluxes of the data itself out of each part. Its interpolant also leaks where conditions
 /// meet, as at the corners of a lid.
-std::vector<Fluxes> data_fluxes(const StokesSystem::Implementation& system) {
-  const MeshData& mesh = system.mesh.data();
-  std::vector<Fluxes> fluxes(system.parts.count);
+std::vector<Fluxes> data_fluxes(const MeshParts& parts, std::span<const FacetData> dirichlet) {
+  const MeshData& mesh = parts.mesh.data();
+  std::vector<Fluxes> fluxes(parts.count);
   collectively(mesh.comm, [&] {
     MappedRule rule;
     std::vector<double> values;
-    for (const FacetData& data : system.conditions.dirichlet) {
+    for (const FacetData& data : dirichlet) {
       if (data.value.constant() == 0.0) continue;
       for (const auto [cell, facet] : data.facets) {
         rule.map_facet(mesh.geometry(cell), facet,
@@ -55,7 +56,7 @@ std::vector<Fluxes> data_fluxes(const StokesSystem::Implementation& system) {
           Point velocity{};
           std::copy_n(values.begin() + q * std::ptrdiff_t{mesh.dimension}, mesh.dimension,
                       velocity.begin());
-          fluxes[system.parts.of_cell[cell]].add(velocity, rule.weights[q] * rule.normals[q]);
+          fluxes[parts.of_cell[cell]].add(velocity, rule.weights[q] * rule.normals[q]);
         }
       }
     }
@@ -64,24 +65,24 @@ std::vector<Fluxes> data_fluxes(const StokesSystem::Implementation& system) {
 }
 
 /// For each part, the share by which its inflow must grow and its outflow shrink.
-std::vector<double> balancing_shares(const StokesSystem::Implementation& system,
-                                     std::span<const Fluxes> fluxes) {
+std::vector<double> balancing_shares(const DiscreteSystem& system, std::span<const Fluxes> fluxes) {
+  const MeshParts& parts = system.constants.parts;
   std::vector<double> shares(fluxes.size());
   std::vector<Fluxes> data;
   for (int k = 0; k < fluxes.size(); ++k) {
-    if (system.enclosed[k] == 0 || fluxes[k].within(1e-13)) continue;
+    if (system.constants.floating[k] == 0 || fluxes[k].within(1e-13)) continue;
     if (fluxes[k].gross > 0) shares[k] = fluxes[k].net / fluxes[k].gross;
     if (fluxes[k].within(1e-3)) continue;
-    if (data.empty()) data = data_fluxes(system);
+    if (data.empty()) data = data_fluxes(parts, system.backend->conditions.dirichlet);
     if (data[k].within(1e-3)) continue;
     const std::string subject =
-        text("the boundary velocity", system.parts.place(k), " has a net outward flux of ");
+        text("the boundary velocity", parts.place(k), " has a net outward flux of ");
     if (!fluxes[k].within(largest_flux_imbalance) && !data[k].within(largest_flux_imbalance)) {
       throw InputError(text(subject, data[k].net,
                             ", but the fluid is incompressible and has no outlet; balance the "
                             "Dirichlet data, or give Neumann data where the fluid may leave"));
     }
-    notice(system.mesh.comm(),
+    notice(parts.mesh.comm(),
            text(subject, fluxes[k].net, "; inflow and outflow were scaled to balance"));
   }
   return shares;
@@ -101,29 +102,98 @@ void check_conservation(const MeshParts& parts, std::span<const Fluxes> fluxes) 
   }
 }
 
-std::vector<Point> as_points(const Components& components) {
-  std::vector<Point> points(ReadEntries(components[0]).size());
+std::vector<Point> as_points(const Pieces& components) {
+  std::vector<Point> points(ReadEntries(components[0].values).size());
   for (std::size_t c = 0; c < components.size(); ++c) {
-    const ReadEntries entries(components[c]);
+    const ReadEntries entries(components[c].values);
     for (std::size_t i = 0; i < points.size(); ++i) points[i][c] = entries[i];
   }
   return points;
 }
 
+/// The flux through a facet, and the force of the fluid on it: the integral of (p - 2 nu eps(u)) n.
+class FacetLoads {
+ public:
+  explicit FacetLoads(const StokesSystem::Implementation& system)
+      : element_(system.backend->equation.element),
+        viscosity_(system.backend->mesh, system.backend->equation.form.front()),
+        slope_(system.balanced.plus_slope(0.0)),
+        velocity_(element_, CellBasis::with_gradients),
+        pressure_(system.backend->element(Rows::pressure)) {}
+
+  BoundaryLoad on(const FineCell& cell) {
+    const int dimension = cell.geometry.reference().dimension;
+    const int degree = element_.family().on(cell.geometry.type()).degree;
+    const Quadrature& rule =
+        facet_quadrature(cell.geometry.type(), cell.facet, degree + geometry_degree(cell.geometry));
+    rule_.map_facet(cell.geometry, cell.facet, rule);
+    velocity_.evaluate(cell.geometry, rule.points);
+    pressure_.evaluate(cell.geometry, rule.points);
+    // The viscosity need not be positive on the boundary itself.
+    evaluate_data(viscosity_.on(cell.origin.cell), 1, "viscosity", rule_.points, nu_);
+    evaluate_data(slope_, 1, "pressure", rule_.points, p_);
+    BoundaryLoad load;
+    for (int q = 0; q < rule.size(); ++q) {
+      const Point area = rule_.weights[q] * rule_.normals[q];
+      const std::vector<double>& pressure = cell.coefficients[dimension];
+      load.force +=
+          std::inner_product(pressure.begin(), pressure.end(), pressure_.values(q).begin(), p_[q]) *
+          area;
+      for (int c = 0; c < dimension; ++c) {
+        for (int i = 0; i < velocity_.size(); ++i) {
+          load.flux += cell.coefficients[c][i] * trace(cell, q, i) * area[c];
+          const Point stress = nu_[q] * cell.coefficients[c][i] * velocity_.gradients(q)[i];
+          load.force[c] -= dot(stress, area);
+          load.force += -area[c] * stress;
+        }
+      }
+    }
+    return load;
+  }
+
+  /// The flux that a force of this size could drive through a facet of the cell.
+  double driven_flux(const FineCell& cell, double force) {
+    evaluate_data(viscosity_.on(cell.origin.cell), 1, "viscosity",
+                  std::vector<Point>{cell.geometry.centre()}, nu_);
+    return force * cell.geometry.diameter() / nu_[0];
+  }
+
+ private:
+  /// A basis function on the facet. A nonconforming one counts by its mean, as in the matrix.
+  [[nodiscard]] double trace(const FineCell& cell, int q, int i) const {
+    if (!cell.geometry.reference().on_facet(velocity_.element().sites[i], cell.facet)) return 0;
+    return element_.family().is_lagrange() ? velocity_.values(q)[i] : 1;
+  }
+
+  Element element_;
+  CellFunctions viscosity_;
+  Function slope_;
+  CellBasis velocity_, pressure_;
+  MappedRule rule_;
+  std::vector<double> nu_, p_;
+};
+
 }  // namespace
 
 // The flux through each unknown of a part changes by the same share, so walls stay tight.
-void balance_flux(StokesSystem::Implementation& system, const FlowVectors& load) {
-  MPI_Comm comm = system.mesh.comm();
-  const std::vector<Point> velocities = as_points(system.boundary);
-  const Components changes = system.outflow();
+void balance_flux(DiscreteSystem& system) {
+  const Backend& backend = *system.backend;
+  MPI_Comm comm = backend.mesh.comm();
+  // The flux out of the domain for a unit value of each unknown is minus the gradient of p = 1.
+  Pieces changes = system.held;
+  for (Piece& piece : changes) piece.values = backend.load(Rows::held, source_term(0.0));
+  Piece one = system.loads.back();
+  one.values = backend.load(Rows::pressure, source_term(0.0));
+  check(VecSet(one.values, 1));
+  backend.subtract_product({one}, changes);
   const std::vector<Point> areas = as_points(changes);
-  const RowParts rows = system.boundary_parts();
+  const std::vector<Point> velocities = as_points(system.held);
+  const RowParts rows = backend.parts_of(Rows::held, system.constants.parts);
   std::vector<Fluxes> fluxes(rows.count);
   for (std::size_t i = 0; i < areas.size(); ++i) fluxes[rows[i]].add(velocities[i], areas[i]);
   fluxes = summed(comm, fluxes);
   // The continuity equations also know what crosses an inner wall between two parts.
-  const std::vector<double> nets = system.pressure_parts().sums(load.pressure);
+  const std::vector<double> nets = system.constants.rows.sums(system.loads.back().values);
   for (int k = 0; k < rows.count; ++k) fluxes[k].net = nets[k];
   const std::vector<double> shares = balancing_shares(system, fluxes);
   if (std::ranges::count(shares, 0.0) == rows.count) return;
@@ -132,48 +202,39 @@ void balance_flux(StokesSystem::Implementation& system, const FlowVectors& load)
   for (const Point& area : areas) largest = std::max(largest, norm(area));
   const double round_off = 1e-12 * global_max(comm, largest);
   for (std::size_t c = 0; c < changes.size(); ++c) {
-    const WriteEntries values(system.boundary[c]);
-    const WriteEntries change(changes[c]);
+    const WriteEntries values(system.held[c].values);
+    const WriteEntries change(changes[c].values);
     for (std::size_t i = 0; i < areas.size(); ++i) {
       const double excess = shares[rows[i]] * std::abs(dot(velocities[i], areas[i]));
       change[i] = norm(areas[i]) > round_off ? -excess * areas[i][c] / dot(areas[i], areas[i]) : 0;
       values[i] += change[i];
     }
   }
-  system.lift(changes, load);
+  backend.subtract_product(changes, system.loads);
 }
 
 std::vector<BoundaryLoad> boundary_loads(const StokesSystem::Implementation& system,
-                                         const FlowVectors& solution) {
-  const MeshData& mesh = system.mesh.data();
-  StokesIntegrals integrals(system.problem.velocity_element.value(),
-                            system.problem.pressure_element.value());
-  std::vector<CellFacet> facets = system.conditions.dirichlet_facets();
-  for (const FacetData& data : system.conditions.neumann) {
+                                         const Pieces& flow) {
+  const Backend& backend = *system.backend;
+  const MeshData& mesh = backend.mesh.data();
+  const MeshParts& parts = system.constants.parts;
+  std::vector<CellFacet> facets = backend.conditions.dirichlet_facets();
+  for (const FacetData& data : backend.conditions.neumann) {
     facets.insert(facets.end(), data.facets.begin(), data.facets.end());
   }
-  const Function slope = system.balanced.plus_slope(0.0);
+  FacetLoads integrals(system);
   std::map<CellFacet, BoundaryLoad> by_facet;
-  std::vector<Fluxes> by_part(system.parts.count);
-  std::vector<double> values;
-  system.for_each_facet(solution, facets, [&](const FlowFacet& piece) {
-    const Function& viscosity = system.viscosity.on(piece.origin.cell);
-    const std::span<const Point> areas = integrals.outflow(piece.cell, piece.facet);
-    double flux = 0;
-    for (std::size_t k = 0; k < piece.velocity.size(); ++k) {
-      flux += piece.velocity[k] * areas[k % areas.size()][k / areas.size()];
-    }
-    const Point force =
-        integrals.force(piece.cell, piece.facet, viscosity, piece.velocity, piece.pressure, slope);
-    by_facet[piece.origin].flux += flux;
-    by_facet[piece.origin].force += force;
-    evaluate_data(viscosity, 1, "viscosity", std::vector<Point>{piece.cell.centre()}, values);
-    Fluxes& total = by_part[system.parts.of_cell[piece.origin.cell]];
-    total.net += flux;
-    total.gross += std::abs(flux);
-    total.possible += DBL_EPSILON * norm(force) * piece.cell.diameter() / values[0];
+  std::vector<Fluxes> by_part(parts.count);
+  backend.visit(flow, facets, [&](const FineCell& cell) {
+    const BoundaryLoad load = integrals.on(cell);
+    by_facet[cell.origin].flux += load.flux;
+    by_facet[cell.origin].force += load.force;
+    Fluxes& total = by_part[parts.of_cell[cell.origin.cell]];
+    total.net += load.flux;
+    total.gross += std::abs(load.flux);
+    total.possible += integrals.driven_flux(cell, DBL_EPSILON * norm(load.force));
   });
-  check_conservation(system.parts, summed(mesh.comm, by_part));
+  check_conservation(parts, summed(mesh.comm, by_part));
   std::vector<BoundaryLoad> loads;
   for (const Group& group : mesh.groups) {
     BoundaryLoad total{group.label()};

@@ -1,5 +1,5 @@
 #include "core/error.hpp"
-#include "problems/stokes_implementation.hpp"
+#include "problems/flow.hpp"
 
 namespace terrace {
 namespace {

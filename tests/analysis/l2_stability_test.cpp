@@ -2,8 +2,10 @@
 
 #include <cmath>
 
+#include "core/matrix_builder.hpp"
 #include "core/vec.hpp"
-#include "fem/assembly.hpp"
+#include "fem/cell_integrals.hpp"
+#include "forms/assembly.hpp"
 #include "support/complexes.hpp"
 #include "support/corners.hpp"
 #include "support/dense.hpp"
@@ -21,14 +23,13 @@ using test::dense;
 DenseMatrix weighted_mass(const Space& space, const std::function<double(int level)>& weight) {
   const std::vector<int> levels = refinement_levels(space.mesh());
   CellIntegrals integrals(space.element());
-  DenseMatrix block;
-  return dense(assemble_matrix(space, space,
-                               [&](int cell, const CellGeometry& geometry) -> const DenseMatrix& {
-                                 block = integrals.mass(geometry);
-                                 for (double& entry : block.entries())
-                                   entry *= weight(levels[cell]);
-                                 return block;
-                               }));
+  MatrixBuilder builder(space.mesh().comm(), space.data().rows, space.data().rows);
+  for (int cell = 0; cell < levels.size(); ++cell) {
+    DenseMatrix block = integrals.mass(space.mesh().data().geometry(cell));
+    for (double& entry : block.entries()) entry *= weight(levels[cell]);
+    builder.add(space.cell_unknowns(cell), space.cell_unknowns(cell), block.entries());
+  }
+  return dense(builder.finish());
 }
 
 /// The norm of an operator, given the Gram matrices of the two spaces.

@@ -5,8 +5,9 @@
 #include <algorithm>
 
 #include "core/error.hpp"
-#include "fem/assembly.hpp"
+#include "fem/cell_basis.hpp"
 #include "fem/differential_forms.hpp"
+#include "forms/assembly.hpp"
 #include "support/complexes.hpp"
 #include "support/meshes.hpp"
 #include "support/spaces.hpp"

@@ -1,7 +1,8 @@
 #include <gtest/gtest.h>
 
-#include "fem/assembly.hpp"
+#include "fem/cell_basis.hpp"
 #include "fem/ghosted_vector.hpp"
+#include "forms/assembly.hpp"
 #include "support/meshes.hpp"
 #include "support/spaces.hpp"
 

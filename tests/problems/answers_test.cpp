@@ -4,7 +4,7 @@
 
 #include "core/error.hpp"
 #include "core/vec.hpp"
-#include "fem/assembly.hpp"
+#include "forms/assembly.hpp"
 #include "support/meshes.hpp"
 #include "support/options.hpp"
 #include "support/poisson.hpp"
@@ -214,7 +214,7 @@ TEST(ParallelOversizedRows, DoNotEndTheSolveEarly) {
   const auto count = static_cast<PetscInt>(wall.size());
   for (const std::string kind : {"penalty", "mass penalty", "rows", "rows and columns"}) {
     for (const double weight : {1e5, 1e9, 1e30}) {
-      const Handle<Mat> matrix = stiffness_matrix(space, {{1.0}});
+      const Handle<Mat> matrix = stiffness_matrix(space);
       if (kind == "rows") {
         check(MatZeroRows(matrix, count, wall.data(), weight, nullptr, nullptr));
       } else if (kind == "rows and columns") {

@@ -2,7 +2,7 @@
 
 #include <gmock/gmock.h>
 
-#include "fem/assembly.hpp"
+#include "forms/assembly.hpp"
 #include "support/meshes.hpp"
 #include "support/options.hpp"
 #include "support/poisson.hpp"
@@ -83,7 +83,7 @@ TEST(ParallelLevelTransfers, FillAPcmgOnUnrelatedMeshes) {
         level_transfers(space, {triangles(5, 2), triangles(11, 3)},
                         {.transfer = {.drop_tolerance = 0.02}, .keep_element = keep}, krylov.pc);
     EXPECT_EQ(transfers.prolongations.size(), keep ? 2 : 3);
-    EXPECT_LE(krylov.iterations(load_vector(space, 1.0)), 20);
+    EXPECT_LE(krylov.iterations(load_vector(space, source_term(1.0))), 20);
   }
 }
 
@@ -138,7 +138,7 @@ TEST(ParallelCustomElement, GetsTheLevelsOfOurs) {
     const Krylov krylov(matrix);
     use_terrace(krylov.pc);
     set_space(krylov.pc, space);
-    iterations.push_back(krylov.iterations(load_vector(ours, 1.0)));
+    iterations.push_back(krylov.iterations(load_vector(ours, source_term(1.0))));
   }
   EXPECT_LE(iterations[1], iterations[0] + 1);
 }

@@ -142,6 +142,8 @@ TEST(ParallelFrozenMetric, BoundsTheTrueOne) {
     const int dimension = mesh.reference().dimension;
     const FrozenMetric frozen =
         freeze_metric(mesh, std::vector(mesh.mesh().local_cells(), Range{2, 3}));
+    const auto factors =
+        constant_factors(mesh, {{Integrand::gradients}}, 0, {&frozen.coefficient, 1});
     const std::vector<MacroMesh::Lane> lanes = mesh.lanes();
     std::mt19937 random(1);
     std::uniform_real_distribution<double> unit;
@@ -158,7 +160,7 @@ TEST(ParallelFrozenMetric, BoundsTheTrueOne) {
       for (int i = 0, f = 0; i < dimension; ++i) {
         for (int j = i; j < dimension; ++j, ++f) {
           form += (i == j ? 1 : 2) * gradient[i] * gradient[j] *
-                  frozen.factors(lanes[cell].batch, lanes[cell].lane, f);
+                  (*factors)(lanes[cell].batch, lanes[cell].lane, f);
         }
       }
       const Jacobian jacobian = mesh.geometry(cell).jacobian(where);

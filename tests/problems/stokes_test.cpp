@@ -5,7 +5,7 @@
 #include "core/error.hpp"
 #include "core/vec.hpp"
 #include "fem/ghosted_vector.hpp"
-#include "fem/stokes_integrals.hpp"
+#include "forms/integrals.hpp"
 #include "mesh/mesh_data.hpp"
 #include "support/meshes.hpp"
 #include "support/options.hpp"
@@ -229,12 +229,11 @@ TEST(ParallelStokes, ANonconformingVelocityLeavesNoCell) {
   std::vector<GhostedVector> components;
   for (const Handle<Vec>& values : velocity.components)
     components.emplace_back(velocity.space, values);
-  StokesIntegrals integrals(velocity.space.element(), Element("dg0"));
   const MeshData& mesh = velocity.space.mesh().data();
   for (int cell = 0; cell < mesh.cell_count(); ++cell) {
     double flux = 0;
     for (int facet = 0; facet < 6; ++facet) {
-      const Point area = integrals.outflow(mesh.geometry(cell), facet)[facet];
+      const Point area = vector_area(mesh.geometry(cell), facet);
       for (int c = 0; c < 3; ++c)
         flux += area[c] * components[c].value(velocity.space.cell_unknowns(cell)[facet]);
     }

@@ -5,7 +5,7 @@
 
 #include "core/error.hpp"
 #include "core/vec.hpp"
-#include "fem/assembly.hpp"
+#include "forms/assembly.hpp"
 #include "support/complexes.hpp"
 #include "support/meshes.hpp"
 #include "support/spaces.hpp"

@@ -3,7 +3,7 @@
 #include <cmath>
 
 #include "core/error.hpp"
-#include "fem/assembly.hpp"
+#include "forms/assembly.hpp"
 #include "support/corners.hpp"
 #include "support/dense.hpp"
 #include "support/meshes.hpp"

@@ -49,10 +49,9 @@ FrozenMetric freeze_metric(const MacroMesh& mesh, std::span<const Range> coeffic
     const double least = metric.least * coefficient[cell].least;
     const double largest = metric.largest * coefficient[cell].largest;
     middles.push_back(std::sqrt(least) * std::sqrt(largest));
-    spread = std::max(spread, largest / least);
+    if (largest > 0) spread = std::max(spread, largest / least);
   }
-  return {constant_factors(mesh, Factors::metric, [&](int cell) { return middles[cell]; }),
-          global_max(mesh.mesh().comm(), spread)};
+  return {middles, global_max(mesh.mesh().comm(), spread)};
 }
 
 }  // namespace terrace

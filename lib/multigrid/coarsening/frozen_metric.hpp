@@ -9,7 +9,8 @@ namespace terrace {
 /// Constant stencils that stand in for varying ones in a preconditioner: the metric of each macro
 /// cell's centre, times one value of the coefficient.
 struct FrozenMetric {
-  LaneArray<double> factors;
+  /// That value, for each macro cell.
+  std::vector<double> coefficient;
   /// The true form over the frozen one lies between 1 / sqrt(spread) and sqrt(spread), on all
   /// ranks. On cells that are not affine this is judged at their nodes.
   double spread = 1;

@@ -4,7 +4,7 @@
 #include <span>
 #include <vector>
 
-#include "fem/assembly.hpp"
+#include "forms/conditions.hpp"
 #include "lattice/lattice_operator.hpp"
 
 namespace terrace {

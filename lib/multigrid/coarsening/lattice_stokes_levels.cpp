@@ -4,94 +4,12 @@
 #include "core/log.hpp"
 #include "core/shell_matrix.hpp"
 #include "core/vec.hpp"
-#include "fem/stokes_integrals.hpp"
-#include "lattice/lattice_integrals.hpp"
-#include "multigrid/coarsening/lattice_levels.hpp"
+#include "lattice/lattice_weights.hpp"
 #include "multigrid/saddle_operator.hpp"
 #include "multigrid/smoothers/smoothers.hpp"
 
 namespace terrace {
 namespace {
-
-using Layout = std::shared_ptr<const LatticeLayout>;
-
-CellFunctions reciprocal(CellFunctions viscosity) {
-  for (Function& function : viscosity.functions) {
-    if (const std::optional<double> constant = function.constant()) {
-      function = 1 / *constant;
-      continue;
-    }
-    function = {1, 0,
-                [function](std::span<const Point> points, int /*order*/, std::span<double> values) {
-                  function.evaluate(points, 0, values);
-                  for (double& value : values) value = 1 / value;
-                }};
-  }
-  return viscosity;
-}
-
-/// A form's values on every macro cell: a few factors where the stencils are constant, else all its
-/// weights. Any part of the form's pattern makes a matrix with them.
-class IntegratedForm {
- public:
-  IntegratedForm(LatticeForm form, const MacroMesh& mesh, const CellFunctions& coefficient,
-                 bool constant)
-      : form_(std::move(form)) {
-    if (constant) {
-      integrals_ = form_.constant_integrals();
-      data_ =
-          std::make_shared<LaneArray<double>>(constant_factors(mesh, form_.factors, coefficient));
-      return;
-    }
-    collectively(mesh.mesh().comm(), [&] {
-      data_ = std::make_shared<LaneArray<double>>(mesh.batch_count(), form_.pattern.weight_count);
-      FormIntegrator integrator(mesh, form_, {coefficient, "viscosity", true});
-      for (int batch = 0; batch < mesh.batch_count(); ++batch) integrator.add(batch, *data_, batch);
-    });
-  }
-
-  [[nodiscard]] LatticeMatrix matrix(const Layout& rows, const Layout& columns) const {
-    return with_pattern(form_.pattern, rows, columns);
-  }
-
-  [[nodiscard]] LatticeMatrix transposed(const Layout& rows, const Layout& columns) const {
-    LatticePattern mirrored{.weight_count = form_.pattern.weight_count};
-    mirrored.rows.resize(rows->lattice().size());
-    for (int i = 0; i < form_.pattern.rows.size(); ++i) {
-      for (const auto [j, weight] : form_.pattern.rows[i]) mirrored.rows[j].push_back({i, weight});
-    }
-    return with_pattern(mirrored, rows, columns);
-  }
-
-  [[nodiscard]] Handle<Vec> diagonal(const Layout& layout) const {
-    LatticePattern pattern = form_.pattern;
-    for (int i = 0; i < pattern.rows.size(); ++i) {
-      std::erase_if(pattern.rows[i],
-                    [i](LatticePattern::Entry entry) { return entry.column != i; });
-    }
-    Handle<Vec> result = create_vector(layout->comm(), layout->local_size());
-    with_pattern(pattern, layout, layout)
-        .product<double>()
-        .run({.y = WriteEntries(result).data(), .row_sums = true});
-    return result;
-  }
-
- private:
-  [[nodiscard]] LatticeMatrix with_pattern(const LatticePattern& pattern, const Layout& rows,
-                                           const Layout& columns) const {
-    const Lattice& to = rows->lattice();
-    const Lattice& from = columns->lattice();
-    return {{rows},
-            {columns},
-            std::make_shared<Stencil>(integrals_ ? factored_stencil(pattern, to, from, *integrals_)
-                                                 : stored_stencil(pattern, to, from)),
-            data_};
-  }
-
-  LatticeForm form_;
-  std::optional<DenseMatrix> integrals_;
-  std::shared_ptr<LaneArray<double>> data_;
-};
 
 template <class T>
 class LatticeCoupling final : public Coupling<T> {
@@ -131,40 +49,24 @@ class LatticeCoupling final : public Coupling<T> {
 
 LatticeStokesLevels::LatticeStokesLevels(std::shared_ptr<const LatticeSpaces> velocity,
                                          std::shared_ptr<const LatticeSpaces> pressure,
-                                         const CellFunctions& viscosity)
+                                         const Equation& equation)
     : velocity_(std::move(velocity)), pressure_(std::move(pressure)) {
   const LogEvent event("TerraceStencils");
-  const MacroMesh& mesh = velocity_->mesh();
-  const MeshData& cells = mesh.mesh().data();
-  const CellFunctions one{{1.0}, {}};
-  const bool affine = has_constant_stencils(mesh.mesh(), one);
-  const bool constant = affine && has_constant_stencils(mesh.mesh(), viscosity);
-  const bool uniform = std::ranges::all_of(
-      viscosity.functions, [](const Function& f) { return f.constant().has_value(); });
-  const int warp = affine ? 0 : cells.dimension * (cells.curved ? 2 : 1) - 1;
+  const Equation::Pressure& forms = equation.pressure.value();
   for (std::size_t k = 0; k + 1 < velocity_->levels().size(); ++k) {
-    const Layout& u = velocity_->levels()[k].layout;
-    const Layout& p = pressure_->levels()[k].layout;
-    const FiniteElement& element = u->lattice().element();
-    const IntegratedForm viscous(
-        stiffness_form(u->lattice(), stiffness_quadrature(element, uniform, cells.curved)), mesh,
-        viscosity, constant);
-    const IntegratedForm mass(
-        mass_form(p->lattice(), quadrature(element.cell, 2 * p->lattice().element().degree)), mesh,
-        reciprocal(viscosity), constant);
+    const LatticeWeights::Layout& u = velocity_->levels()[k].layout;
+    const LatticeWeights::Layout& p = pressure_->levels()[k].layout;
+    const LatticeWeights viscous = std::move(integrate_form(equation.form, *u, *u)[0]);
+    const LatticeWeights mass = std::move(integrate_form(forms.schur, *p, *p)[0]);
     Matrices& level =
         levels_.emplace_back(Matrices{.viscous = viscous.matrix(u, u), .mass = mass.matrix(p, p)});
-    LatticeForm form = gradient_form(u->lattice(), p->lattice(),
-                                     gradient_quadrature(element, p->lattice().element(), warp));
-    for (int axis = 0; axis < cells.dimension; ++axis) {
-      form.factors = derivative_factors(axis);
-      const IntegratedForm gradient(form, mesh, one, affine);
+    for (const LatticeWeights& gradient : integrate_form(forms.gradient, *u, *p)) {
       level.gradient.push_back(gradient.matrix(u, p));
-      level.divergence.push_back(gradient.transposed(p, u));
+      level.divergence.push_back(gradient.transposed(p->lattice()).matrix(p, u));
     }
     if (k > 0) continue;
-    viscous_diagonal_ = viscous.diagonal(u);
-    mass_diagonal_ = mass.diagonal(p);
+    viscous.diagonal(u, viscous_diagonal_ = create_vector(u->comm(), u->local_size()));
+    mass.diagonal(p, mass_diagonal_ = create_vector(p->comm(), p->local_size()));
   }
 }
 
@@ -186,7 +88,14 @@ Handle<Mat> LatticeStokesLevels::shell() const {
   MPI_Comm comm = velocity_->finest()->comm();
   const PetscInt rows =
       RowRanges(comm, static_cast<GlobalIndex>(components * size + negated->size())).local_size();
-  return shell_matrix(comm, rows, rows, multiply, multiply);
+  Handle<Mat> matrix = shell_matrix(comm, rows, rows, multiply, multiply);
+  set_diagonal(matrix, [=, block = viscous_diagonal_](Vec result) {
+    check(VecSet(result, 0));
+    for (std::size_t c = 0; c < components; ++c) {
+      std::ranges::copy(ReadEntries(block), WriteEntries(result).subspan(c * size).begin());
+    }
+  });
+  return matrix;
 }
 
 template <class T>

@@ -1,11 +1,13 @@
 #pragma once
 
+#include "forms/equation.hpp"
 #include "multigrid/coarsening/lattice_spaces.hpp"
 #include "multigrid/system.hpp"
 
+// The matrix-free levels of an equation with a pressure.
 namespace terrace {
 
-/// Stokes' equations on every level but the last of a pair of lattice spaces, which have as many
+/// An equation on every level but the last of a pair of lattice spaces, which have as many
 /// levels as each other. Each level is discretised anew. Every call is collective.
 class LatticeStokesLevels final : public MatrixFreeLevels {
  public:
@@ -18,13 +20,11 @@ class LatticeStokesLevels final : public MatrixFreeLevels {
   };
 
   LatticeStokesLevels(std::shared_ptr<const LatticeSpaces> velocity,
-                      std::shared_ptr<const LatticeSpaces> pressure,
-                      const CellFunctions& viscosity);
+                      std::shared_ptr<const LatticeSpaces> pressure, const Equation& equation);
 
   [[nodiscard]] const Matrices& finest() const { return levels_.front(); }
-  [[nodiscard]] const Handle<Vec>& viscous_diagonal() const { return viscous_diagonal_; }
   [[nodiscard]] const Handle<Vec>& mass_diagonal() const { return mass_diagonal_; }
-  /// A MATSHELL that multiplies by the finest level in double precision.
+  /// A MATSHELL that multiplies by the finest level in double precision, and has a diagonal.
   [[nodiscard]] Handle<Mat> shell() const;
 
   [[nodiscard]] int pressure_rows() const override { return pressure_->finest()->local_size(); }

@@ -1,8 +1,10 @@
-#include "problems/mesh_conditions.hpp"
+#include "forms/conditions.hpp"
 
 #include <algorithm>
 
 #include "core/error.hpp"
+#include "core/parallel.hpp"
+#include "fem/components.hpp"
 
 namespace terrace {
 namespace {
@@ -36,32 +38,11 @@ void require_on_boundary(const MeshData& mesh, const Group& group) {
 
 }  // namespace
 
-CellFunctions cell_functions(const Mesh& mesh, const Coefficient& coefficient) {
-  CellFunctions result{{coefficient.value}, {}};
-  for (const auto& [label, value] : coefficient.groups) {
-    result.choices.resize(mesh.local_cells(), 0);
-    for (const int cell : mesh.data().group(mesh.dimension(), label).cells) {
-      result.choices[cell] = static_cast<int>(result.functions.size());
-    }
-    result.functions.push_back(value);
-  }
+FacetConditions FacetConditions::component(int index) const {
+  FacetConditions result = *this;
+  for (FacetData& data : result.dirichlet) data.value = component_of(data.value, index);
+  for (FacetData& data : result.neumann) data.value = component_of(data.value, index);
   return result;
-}
-
-void require_positive(const Mesh& mesh, const Coefficient& data, std::string_view name) {
-  const CellFunctions coefficient = cell_functions(mesh, data);
-  collectively(mesh.comm(), [&] {
-    std::vector<std::vector<Point>> centres(coefficient.functions.size());
-    for (int cell = 0; cell < mesh.local_cells(); ++cell) {
-      const CellGeometry geometry = mesh.data().geometry(cell);
-      centres[coefficient.choices.empty() ? 0 : coefficient.choices[cell]].push_back(
-          geometry.map(0.987654321 * geometry.reference().centre()));  // on no plane of symmetry
-    }
-    std::vector<double> values;
-    for (std::size_t i = 0; i < centres.size(); ++i) {
-      evaluate_coefficient(coefficient.functions[i], name, centres[i], values);
-    }
-  });
 }
 
 std::vector<CellFacet> FacetConditions::dirichlet_facets() const {

@@ -2,17 +2,19 @@
 
 #include <vector>
 
-#include "fem/assembly.hpp"
+#include "mesh/mesh_data.hpp"
 #include "terrace/problem.hpp"
 
-// A problem's data by group, resolved to the cells and facets of one mesh. Each function is
-// collective, and throws InputError for a group that the mesh lacks.
+// Boundary conditions by group, resolved to the facets of one mesh.
 namespace terrace {
 
-[[nodiscard]] CellFunctions cell_functions(const Mesh& mesh, const Coefficient& coefficient);
-
-/// Throws InputError, which calls it `name`, unless it is positive near the centre of each cell.
-void require_positive(const Mesh& mesh, const Coefficient& data, std::string_view name);
+/// A function on some facets of a mesh.
+struct FacetData {
+  std::vector<CellFacet> facets;
+  Function value;
+  /// If not negative, a load is `value` times this component of the outward normal.
+  int normal_axis = -1;
+};
 
 /// No facet is in two conditions. The rest of the boundary comes first, so that a group's values
 /// hold where the two meet.
@@ -21,10 +23,13 @@ struct FacetConditions {
   std::vector<FacetData> neumann;
 
   [[nodiscard]] std::vector<CellFacet> dirichlet_facets() const;
+  /// The same conditions for one component of vector data.
+  [[nodiscard]] FacetConditions component(int index) const;
 };
 
 /// Dirichlet data may lie on interior facets too; Neumann data on the boundary only. Where groups
 /// overlap, Dirichlet data holds over Neumann data, and a later group over an earlier one.
+/// Throws InputError for a group that the mesh lacks. Collective.
 [[nodiscard]] FacetConditions facet_conditions(const Mesh& mesh,
                                                const BoundaryConditions& boundary);
 

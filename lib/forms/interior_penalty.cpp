@@ -1,8 +1,10 @@
-#include "fem/interior_penalty.hpp"
+#include "forms/interior_penalty.hpp"
 
 #include "core/error.hpp"
-#include "core/matrix_builder.hpp"
+#include "fem/cell_integrals.hpp"
 #include "fem/ghosted_vector.hpp"
+#include "fem/space_data.hpp"
+#include "forms/coefficients.hpp"
 #include "mesh/entities.hpp"
 
 namespace terrace {
@@ -17,8 +19,7 @@ struct Side {
 };
 
 Side side_of(const Space& space, const CellFunctions& coefficient, CellFacet facet) {
-  return {space.mesh().data().geometry(facet.cell), facet.facet,
-          coefficient.choices.empty() ? 0 : coefficient.choices[facet.cell],
+  return {space.mesh().data().geometry(facet.cell), facet.facet, coefficient.choice(facet.cell),
           space.cell_unknowns(facet.cell)[0]};
 }
 
@@ -98,7 +99,7 @@ class FacetTerms {
     // A formula may jump at the facet, so each side takes its value from just inside.
     std::vector<Point> inside = rule_.points;
     for (Point& point : inside) point += 1e-9 * (side.cell.centre() - point);
-    evaluate_coefficient(coefficient_.functions[side.coefficient], "coefficient", inside, data_);
+    coefficient_.evaluate(side.coefficient, inside, data_);
     for (int q = 0; q < rule.size(); ++q) {
       for (int i = 0; i < basis_.size(); ++i) {
         jumps_(q, first + i) = sign * basis_.values(q)[i];
@@ -175,16 +176,10 @@ bool needs_penalty_terms(const Element& element) {
   return element.family().continuity == Continuity::none || !element.family().partition_of_unity;
 }
 
-Handle<Mat> penalised_stiffness_matrix(const Space& space, const CellFunctions& coefficient,
-                                       std::span<const FacetData> dirichlet) {
-  const MeshData& mesh = space.mesh().data();
-  MatrixBuilder builder(mesh.comm, space.data().rows, space.data().rows);
-  collectively(mesh.comm, [&] {
-    CellIntegrals integrals(space.element());
-    for (int cell = 0; cell < mesh.cell_count(); ++cell) {
-      builder.add(space.cell_unknowns(cell), space.cell_unknowns(cell),
-                  integrals.stiffness(mesh.geometry(cell), coefficient.on(cell)).entries());
-    }
+void add_penalty_terms(const Space& space, const Term& diffusion,
+                       std::span<const FacetData> dirichlet, MatrixBuilder& builder) {
+  const CellFunctions coefficient(space.mesh(), diffusion);
+  collectively(space.mesh().comm(), [&] {
     FacetTerms terms(space.element(), coefficient);
     for (const FacetData& condition : dirichlet) {
       for (const CellFacet facet : condition.facets) {
@@ -197,11 +192,11 @@ Handle<Mat> penalised_stiffness_matrix(const Space& space, const CellFunctions& 
   if (space.element().family().continuity == Continuity::none) {
     add_interior_facets(space, coefficient, builder);
   }
-  return builder.finish();
 }
 
-Handle<Vec> penalised_dirichlet_load(const Space& space, const CellFunctions& coefficient,
+Handle<Vec> penalised_dirichlet_load(const Space& space, const Term& diffusion,
                                      std::span<const FacetData> dirichlet) {
+  const CellFunctions coefficient(space.mesh(), diffusion);
   GhostedVector load(space);
   collectively(space.mesh().comm(), [&] {
     FacetTerms terms(space.element(), coefficient);

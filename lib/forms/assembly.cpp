@@ -1,4 +1,4 @@
-#include "fem/assembly.hpp"
+#include "forms/assembly.hpp"
 
 #include <algorithm>
 
@@ -6,7 +6,10 @@
 #include "core/log.hpp"
 #include "core/matrix_builder.hpp"
 #include "core/vec.hpp"
+#include "fem/cell_integrals.hpp"
 #include "fem/ghosted_vector.hpp"
+#include "forms/integrals.hpp"
+#include "forms/interior_penalty.hpp"
 
 namespace terrace {
 namespace {
@@ -36,69 +39,72 @@ std::vector<std::pair<int, double>> facet_values(const FiniteElement& element,
   return result;
 }
 
+/// The rows of a field that holds one component after the other on each rank.
+class ComponentRows {
+ public:
+  ComponentRows(const Space& space, int components)
+      : scalar_(space.data()),
+        components_(components),
+        ranges_(space.mesh().comm(), GlobalIndex{components} * space.local_size()),
+        starts_(rank_count(space.mesh().comm()) + 1, space.size()) {
+    const PetscInt first = scalar_.rows.first();
+    MPI_Allgather(&first, 1, MPIU_INT, starts_.data(), 1, MPIU_INT, space.mesh().comm());
+  }
+
+  [[nodiscard]] const RowRanges& ranges() const { return ranges_; }
+
+  std::span<const PetscInt> of(int cell) {
+    const std::span<const PetscInt> scalar = scalar_.unknowns_of(cell);
+    if (components_ == 1) return scalar;
+    rows_.assign(components_ * scalar.size(), -1);
+    for (std::size_t i = 0; i < scalar.size(); ++i) {
+      const auto next = std::ranges::upper_bound(starts_, scalar[i]);
+      for (int c = 0; c < components_ && scalar[i] >= 0; ++c) {
+        rows_[c * scalar.size() + i] = (components_ - 1 - c) * next[-1] + c * next[0] + scalar[i];
+      }
+    }
+    return rows_;
+  }
+
+ private:
+  const SpaceData& scalar_;
+  int components_;
+  RowRanges ranges_;
+  std::vector<PetscInt> starts_;  // of each rank's scalar rows
+  std::vector<PetscInt> rows_;
+};
+
 }  // namespace
 
-Handle<Mat> assemble_matrix(
-    const Space& test, const Space& trial,
-    const std::function<const DenseMatrix&(int cell, const CellGeometry&)>& block) {
+Handle<Mat> assemble(const Form& form, const Space& test, const Space& trial,
+                     const std::vector<FacetData>* dirichlet) {
   const LogEvent event("TerraceAssemble");
   const MeshData& mesh = test.mesh().data();
-  MatrixBuilder builder(mesh.comm, test.data().rows, trial.data().rows);
+  FormIntegrals integrals(test.mesh(), form, test.element(), trial.element());
+  ComponentRows rows(test, integrals.row_components());
+  ComponentRows columns(trial, integrals.column_components());
+  MatrixBuilder builder(mesh.comm, rows.ranges(), columns.ranges());
   collectively(mesh.comm, [&] {
     for (int cell = 0; cell < mesh.cell_count(); ++cell) {
-      builder.add(test.cell_unknowns(cell), trial.cell_unknowns(cell),
-                  block(cell, mesh.geometry(cell)).entries());
+      builder.add(rows.of(cell), columns.of(cell),
+                  integrals.matrix(cell, mesh.geometry(cell)).entries());
     }
   });
+  if (dirichlet != nullptr && needs_penalty_terms(test.element())) {
+    add_penalty_terms(test, form.front(), *dirichlet, builder);
+  }
   return builder.finish();
 }
 
-Handle<Mat> mass_matrix(const Space& space) {
-  CellIntegrals integrals(space.element());
-  return assemble_matrix(space, space,
-                         [&](int, const CellGeometry& geometry) -> const DenseMatrix& {
-                           return integrals.mass(geometry);
-                         });
-}
-
-Handle<Mat> stiffness_matrix(const Space& space, const CellFunctions& coefficient) {
-  CellIntegrals integrals(space.element());
-  return assemble_matrix(space, space,
-                         [&](int cell, const CellGeometry& geometry) -> const DenseMatrix& {
-                           return integrals.stiffness(geometry, coefficient.on(cell));
-                         });
-}
-
-Handle<Vec> stiffness_times(const Space& test, const Space& trial, const CellFunctions& coefficient,
-                            Vec values) {
-  const MeshData& mesh = test.mesh().data();
-  const GhostedVector input(trial, values);
-  GhostedVector output(test);
-  collectively(mesh.comm, [&] {
-    CellIntegrals integrals(test.element());
-    DenseMatrix local;
-    for (int cell = 0; cell < mesh.cell_count(); ++cell) {
-      const std::span<const PetscInt> columns = trial.cell_unknowns(cell);
-      local.reset(static_cast<int>(columns.size()), 1);
-      std::ranges::transform(columns, local.entries().begin(),
-                             [&](PetscInt column) { return input.value(column); });
-      if (std::ranges::count(local.entries(), 0.0) == local.rows()) continue;
-      output.add(
-          test.cell_unknowns(cell),
-          (integrals.stiffness(mesh.geometry(cell), coefficient.on(cell)) * local).entries());
-    }
-  });
-  return output.assemble();
-}
-
-Handle<Vec> load_vector(const Space& space, const Function& source,
-                        std::span<const FacetData> fluxes) {
+Handle<Vec> load_vector(const Space& space, const Term& source, std::span<const FacetData> fluxes) {
   const MeshData& mesh = space.mesh().data();
+  const CellFunctions f(space.mesh(), source);
   CellIntegrals integrals(space.element());
   GhostedVector load(space);
   collectively(mesh.comm, [&] {
-    for (int cell = 0; cell < mesh.cell_count() && source.constant() != 0.0; ++cell) {
-      load.add(space.cell_unknowns(cell), integrals.load(mesh.geometry(cell), source, "source"));
+    for (int cell = 0; cell < mesh.cell_count() && !vanishes(source); ++cell) {
+      load.add(space.cell_unknowns(cell),
+               integrals.load(mesh.geometry(cell), f.on(cell), source.name));
     }
     for (const auto& [facets, flux, axis] : fluxes) {
       if (flux.constant() == 0.0) continue;
@@ -109,17 +115,6 @@ Handle<Vec> load_vector(const Space& space, const Function& source,
     }
   });
   return load.assemble();
-}
-
-std::vector<double> apply_functionals(const FiniteElement& element, const CellGeometry& cell,
-                                      const Function& function) {
-  if (!element.functionals) throw InputError("an element given by its basis cannot interpolate");
-  Functionals functionals = element.functionals(cell);
-  for (Point& point : functionals.points) point = cell.map(point);
-  DenseMatrix jets(functionals.weights.columns(), 1);
-  function.evaluate(functionals.points, functionals.order, jets.entries());
-  const DenseMatrix unknowns = functionals.weights * jets;
-  return {unknowns.entries().begin(), unknowns.entries().end()};
 }
 
 Handle<Vec> boundary_values(const Space& space, std::span<const FacetData> conditions) {

@@ -1,0 +1,148 @@
+#include "forms/discrete_system.hpp"
+
+#include "core/error.hpp"
+#include "core/vec.hpp"
+#include "fem/components.hpp"
+#include "fem/error_norms.hpp"
+#include "forms/interior_penalty.hpp"
+#include "terrace/transfer.hpp"
+
+namespace terrace {
+namespace {
+
+/// The vector that holds one piece after the other on each rank.
+Handle<Vec> joined(const Pieces& pieces) {
+  if (pieces.size() == 1) return pieces[0].values;
+  GlobalIndex size = 0;
+  for (const Piece& piece : pieces) size += std::ssize(ReadEntries(piece.values));
+  MPI_Comm comm = comm_of(pieces[0].values);
+  Handle<Vec> whole = create_vector(comm, RowRanges(comm, size).local_size());
+  const WriteEntries entries(whole);
+  auto next = entries.begin();
+  for (const Piece& piece : pieces) next = std::ranges::copy(ReadEntries(piece.values), next).out;
+  return whole;
+}
+
+Pieces block_of(Pieces pieces, int block) {
+  std::erase_if(pieces, [&](const Piece& piece) { return piece.block != block; });
+  return pieces;
+}
+
+}  // namespace
+
+DiscreteSystem::DiscreteSystem(std::unique_ptr<const Backend> storage)
+    : backend(std::move(storage)), constants{{backend->mesh}} {
+  const Equation& equation = backend->equation;
+  const auto is_zero = [](const FacetData& data) { return data.value.constant() == 0.0; };
+  const bool lifts = !needs_penalty_terms(equation.element) &&
+                     !std::ranges::all_of(backend->conditions.dirichlet, is_zero);
+  for (int c = 0; c < equation.components; ++c) {
+    // Scalar data stay as they are, so that data with several components are refused.
+    const bool scalar = equation.components == 1;
+    const FacetConditions data = scalar ? backend->conditions : backend->conditions.component(c);
+    const Term source = source_term(scalar ? equation.source : component_of(equation.source, c));
+    loads.push_back({c, Rows::free, backend->load(Rows::free, source, data)});
+    if (lifts) held.push_back({c, Rows::held, backend->interpolate(data.dirichlet)});
+  }
+  if (equation.pressure) {
+    loads.push_back(
+        {equation.components, Rows::pressure, backend->load(Rows::pressure, source_term(0.0))});
+  }
+  for (const Piece& load : loads)
+    sizes_.push_back(static_cast<PetscInt>(ReadEntries(load.values).size()));
+  const auto has_value = [](const Piece& piece) {
+    return std::ranges::any_of(ReadEntries(piece.values), [](double x) { return x != 0; });
+  };
+  if (!global_any(backend->mesh.comm(), std::ranges::any_of(held, has_value))) held.clear();
+  if (!held.empty()) backend->subtract_product(held, loads);
+}
+
+FreeConstants DiscreteSystem::unanchored_parts(const Mesh& coarse) const {
+  // Every part has a boundary, so only Neumann data can leave one floating.
+  if (backend->conditions.neumann.empty()) return {{backend->mesh}};
+  const Element& element = backend->equation.element;
+  FreeConstants found{connected_parts(coarse, element).on(backend->mesh)};
+  found.floating = found.parts.without(backend->conditions.dirichlet);
+  if (!found.any()) return found;
+  found.rows = backend->parts_of(Rows::free, found.parts);
+  if (!element.family().partition_of_unity) {
+    found.one = project(1.0, Space(backend->fine_mesh(), element)).components[0];
+  }
+  for (const Term& term : backend->equation.form) {
+    if (term.integrand != Integrand::values) continue;
+    const std::vector<double> integrals =
+        found.rows.sums(backend->load(Rows::free, term), found.one);
+    for (int k = 0; k < found.parts.count; ++k) found.floating[k] &= char{integrals[k] == 0};
+  }
+  return found;
+}
+
+void DiscreteSystem::finish() {
+  rhs = joined(loads);
+  for (Piece& load : loads) load.values = {};
+  check(MatSetOption(backend->matrix, MAT_SYMMETRIC, PETSC_TRUE));
+  if (!constants.any()) return;
+  Handle<Vec> one = constants.one;
+  if (!one) {
+    check(VecDuplicate(rhs, one.out()));
+    std::ranges::fill(WriteEntries(one).last(sizes_.back()), 1.0);
+  }
+  RowParts rows = constants.rows;
+  if (rows.count > 1)
+    rows.of_row.insert(rows.of_row.begin(), ReadEntries(rhs).size() - sizes_.back(), 0);
+  check(
+      MatNullSpaceRemove(declare_null_space(backend->matrix, rows, constants.floating, one), rhs));
+}
+
+Pieces DiscreteSystem::functions(Vec solution, const Function& level) const {
+  Pieces pieces = loads;
+  const ReadEntries entries(solution);
+  if (global_any(backend->mesh.comm(), entries.size() != ReadEntries(rhs).size())) {
+    throw InputError("the solution's rows differ from those of the system");
+  }
+  for (auto next = entries.begin(); Piece & piece : pieces) {
+    piece.values = create_vector(backend->mesh.comm(), sizes_[piece.block]);
+    next = std::ranges::copy_n(next, sizes_[piece.block], WriteEntries(piece.values).begin()).in;
+  }
+  if (constants.any()) {
+    const Piece& last = pieces.back();
+    const Handle<Vec> integrals = backend->load(last.rows, source_term(1.0));
+    const std::vector<double> volumes = constants.rows.sums(integrals, constants.one);
+    const std::vector<double> present = constants.rows.sums(integrals, last.values);
+    std::vector<double> shifts =
+        constants.rows.sums(backend->load(last.rows, source_term(level)), constants.one);
+    for (int k = 0; k < shifts.size(); ++k) {
+      shifts[k] = constants.floating[k] != 0 ? (shifts[k] - present[k]) / volumes[k] : 0;
+    }
+    constants.rows.add(last.values, shifts, constants.one);
+  }
+  pieces.insert(pieces.begin(), held.begin(), held.end());
+  return pieces;
+}
+
+std::vector<Field> DiscreteSystem::fields(const Pieces& functions) const {
+  const Mesh fine = backend->fine_mesh();
+  std::vector<Field> result;
+  for (const auto& [block, rows, values] : loads) {
+    if (block == 0 || rows == Rows::pressure)
+      result.push_back({Space(fine, backend->element(rows))});
+    result.back().components.push_back(
+        backend->coefficients_in(result.back().space, block_of(functions, block)));
+  }
+  return result;
+}
+
+ErrorNorms DiscreteSystem::error_norms(const Pieces& functions, int block,
+                                       const Function& exact) const {
+  if (exact.components() != 1) {
+    throw InputError(
+        text("the exact solution has ", exact.components(), " components, but needs 1"));
+  }
+  ErrorIntegrator integrator(backend->mesh, backend->element(loads[block].rows), exact);
+  backend->visit(block_of(functions, block), backend->all_cells(), [&](const FineCell& cell) {
+    integrator.add(cell.geometry, cell.coefficients[block]);
+  });
+  return integrator.norms(backend->mesh.comm());
+}
+
+}  // namespace terrace

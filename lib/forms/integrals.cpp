@@ -1,0 +1,115 @@
+#include "forms/integrals.hpp"
+
+#include "fem/cell_integrals.hpp"
+
+namespace terrace {
+
+const Quadrature& rule_for(Integrand integrand, const FiniteElement& test,
+                           const FiniteElement& trial, Variation variation) {
+  const int gradient = test.degree - (reference_cell(test.cell).is_simplex() ? 1 : 0);
+  if (integrand == Integrand::gradients || integrand == Integrand::strains) {
+    return quadrature(test.cell,
+                      2 * gradient + (variation.curved ? 2 : int{variation.coefficient}));
+  }
+  return quadrature(test.cell, (integrand == Integrand::values ? test.degree : gradient) +
+                                   trial.degree + variation.geometry_degree);
+}
+
+Point vector_area(const CellGeometry& cell, int facet) {
+  MappedRule rule;
+  rule.map_facet(cell, facet, facet_quadrature(cell.type(), facet, geometry_degree(cell)));
+  Point area{};
+  for (int q = 0; q < rule.size(); ++q) area += rule.weights[q] * rule.normals[q];
+  return area;
+}
+
+FormIntegrals::FormIntegrals(const Mesh& mesh, const Form& form, const Element& test,
+                             const Element& trial)
+    : test_(test), trial_(trial) {
+  for (const Term& term : form) {
+    const bool plain = term.integrand == Integrand::values;
+    terms_.push_back({term.integrand, CellFunctions(mesh, term),
+                      CellBasis(test, plain ? CellBasis::values_only : CellBasis::with_gradients),
+                      CellBasis(trial)});
+    if (term.integrand == Integrand::strains) column_components_ = mesh.dimension();
+    if (term.integrand == Integrand::pressure_gradient) row_components_ = mesh.dimension();
+  }
+  row_components_ = std::max(row_components_, column_components_);
+}
+
+const DenseMatrix& FormIntegrals::matrix(int cell, const CellGeometry& geometry) {
+  const FiniteElement& test = test_.family().on(geometry.type());
+  const FiniteElement& trial = trial_.family().on(geometry.type());
+  matrix_.reset(row_components_ * test.size(), column_components_ * trial.size());
+  for (CellTerm& term : terms_) {
+    if (term.integrand == Integrand::pressure_gradient && !geometry.affine() &&
+        test_.family().continuity == Continuity::facet_means) {
+      // The two cells of a warped facet share only the velocity's mean, so that carries the flux.
+      for (int i = 0; i < test.size(); ++i) {
+        const Point area = vector_area(geometry, i);
+        for (int a = 0; a < row_components_; ++a) matrix_(a * test.size() + i, 0) -= area[a];
+      }
+      continue;
+    }
+    const Quadrature& rule = rule_for(
+        term.integrand, test, trial,
+        {!term.coefficient.on(cell).constant(), is_curved(geometry), geometry_degree(geometry)});
+    rule_.map(geometry, rule);
+    term.coefficient.evaluate(term.coefficient.choice(cell), rule_.points, coefficient_);
+    for (int q = 0; q < rule.size(); ++q) rule_.weights[q] *= coefficient_[q];
+    term.test.evaluate(geometry, rule.points);
+    add_term(term, geometry, rule);
+  }
+  return matrix_;
+}
+
+/// Adds the integrals of product(i, j) to the block of two components, where i and j index the
+/// tabulations of the bases. A diagonal block of one basis is symmetric.
+template <class Product>
+void FormIntegrals::add_block(int row, int column, const CellBasis& test, const CellBasis& trial,
+                              const Product& product) {
+  const bool symmetric = &test == &trial && row == column;
+  const int rows = test.size();
+  const int columns = trial.size();
+  const int width = test.components();
+  for (int i = 0; i < rows; ++i) {
+    for (int j = 0; j < (symmetric ? i + 1 : columns); ++j) {
+      double sum = 0;
+      for (int c = 0; c < width; ++c) {
+        for (int q = 0; q < rule_.size(); ++q) {
+          sum +=
+              rule_.weights[q] * product((q * rows + i) * width + c, (q * columns + j) * width + c);
+        }
+      }
+      matrix_(row * rows + i, column * columns + j) += sum;
+      if (symmetric && j < i) matrix_(row * rows + j, column * columns + i) += sum;
+    }
+  }
+}
+
+void FormIntegrals::add_term(CellTerm& term, const CellGeometry& geometry, const Quadrature& rule) {
+  const CellBasis& test = term.test;
+  const std::span<const double> v = test.values();
+  const std::span<const Point> grad = test.gradients();
+  if (term.integrand == Integrand::pressure_gradient) term.trial.evaluate(geometry, rule.points);
+  for (int a = 0; a < row_components_; ++a) {
+    switch (term.integrand) {
+      case Integrand::values:
+        add_block(a, a, test, test, [&](int i, int j) { return v[i] * v[j]; });
+        break;
+      case Integrand::strains:
+        for (int b = 0; b < column_components_; ++b) {
+          add_block(a, b, test, test, [&](int i, int j) { return grad[i][b] * grad[j][a]; });
+        }
+        [[fallthrough]];
+      case Integrand::gradients:
+        add_block(a, a, test, test, [&](int i, int j) { return dot(grad[i], grad[j]); });
+        break;
+      case Integrand::pressure_gradient:
+        add_block(a, 0, test, term.trial,
+                  [&, p = term.trial.values()](int i, int j) { return -grad[i][a] * p[j]; });
+    }
+  }
+}
+
+}  // namespace terrace

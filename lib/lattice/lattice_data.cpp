@@ -1,0 +1,206 @@
+#include "lattice/lattice_data.hpp"
+
+#include "core/error.hpp"
+#include "fem/cell_integrals.hpp"
+#include "lattice/lattice_integrals.hpp"
+#include "lattice/lattice_vector.hpp"
+
+namespace terrace {
+namespace {
+
+void add_source(const LatticeLayout& layout, const Term& term, LatticeVector& load) {
+  const MacroMesh& mesh = layout.mesh();
+  const FiniteElement& element = layout.lattice().element();
+  const LatticeForm form =
+      load_form(layout.lattice(), load_quadrature(element, mesh.mesh().data().curved));
+  const DenseMatrix integrals = form.constant_integrals();
+  const CellFunctions source(mesh.mesh(), term);
+  FormIntegrator integrator(mesh, form, source);
+  std::vector<double> value;
+  for (int batch = 0; batch < mesh.batch_count(); ++batch) {
+    const auto cells = std::span(mesh.batches()[batch].cells).first(mesh.batches()[batch].size);
+    const auto is_uniform = [&](int cell) {
+      return source.on(cell).constant() && mesh.geometry(cell).affine();
+    };
+    if (std::ranges::all_of(cells, is_uniform)) {
+      for (int lane = 0; lane < cells.size(); ++lane) {
+        const CellGeometry cell = mesh.geometry(cells[lane]);
+        source.evaluate(source.choice(cells[lane]), cell.nodes().first(1), value);
+        load.add_from(batch, lane, integrals.entries().data(), 1,
+                      value[0] * std::abs(cell.jacobian({}).determinant()));
+      }
+      continue;
+    }
+    LaneArray<double> weights(1, form.pattern.weight_count);
+    integrator.add(batch, weights, 0);
+    for (int lane = 0; lane < cells.size(); ++lane) {
+      load.add_from(batch, lane, weights.first(0, lane), weights.lanes());
+    }
+  }
+}
+
+void add_fluxes(const LatticeLayout& layout, std::span<const FacetData> fluxes,
+                LatticeVector& load) {
+  const MacroMesh& mesh = layout.mesh();
+  const Lattice& lattice = layout.lattice();
+  const auto lanes = mesh.lanes();
+  const MicroFacets pieces(layout);
+  CellIntegrals integrals(lattice.space().element());
+  std::vector<double> sums;
+  for (const auto& [facets, flux, axis] : fluxes) {
+    if (flux.constant() == 0.0) continue;
+    for (const auto [cell, facet] : facets) {
+      const CellGeometry geometry = mesh.geometry(cell);
+      sums.assign(lattice.size(), 0.0);
+      for (const CellFacet micro : pieces.in({cell, facet})) {
+        const auto values = integrals.facet_load(lattice.micro_cell(geometry, micro.cell),
+                                                 micro.facet, flux, "Neumann value", axis);
+        const std::span<const PetscInt> unknowns = lattice.space().cell_unknowns(micro.cell);
+        for (int i = 0; i < unknowns.size(); ++i) sums[unknowns[i]] += values[i];
+      }
+      load.add_from(lanes[cell].batch, lanes[cell].lane, sums.data());
+    }
+  }
+}
+
+/// For each unknown of a lattice, its functional as points of the macro cell with weights.
+std::vector<Quadrature> lattice_functionals(const Lattice& lattice) {
+  const MeshData& mesh = lattice.space().mesh().data();
+  const Functionals local = lattice.element().functionals(mesh.geometry(0));
+  std::vector<Quadrature> functionals(lattice.size());
+  for (const Lattice::Shape& shape : lattice.shapes()) {
+    for (std::size_t k = 0; k < shape.unknowns.size(); ++k) {
+      Quadrature& functional = functionals[shape.unknowns[k]];
+      if (functional.size() > 0) continue;
+      const AffineMap placement{shape.origins[k / local.weights.rows()], shape.jacobian};
+      const std::span<const double> weights =
+          local.weights.row(static_cast<int>(k % local.weights.rows()));
+      for (int q = 0; q < weights.size(); ++q) {
+        if (weights[q] == 0) continue;
+        functional.points.push_back(placement(local.points[q]));
+        functional.weights.push_back(weights[q]);
+      }
+    }
+  }
+  return functionals;
+}
+
+/// Sets the entries of one run to the functionals of its unknowns, applied to the data.
+void interpolate_run(std::span<const Quadrature> functionals, std::span<const int> unknowns,
+                     const CellGeometry& cell, const Function& data, double* entries) {
+  std::vector<Point> points;
+  for (const int unknown : unknowns) {
+    for (const Point& point : functionals[unknown].points) points.push_back(cell.map(point));
+  }
+  std::vector<double> values;
+  evaluate_data(data, 1, "Dirichlet value", points, values);
+  auto value = values.begin();
+  for (const int unknown : unknowns) {
+    const std::vector<double>& weights = functionals[unknown].weights;
+    *entries++ = std::inner_product(weights.begin(), weights.end(), value, 0.0);
+    value += std::ssize(weights);
+  }
+}
+
+}  // namespace
+
+MicroFacets::MicroFacets(const LatticeLayout& layout) : mesh_(layout.mesh()) {
+  const MeshData& micro_mesh = layout.lattice().space().mesh().data();
+  const ReferenceCell& cell = mesh_.reference();
+  by_facet_.resize(cell.facets().size());
+  for (const CellFacet micro : micro_mesh.boundary) {
+    const Point centre =
+        micro_mesh.geometry(micro.cell).map(cell.centre({cell.dimension - 1, micro.facet}));
+    for (int f = 0; f < by_facet_.size(); ++f) {
+      const Point offset = centre - cell.centre({cell.dimension - 1, f});
+      if (std::abs(dot(offset, facet_normal(cell.type, f))) < 1e-12) by_facet_[f].push_back(micro);
+    }
+  }
+  for (int micro = 0; micro < micro_mesh.cell_count(); ++micro) cells_.push_back({micro, -1});
+}
+
+std::span<const CellFacet> MicroFacets::in(CellFacet macro) const {
+  if (macro.facet < 0) return cells_;
+  int turned = 0;
+  while (mesh_.mesh_entity(macro.cell, {mesh_.reference().dimension - 1, turned}) != macro.facet) {
+    ++turned;
+  }
+  return by_facet_[turned];
+}
+
+std::vector<int> descendant_unknowns(const LatticeLayout& layout, int macro_cell,
+                                     const MeshData& fine) {
+  const Lattice& lattice = layout.lattice();
+  const ReferenceCell& reference = layout.mesh().reference();
+  std::vector<Point> corners;
+  for (int i = 0; i < reference.vertex_count(); ++i) {
+    corners.push_back(reference.vertices[layout.mesh().vertex_order(macro_cell)[i]]);
+  }
+  const AffineMap turn = corner_map(reference.type, corners);
+  const Jacobian inverse = turn.jacobian.inverse_transpose();
+  const int count = lattice.space().mesh().local_cells();
+  std::vector<int> unknowns;
+  for (int descendant = macro_cell * count; descendant < (macro_cell + 1) * count; ++descendant) {
+    for (Point point : lattice.element().nodes) {
+      const MeshData* mesh = &fine;
+      for (int level = 0, cell = descendant; level < lattice.depth(); ++level) {
+        const Nesting& nesting = mesh->nesting.value();
+        point = nesting.placements[nesting.cell_placements[cell]](point);
+        cell = nesting.parent_cells[cell];
+        mesh = &nesting.parent.data();
+      }
+      unknowns.push_back(lattice.unknown_at(inverse.transposed_times(point - turn.origin)));
+    }
+  }
+  return unknowns;
+}
+
+Handle<Vec> lattice_load(const LatticeLayout& layout, const Term& source,
+                         std::span<const FacetData> fluxes) {
+  Handle<Vec> vector = create_vector(layout.comm(), layout.local_size());
+  LatticeVector load(layout, vector);
+  collectively(layout.comm(), [&] {
+    if (!vanishes(source)) add_source(layout, source, load);
+    add_fluxes(layout, fluxes, load);
+  });
+  load.send_ghosts();
+  return vector;
+}
+
+Handle<Vec> lattice_interpolant(const LatticeLayout& layout, const EntityData& data) {
+  const MacroMesh& mesh = layout.mesh();
+  Handle<Vec> values = create_vector(layout.comm(), layout.local_size());
+  collectively(layout.comm(), [&] {
+    const WriteEntries entries(values);
+    const std::vector<Quadrature> functionals = lattice_functionals(layout.lattice());
+    for (int batch = 0; batch < mesh.batch_count(); ++batch) {
+      std::span<const int> unknowns = layout.unknowns(batch);
+      const int* starts = layout.starts(batch, true);
+      for (const auto [site, size] : layout.runs()) {
+        for (const int cell : mesh.batches()[batch].cells) {
+          const int start = *starts++;
+          if (start < 0) continue;
+          interpolate_run(functionals, unknowns.first(size), mesh.geometry(cell),
+                          data(site.dimension, mesh.entity(cell, site)), &entries[start]);
+        }
+        unknowns = unknowns.subspan(size);
+      }
+    }
+  });
+  return values;
+}
+
+RowParts row_parts(const LatticeLayout& layout, const MeshParts& parts) {
+  RowParts rows{parts.count, std::vector<int>(parts.count > 1 ? layout.local_size() : 0)};
+  std::vector<int> places;
+  const auto lanes = layout.mesh().lanes();
+  for (int cell = 0; cell < lanes.size() && parts.count > 1; ++cell) {
+    layout.places(lanes[cell].batch, lanes[cell].lane, places);
+    for (const int place : places) {
+      if (place >= 0) rows.of_row[place] = parts.of_cell[cell];
+    }
+  }
+  return rows;
+}
+
+}  // namespace terrace

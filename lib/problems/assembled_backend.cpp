@@ -1,0 +1,195 @@
+#include <algorithm>
+
+#include "core/error.hpp"
+#include "core/log.hpp"
+#include "core/vec.hpp"
+#include "fem/ghosted_vector.hpp"
+#include "fem/nonconforming.hpp"
+#include "forms/assembly.hpp"
+#include "forms/integrals.hpp"
+#include "forms/interior_penalty.hpp"
+#include "problems/discretise.hpp"
+
+namespace terrace {
+namespace {
+
+/// An element that needs penalty terms keeps all its unknowns.
+Space free_space(const Mesh& mesh, const Element& element, const FacetConditions& conditions) {
+  if (needs_penalty_terms(element)) return {mesh, element};
+  return constrained_space(mesh, element, conditions.dirichlet_facets());
+}
+
+/// The matrix of all blocks on one cell after another.
+class CellSystem {
+ public:
+  CellSystem(const Mesh& mesh, const Equation& equation)
+      : pressure_block_(equation.components),
+        field_(mesh, equation.form, equation.element, equation.element),
+        gradient_(mesh, equation.pressure ? equation.pressure->gradient : Form(), equation.element,
+                  equation.pressure ? equation.pressure->element : equation.element) {}
+
+  void integrate(int cell, const CellGeometry& geometry) {
+    a_ = &field_.matrix(cell, geometry);
+    g_ = &gradient_.matrix(cell, geometry);
+  }
+
+  /// Row i of block `to` of the matrix, times x.
+  [[nodiscard]] double product(int to, int i, const BlockValues& x) const {
+    const int size = a_->rows() / field_.row_components();
+    double sum = 0;
+    for (int from = 0; from < x.size(); ++from) {
+      for (int j = 0; j < x[from].size(); ++j) {
+        if (to == pressure_block_) {
+          sum += from == to ? 0 : (*g_)(from * size + j, i) * x[from][j];
+        } else if (from == pressure_block_) {
+          sum += (*g_)(to * size + i, j) * x[from][j];
+        } else if (field_.row_components() > 1) {
+          sum += (*a_)(to * size + i, from * size + j) * x[from][j];
+        } else if (to == from) {
+          sum += (*a_)(i, j) * x[from][j];
+        }
+      }
+    }
+    return sum;
+  }
+
+ private:
+  int pressure_block_;
+  FormIntegrals field_;
+  FormIntegrals gradient_;
+  const DenseMatrix* a_ = nullptr;
+  const DenseMatrix* g_ = nullptr;
+};
+
+class AssembledBackend final : public Backend {
+ public:
+  AssembledBackend(const Mesh& fine, const Equation& posed, const std::vector<Mesh>& coarse_meshes)
+      : Backend(fine, posed) {
+    const Space& free = space(Rows::free);
+    if (!equation.pressure) {
+      matrix = assemble(equation.form, free, free, &conditions.dirichlet);
+      attach(matrix, {.primal = space_levels(free, coarse_meshes, rediscretise(equation))});
+      return;
+    }
+    System system = assemble_saddle(equation, free, space(Rows::pressure), coarse_meshes);
+    matrix = std::exchange(system.matrix, {});
+    const Handle<Vec> diagonal = space(Rows::pressure).create_vector();
+    check(MatGetDiagonal(system.pressure.value().mass, diagonal));
+    attach_weighted(matrix, std::move(system), diagonal);
+  }
+
+  Handle<Vec> load(Rows rows, const Term& source, const FacetConditions& data) const override {
+    Handle<Vec> result = load_vector(space(rows), source, data.neumann);
+    if (needs_penalty_terms(equation.element) && !data.dirichlet.empty()) {
+      check(VecAXPY(result, 1,
+                    penalised_dirichlet_load(space(rows), equation.form.front(), data.dirichlet)));
+    }
+    return result;
+  }
+
+  Handle<Vec> interpolate(std::span<const FacetData> dirichlet) const override {
+    return boundary_values(space(Rows::held), dirichlet);
+  }
+
+  void subtract_product(const Pieces& x, const Pieces& y) const override {
+    const Reader read = reader(x);
+    std::vector<GhostedVector> sums;
+    for (const Piece& piece : y) sums.emplace_back(space(piece.rows));
+    collectively(mesh.comm(), [&] {
+      CellSystem system(mesh, equation);
+      BlockValues values;
+      for (int cell = 0; cell < mesh.local_cells(); ++cell) {
+        if (std::ranges::min(space(Rows::free).cell_unknowns(cell)) >= 0) continue;
+        read(cell, values);
+        const auto is_zero = [](const auto& v) { return std::ranges::count(v, 0.0) == v.size(); };
+        if (std::ranges::all_of(values, is_zero)) continue;
+        system.integrate(cell, mesh.data().geometry(cell));
+        for (std::size_t k = 0; k < y.size(); ++k) {
+          const std::span<const PetscInt> rows = space(y[k].rows).cell_unknowns(cell);
+          for (int i = 0; i < rows.size(); ++i) {
+            if (rows[i] >= 0) sums[k][rows[i]] += system.product(y[k].block, i, values);
+          }
+        }
+      }
+    });
+    for (std::size_t k = 0; k < y.size(); ++k) check(VecAXPY(y[k].values, -1, sums[k].assemble()));
+  }
+
+  RowParts parts_of(Rows rows, const MeshParts& parts) const override {
+    return row_parts(space(rows), parts);
+  }
+
+  void visit(const Pieces& functions, std::span<const CellFacet> places,
+             const std::function<void(const FineCell&)>& visitor) const override {
+    const Reader read = reader(functions);
+    collectively(mesh.comm(), [&] {
+      BlockValues values;
+      for (const CellFacet place : places) {
+        read(place.cell, values);
+        visitor({place, mesh.data().geometry(place.cell), place.facet, values});
+      }
+    });
+  }
+
+  Mesh fine_mesh() const override { return mesh; }
+
+  Handle<Vec> coefficients_in(const Space& whole, const Pieces& function) const override {
+    Handle<Vec> result = whole.create_vector();
+    for (const Piece& piece : function) {
+      check(MatMultAdd(inclusion_matrix(space(piece.rows), whole), piece.values, result, result));
+    }
+    return result;
+  }
+
+ private:
+  using Reader = std::function<void(int cell, BlockValues&)>;
+
+  /// Made when it is first asked for. The held unknowns lie among all of the field's.
+  [[nodiscard]] const Space& space(Rows rows) const {
+    std::optional<Space>& made = spaces_[static_cast<int>(rows)];
+    if (made) return *made;
+    return made.emplace(rows == Rows::free ? free_space(mesh, equation.element, conditions)
+                                           : Space(mesh, element(rows)));
+  }
+
+  [[nodiscard]] Reader reader(const Pieces& pieces) const {
+    std::vector<GhostedVector> vectors;
+    for (const Piece& piece : pieces) vectors.emplace_back(space(piece.rows), piece.values);
+    return [this, &pieces, vectors = std::move(vectors)](int cell, BlockValues& values) {
+      values.resize(std::ranges::max_element(pieces, {}, &Piece::block)->block + 1);
+      for (std::vector<double>& block : values) block.clear();
+      for (std::size_t k = 0; k < pieces.size(); ++k) {
+        const std::span<const PetscInt> rows = space(pieces[k].rows).cell_unknowns(cell);
+        std::vector<double>& block = values[pieces[k].block];
+        block.resize(rows.size());
+        for (std::size_t i = 0; i < rows.size(); ++i) block[i] += vectors[k].value(rows[i]);
+      }
+    };
+  }
+
+  mutable std::array<std::optional<Space>, 3> spaces_;
+};
+
+}  // namespace
+
+Rediscretisation rediscretise(const Equation& equation) {
+  return {[boundary = equation.boundary](const Mesh& mesh, const Element& element) {
+            // A Galerkin level can do without the groups of its mesh.
+            if (!has_groups(mesh, boundary)) return Space(mesh, element);
+            return free_space(mesh, element, facet_conditions(mesh, boundary));
+          },
+          [equation](const Space& space) {
+            const FacetConditions conditions = facet_conditions(space.mesh(), equation.boundary);
+            return assemble(equation.form, space, space, &conditions.dirichlet);
+          }};
+}
+
+std::unique_ptr<Backend> assembled_backend(const MeshHierarchy& meshes, const Equation& equation) {
+  report_progress("refining the mesh");
+  const Mesh mesh = meshes.mesh.refined(meshes.refinements);
+  notice_warped_faces(mesh, equation.element);
+  report_progress("assembling the system");
+  return std::make_unique<AssembledBackend>(mesh, equation, meshes.coarse_meshes);
+}
+
+}  // namespace terrace

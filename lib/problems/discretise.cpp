@@ -1,0 +1,116 @@
+#include "problems/discretise.hpp"
+
+#include <algorithm>
+
+#include "core/error.hpp"
+#include "core/machine.hpp"
+#include "lattice/lattice_weights.hpp"
+#include "multigrid/coarsening/lattice_spaces.hpp"
+#include "multigrid/policy/kernel_choice.hpp"
+#include "multigrid/policy/options.hpp"
+
+namespace terrace {
+namespace {
+
+/// Why the lattices cannot serve, or nothing if they can.
+std::string lattice_obstacle(const MeshHierarchy& meshes, const Equation& equation) {
+  const std::vector<CellType>& types = meshes.mesh.data().types;
+  const ElementFamily& family = equation.element.family();
+  if (equation.form.front().integrand == Integrand::strains) return "the gradient is symmetric";
+  if (equation.pressure) {
+    const ElementFamily& pressure = equation.pressure->element.family();
+    if (!pressure.is_lagrange() || pressure.degree + 1 != family.degree || family.degree > 3) {
+      return "the pair is not Taylor-Hood of degree 2 or 3";
+    }
+  }
+  if (meshes.refinements == 0) return "the mesh is not refined";
+  if (types.size() > 1 || types[0] == CellType::prism || types[0] == CellType::pyramid) {
+    return "the cells are not all simplices or all boxes";
+  }
+  if (family.continuity != Continuity::facet_means && !family.is_lagrange()) {
+    return text("there is none for the element ", family.name);
+  }
+  if (family.degree > 4) return "the degree is above 4";
+  return {};
+}
+
+enum class Storage { assembled, constant_stencils, stored_stencils };
+
+/// The peak memory of a solve for each cell of the fine mesh. The factors were measured.
+double bytes_per_cell(const Equation& equation, CellType type, Storage storage, double unknowns) {
+  const ElementFamily& family = equation.element.family();
+  const double size = family.on(type).size();
+  const bool flow = equation.pressure.has_value();
+  if (storage != Storage::assembled) {
+    // CG has six vectors in double precision, and the cycle four in single; FGMRES has two bases of
+    // some twenty. Stored stencils are kept in both precisions.
+    const double weights = storage == Storage::stored_stencils ? size * size / (flow ? 1 : 4) : 0;
+    return (flow ? 420 : 75) * unknowns + 14 * weights;
+  }
+  if (flow) {
+    const int coupled =
+        equation.form.front().integrand == Integrand::strains ? equation.components : 1;
+    const double pressures = equation.pressure->element.family().on(type).size();
+    return 500 + 12 * equation.components * size * (coupled * size + 2 * pressures);
+  }
+  // The matrix takes 36 bytes a nonzero while it is built. The more cells share an unknown, the
+  // fewer nonzeros there are to an entry of a cell's matrix.
+  const double entry_bytes = family.continuity == Continuity::none          ? 200
+                             : family.continuity == Continuity::facet_means ? 50
+                             : reference_cell(type).is_simplex()            ? 15
+                                                                            : 25;
+  return 100 + entry_bytes * size * size;
+}
+
+/// Refuses, before any work, what could not be finished.
+void require_room(const MeshHierarchy& meshes, const Equation& equation, Storage storage) {
+  const MeshData& mesh = meshes.mesh.data();
+  const ElementFamily& family = equation.element.family();
+  const double children = std::exp2(std::min(1.0 * meshes.refinements * mesh.dimension, 500.0));
+  double unknowns = 0;
+  double bytes = 0;
+  for (const CellType type : mesh.types) {
+    const ReferenceCell& cell = reference_cell(type);
+    const double cells = children * static_cast<double>(std::ranges::count(mesh.cell_types, type));
+    const double per_cell =
+        equation.components * (family.continuity == Continuity::facet_means
+                                   ? 0.5 * static_cast<double>(cell.facets().size())
+                                   : cell.measure * std::pow(family.degree, mesh.dimension));
+    unknowns += cells * per_cell;
+    bytes += cells * bytes_per_cell(equation, type, storage, per_cell);
+  }
+  require_memory(mesh.comm, bytes,
+                 text(storage == Storage::assembled ? "the assembled system" : "the system",
+                      " on the mesh refined ", meshes.refinements, " times"));
+  require_indexable(global_sum(mesh.comm, unknowns), "unknowns");
+}
+
+}  // namespace
+
+void require_valid(const MeshHierarchy& meshes, const Equation& equation) {
+  if (meshes.refinements < 0) {
+    throw InputError(text("cannot refine a mesh ", meshes.refinements, " times"));
+  }
+  static_cast<void>(facet_conditions(meshes.mesh, equation.boundary));
+  for (const Term& term : equation.form) require_admissible(meshes.mesh, term);
+}
+
+std::unique_ptr<Backend> discretise(const MeshHierarchy& meshes, Equation equation,
+                                    const std::string& prefix) {
+  std::erase_if(equation.form, vanishes);
+  const Settings settings = read_settings(prefix);
+  const int deepest =
+      matrix_free_refinements(meshes, equation.element, equation.pressure.has_value(),
+                              lattice_obstacle(meshes, equation), settings);
+  if (deepest == 0) {
+    require_room(meshes, equation, Storage::assembled);
+    return assembled_backend(meshes, equation);
+  }
+  const bool stored = !has_constant_stencils(meshes.mesh, equation.form);
+  require_room(meshes, equation, stored ? Storage::stored_stencils : Storage::constant_stencils);
+  const int depth =
+      std::min(lattice_depth(meshes.mesh, meshes.refinements, equation.element, stored), deepest);
+  return lattice_backend(meshes, depth, equation, settings);
+}
+
+}  // namespace terrace

@@ -1,0 +1,32 @@
+#pragma once
+
+#include "forms/discrete_system.hpp"
+#include "problems/balanced_pressure.hpp"
+#include "terrace/stokes.hpp"
+
+// What a flow needs beyond its equation: a stable pair of elements, a balance of the fluxes through
+// its boundary, and the forces on it. Every function is collective.
+namespace terrace {
+
+class StokesSystem::Implementation : public DiscreteSystem {
+ public:
+  using DiscreteSystem::DiscreteSystem;
+
+  /// The system's unknown is the pressure less this one.
+  BalancedPressure balanced;
+};
+
+/// Fills in the default elements. Throws InputError, with the reason, unless the pair is stable
+/// and suits the form.
+[[nodiscard]] StokesProblem with_stable_pair(const Mesh& mesh, StokesProblem problem);
+
+/// Makes the Dirichlet values carry no net flux out of any part without an outlet. Throws
+/// InputError if theirs is more than a discretisation error.
+void balance_flux(DiscreteSystem& system);
+
+/// The pressure of `flow` lacks the slope of the balanced one. Gives a notice if the fluxes out of
+/// a part do not add up.
+[[nodiscard]] std::vector<BoundaryLoad> boundary_loads(const StokesSystem::Implementation& system,
+                                                       const Pieces& flow);
+
+}  // namespace terrace

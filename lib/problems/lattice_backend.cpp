@@ -1,0 +1,169 @@
+#include <deque>
+#include <map>
+
+#include "core/error.hpp"
+#include "core/log.hpp"
+#include "lattice/lattice_data.hpp"
+#include "lattice/lattice_vector.hpp"
+#include "multigrid/coarsening/lattice_levels.hpp"
+#include "multigrid/coarsening/lattice_stokes_levels.hpp"
+#include "multigrid/policy/kernel_choice.hpp"
+#include "problems/discretise.hpp"
+
+namespace terrace {
+namespace {
+
+class LatticeBackend final : public Backend {
+ public:
+  LatticeBackend(const Mesh& macro_mesh, int depth, const Equation& posed,
+                 const std::vector<Mesh>& coarse_meshes, const Settings& settings)
+      : Backend(macro_mesh, posed) {
+    const auto batches = std::make_shared<MacroMesh>(mesh, batch_kinds(mesh, equation.form));
+    field_ = std::make_shared<LatticeSpaces>(batches, depth, equation.element, conditions.dirichlet,
+                                             equation.pressure ? 2 : 1);
+    if (!equation.pressure) {
+      const auto levels =
+          std::make_shared<LatticeLevels>(field_, equation.form, coarse_meshes,
+                                          rediscretise(equation), may_freeze_stencils(settings));
+      blocks_.viscous = levels->matrix();
+      matrix = levels->shell();
+      System system = levels->below();
+      system.matrix_free = levels;
+      attach(matrix, std::move(system));
+      return;
+    }
+    pressure_ = std::make_shared<LatticeSpaces>(batches, depth, equation.pressure->element,
+                                                std::span<FacetData>());
+    const auto levels = std::make_shared<LatticeStokesLevels>(field_, pressure_, equation);
+    blocks_ = levels->finest();
+    matrix = levels->shell();
+    System system = assemble_saddle(equation, field_->coarsest_space(), pressure_->coarsest_space(),
+                                    coarse_meshes);
+    system.matrix_free = levels;
+    system.origin = "the coarse mesh";
+    attach_weighted(matrix, std::move(system), levels->mass_diagonal());
+  }
+
+  Handle<Vec> load(Rows rows, const Term& source, const FacetConditions& data) const override {
+    return lattice_load(*layout(rows), source, data.neumann);
+  }
+
+  Handle<Vec> interpolate(std::span<const FacetData> dirichlet) const override {
+    return lattice_interpolant(
+        *layout(Rows::held), [&](int dimension, int entity) -> auto& {
+          return dirichlet[field_->condition(dimension, entity)].value;
+        });
+  }
+
+  void subtract_product(const Pieces& x, const Pieces& y) const override {
+    for (const Piece& to : y) {
+      for (const Piece& from : x) {
+        const bool mixed = (to.rows == Rows::pressure) != (from.rows == Rows::pressure);
+        if (!mixed && (to.block != from.block || to.rows == Rows::pressure)) continue;
+        LatticeMatrix block = !mixed                      ? blocks_.viscous
+                              : to.rows == Rows::pressure ? blocks_.divergence[from.block]
+                                                          : blocks_.gradient[to.block];
+        block.rows = {layout(to.rows)};
+        block.columns = {layout(from.rows)};
+        block.product<double>().run({.alpha = -1,
+                                     .x = ReadEntries(from.values).data(),
+                                     .y = WriteEntries(to.values).data()});
+      }
+    }
+  }
+
+  RowParts parts_of(Rows rows, const MeshParts& parts) const override {
+    return row_parts(*layout(rows), parts);
+  }
+
+  void visit(const Pieces& functions, std::span<const CellFacet> places,
+             const std::function<void(const FineCell&)>& visitor) const override {
+    const Lattice& lattice = layout(Rows::free)->lattice();
+    const MicroFacets micro_facets(*layout(Rows::free));
+    BlockValues coefficients;
+    for_each_macro_cell(functions, places, [&](CellFacet place, const BlockValues& values) {
+      const CellGeometry geometry = field_->mesh().geometry(place.cell);
+      coefficients.resize(values.size());
+      for (const CellFacet micro : micro_facets.in(place)) {
+        for (const auto& [block, rows, vector] : functions) {
+          coefficients[block].clear();
+          for (const PetscInt i : layout(rows)->lattice().space().cell_unknowns(micro.cell)) {
+            coefficients[block].push_back(values[block][i]);
+          }
+        }
+        visitor({place, lattice.micro_cell(geometry, micro.cell), micro.facet, coefficients});
+      }
+    });
+  }
+
+  Mesh fine_mesh() const override {
+    report_progress("building the fine mesh");
+    return mesh.refined(field_->finest()->lattice().depth());
+  }
+
+  Handle<Vec> coefficients_in(const Space& space, const Pieces& function) const override {
+    const SpaceData& target = space.data();
+    Handle<Vec> result = space.create_vector();
+    const WriteEntries entries(result);
+    // Cells that were turned alike were also refined alike.
+    std::map<MacroMesh::VertexOrder, std::vector<int>> tables;
+    for_each_macro_cell(function, all_cells(), [&](CellFacet place, const BlockValues& values) {
+      std::vector<int>& table = tables[field_->mesh().vertex_order(place.cell)];
+      if (table.empty()) {
+        table = descendant_unknowns(*layout(function[0].rows), place.cell, space.mesh().data());
+      }
+      const PetscInt* rows = &target.unknowns[place.cell * table.size()];
+      for (std::size_t i = 0; i < table.size(); ++i) {
+        if (target.rows.owns(rows[i]))
+          entries[rows[i] - target.rows.first()] = values.back()[table[i]];
+      }
+    });
+    return result;
+  }
+
+ private:
+  /// That of the held unknowns is made when it is first asked for.
+  [[nodiscard]] const std::shared_ptr<const LatticeLayout>& layout(Rows rows) const {
+    if (rows != Rows::held) return (rows == Rows::free ? field_ : pressure_)->finest();
+    if (!held_) held_ = field_->dirichlet_layout();
+    return held_;
+  }
+
+  /// Passes on the values of the functions at all unknowns of a macro cell's lattices.
+  void for_each_macro_cell(
+      const Pieces& pieces, std::span<const CellFacet> places,
+      const std::function<void(CellFacet, const BlockValues&)>& visitor) const {
+    std::deque<LatticeVector> vectors;
+    for (const Piece& piece : pieces)
+      vectors.emplace_back(*layout(piece.rows), piece.values).fetch_ghosts();
+    collectively(mesh.comm(), [&] {
+      const std::vector<MacroMesh::Lane> lanes = field_->mesh().lanes();
+      BlockValues values(std::ranges::max_element(pieces, {}, &Piece::block)->block + 1);
+      for (const CellFacet place : places) {
+        for (const Piece& piece : pieces)
+          values[piece.block].assign(layout(piece.rows)->lattice().size(), 0.0);
+        for (std::size_t k = 0; k < pieces.size(); ++k) {
+          vectors[k].add_to(lanes[place.cell].batch, lanes[place.cell].lane,
+                            values[pieces[k].block]);
+        }
+        visitor(place, values);
+      }
+    });
+  }
+
+  std::shared_ptr<const LatticeSpaces> field_;
+  std::shared_ptr<const LatticeSpaces> pressure_;
+  mutable std::shared_ptr<const LatticeLayout> held_;
+  LatticeStokesLevels::Matrices blocks_;  // a scalar equation has only the first
+};
+
+}  // namespace
+
+std::unique_ptr<Backend> lattice_backend(const MeshHierarchy& meshes, int depth,
+                                         const Equation& equation, const Settings& settings) {
+  report_progress("setting up the matrix-free levels");
+  return std::make_unique<LatticeBackend>(meshes.mesh.refined(meshes.refinements - depth), depth,
+                                          equation, meshes.coarse_meshes, settings);
+}
+
+}  // namespace terrace

@@ -1,0 +1,84 @@
+#include "core/vec.hpp"
+#include "forms/assembly.hpp"
+#include "multigrid/policy/kernel_choice.hpp"
+#include "problems/discretise.hpp"
+#include "sparse/block_rows.hpp"
+
+namespace terrace {
+namespace {
+
+/// The levels of a scalar field, for each of several components in turn.
+class ComponentLevels final : public Discretisation {
+ public:
+  ComponentLevels(std::shared_ptr<const Discretisation> scalar, int count, int rows)
+      : scalar_(std::move(scalar)), count_(count), rows_(rows) {}
+
+  [[nodiscard]] std::optional<CoarseSpace> coarsen(const Settings& settings) const override {
+    Settings galerkin = settings;
+    galerkin.galerkin = true;
+    std::optional<CoarseSpace> coarse = scalar_->coarsen(galerkin);
+    if (!coarse) return coarse;
+    const SparseRows prolongation = sparse_rows(coarse->prolongation);
+    coarse->prolongation = to_petsc(repeated(prolongation, count_));
+    coarse->discretisation = std::make_shared<ComponentLevels>(coarse->discretisation, count_,
+                                                               prolongation.owned_columns());
+    return coarse;
+  }
+
+  [[nodiscard]] std::optional<std::vector<Point>> positions() const override {
+    const std::vector<Point> nodes = scalar_->positions().value();
+    std::vector<Point> points;
+    for (int c = 0; c < count_; ++c) points.insert(points.end(), nodes.begin(), nodes.end());
+    return points;
+  }
+
+  [[nodiscard]] std::optional<std::vector<int>> components(int /*rows*/) const override {
+    std::vector<int> result;
+    for (int c = 0; c < count_; ++c) result.insert(result.end(), rows_, c);
+    return result;
+  }
+
+  [[nodiscard]] bool has_meshes() const override { return scalar_->has_meshes(); }
+  [[nodiscard]] std::optional<int> smooth_steps() const override { return scalar_->smooth_steps(); }
+
+ private:
+  std::shared_ptr<const Discretisation> scalar_;
+  int count_;
+  int rows_;
+};
+
+}  // namespace
+
+System assemble_saddle(const Equation& equation, const Space& velocity, const Space& pressure,
+                       const std::vector<Mesh>& coarse_meshes) {
+  const int components = equation.components;
+  const bool coupled = equation.form.front().integrand == Integrand::strains;
+  const Equation::Pressure& forms = equation.pressure.value();
+  System system{.copies = coupled ? 1 : components,
+                .primal = space_levels(velocity, coarse_meshes, rediscretise(equation)),
+                .own = true,
+                .stretch = typical_stretch(velocity.mesh())};
+  system.matrix = to_petsc(saddle_point_matrix(
+      repeated(sparse_rows(assemble(equation.form, velocity, velocity)), system.copies),
+      sparse_rows(assemble(forms.gradient, velocity, pressure))));
+  if (coupled) {
+    system.primal =
+        std::make_shared<ComponentLevels>(system.primal, components, velocity.local_size());
+  }
+  std::vector<char> is_pressure(static_cast<std::size_t>(components) * velocity.local_size(), 0);
+  is_pressure.resize(is_pressure.size() + pressure.local_size(), 1);
+  system.pressure = {std::move(is_pressure), space_levels(pressure, coarse_meshes),
+                     assemble(forms.schur, pressure, pressure)};
+  return system;
+}
+
+void attach_weighted(Mat matrix, System system, Vec schur_diagonal) {
+  check(MatCreateVecs(matrix, system.weights.out(), nullptr));
+  check(MatGetDiagonal(matrix, system.weights));
+  const ReadEntries pressures(schur_diagonal);
+  std::ranges::copy(pressures, WriteEntries(system.weights).last(pressures.size()).begin());
+  for (double& weight : WriteEntries(system.weights)) weight = 1 / std::sqrt(weight);
+  attach(matrix, std::move(system));
+}
+
+}  // namespace terrace
