@@ -6,7 +6,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 LAYERS = ["core", "formula", "mesh", "fem", "io", "transfer", "sparse", "forms", "lattice", "grid",
-          "multigrid", "analysis", "petsc", "problems"]
+          "multigrid", "analysis", "problems", "petsc"]
 
 
 def breaches(folder: Path, allowed: list[str]) -> list[str]:

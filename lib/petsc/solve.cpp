@@ -1,4 +1,4 @@
-#include "petsc/solve.hpp"
+#include "terrace/solve.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -12,6 +12,7 @@
 #include "multigrid/policy/symmetry.hpp"
 #include "multigrid/system.hpp"
 #include "petsc/iteration.hpp"
+#include "problems/adaptivity.hpp"
 
 namespace terrace {
 namespace {
@@ -133,8 +134,12 @@ SolveReport solve(Mat matrix, Vec rhs, Vec solution, const std::string& prefix,
   return run(matrix, rhs, solution, prefix, false, prepare);
 }
 
-SolveReport solve_from_guess(Mat matrix, Vec rhs, Vec solution, const std::string& prefix) {
-  return run(matrix, rhs, solution, prefix, true);
+AdaptiveStep solve_adaptively(const MeshHierarchy& meshes, const PoissonProblem& problem, int steps,
+                              const std::function<void(const AdaptiveStep&)>& observe,
+                              const std::string& prefix) {
+  return adapt(
+      meshes, problem, steps, observe, prefix,
+      [&](Mat matrix, Vec rhs, Vec x, bool guess) { return run(matrix, rhs, x, prefix, guess); });
 }
 
 }  // namespace terrace

@@ -11,8 +11,6 @@
 #include "forms/conditions.hpp"
 #include "mesh/forest.hpp"
 #include "mesh/simplex.hpp"
-#include "petsc/solve.hpp"
-#include "terrace/adapt.hpp"
 
 namespace terrace {
 namespace {
@@ -62,7 +60,8 @@ std::pair<int, Point> locate(const Forest& forest, const Probe& probe) {
 /// Solves on a mesh, from the solution on the one before it if there is one. `start` is when the
 /// work on this step began.
 AdaptiveStep solve_on(const MeshHierarchy& meshes, const PoissonProblem& problem,
-                      const AdaptiveStep* last, const std::string& prefix, double start) {
+                      const AdaptiveStep* last, const std::string& prefix,
+                      const LinearSolver& solver, double start) {
   const PoissonSystem system(meshes, problem, prefix);
   Handle<Vec> solution;
   if (last != nullptr) {
@@ -73,9 +72,7 @@ AdaptiveStep solve_on(const MeshHierarchy& meshes, const PoissonProblem& problem
   } else {
     check(VecDuplicate(system.rhs(), solution.out()));
   }
-  SolveReport report = last != nullptr
-                           ? solve_from_guess(system.matrix(), system.rhs(), solution, prefix)
-                           : solve(system.matrix(), system.rhs(), solution, prefix);
+  SolveReport report = solver(system.matrix(), system.rhs(), solution, last != nullptr);
   Field field = system.field(solution);
   report.setup_seconds = MPI_Wtime() - start - report.solve_seconds;
   return {last != nullptr ? last->number + 1 : 0, std::move(field), std::move(report)};
@@ -131,13 +128,13 @@ std::vector<int> mark_largest(MPI_Comm comm, std::span<const double> indicators,
   return marked;
 }
 
-AdaptiveStep solve_adaptively(const MeshHierarchy& meshes, const PoissonProblem& problem, int steps,
-                              const std::function<void(const AdaptiveStep&)>& observe,
-                              const std::string& prefix) {
+AdaptiveStep adapt(const MeshHierarchy& meshes, const PoissonProblem& problem, int steps,
+                   const std::function<void(const AdaptiveStep&)>& observe,
+                   const std::string& prefix, const LinearSolver& solver) {
   if (steps < 0) throw InputError(text("cannot take ", steps, " steps of adaptive refinement"));
   MPI_Comm comm = meshes.mesh.comm();
   require_estimator(meshes.mesh, problem.element.value_or(lagrange_element(meshes.mesh, 1)));
-  AdaptiveStep step = solve_on(meshes, problem, nullptr, prefix, MPI_Wtime());
+  AdaptiveStep step = solve_on(meshes, problem, nullptr, prefix, solver, MPI_Wtime());
   while (true) {
     const double start = MPI_Wtime();
     const std::vector<double> indicators =
@@ -149,7 +146,7 @@ AdaptiveStep solve_adaptively(const MeshHierarchy& meshes, const PoissonProblem&
     const double resumed = MPI_Wtime();
     report_progress("refining the marked cells");
     const Mesh mesh = refine(step.solution.space.mesh(), mark_largest(comm, indicators));
-    step = solve_on({mesh, 0, meshes.coarse_meshes}, problem, &step, prefix, resumed);
+    step = solve_on({mesh, 0, meshes.coarse_meshes}, problem, &step, prefix, solver, resumed);
   }
 }
 
