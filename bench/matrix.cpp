@@ -115,6 +115,8 @@ bool run(const Case& problem) {
 
 bool run_all() {
   const std::string wanted = option("-case", "");
+  // Most of the cases lie on grids, and stand for meshes that do not.
+  check(PetscOptionsSetValue(nullptr, "-pc_terrace_kernel", "assembled"));
   bool agree = true;
   for (const Case& problem : all_cases()) {
     if (problem.name.find(wanted) != std::string::npos) agree &= run(problem);

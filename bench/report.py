@@ -20,6 +20,8 @@ from typing import Any, Callable
 ROOT = Path(__file__).resolve().parent.parent
 PAGE = ROOT / "docs/performance.md"
 BRACKET = ["-mesh", str(ROOT / "solvers/data/bracket.msh")]
+# Every solver then reuses huge pages, so that the first touch of memory decides no comparison.
+KEPT_HEAP = "glibc.malloc.hugetlb=1:glibc.malloc.mmap_max=0:glibc.malloc.trim_threshold=17179869184"
 Report = dict[str, Any]
 
 
@@ -124,6 +126,15 @@ class Benchmarks:
             row.cells["second set-up / first"] = share
         return comparison_table(found)
 
+    def grid(self) -> str:
+        output = output_of("env", f"GLIBC_TUNABLES={KEPT_HEAP}", self.build / "bin/bench_grid")
+        found = comparisons(output)
+        shares = re.findall(r"new values takes ([\d.]+) of the first", output)
+        sizes = re.findall(r"takes (\d+) bytes an unknown", output)
+        for row, share, size in zip(found, shares, sizes, strict=True):
+            row.cells |= {"second set-up / first": share, "bytes an unknown": size}
+        return comparison_table(found)
+
     def dealii(self) -> str:
         folder = self.build / "dealii"
         output_of("cmake", "-S", ROOT / "bench/dealii", "-B", folder)
@@ -178,6 +189,7 @@ class Benchmarks:
             "ranks": self.ranks,
             "kernels": lambda: self.program("kernels").strip(),
             "matrix": self.matrix,
+            "grid": self.grid,
             "stokes": lambda: comparison_table(comparisons(
                 self.program("stokes", "-repeats", self.repeats))),
             "transfer": lambda: self.verbatim("transfer"),

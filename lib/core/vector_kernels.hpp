@@ -1,10 +1,16 @@
 #pragma once
 
+#include <cmath>
 #include <cstddef>
 #include <string>
 
 // The passes over whole vectors that a cycle makes outside its operators. T is float or double.
 namespace terrace {
+
+/// The power of two that brings `magnitude` near one, and so changes no digit.
+[[nodiscard]] inline double normaliser(double magnitude) {
+  return std::isnormal(magnitude) ? std::ldexp(1.0, -std::ilogb(magnitude)) : 1;
+}
 
 /// y = factor d x, entry by entry.
 template <class T>

@@ -27,13 +27,13 @@ Cycle<T>::Cycle(CycleType type, std::vector<Level<T>> levels,
 }
 
 template <class T>
-const T* Cycle<T>::run() {
+const T* Cycle<T>::run(int depth) {
   if (type_ == CycleType::full) {
-    full_multigrid(0);
+    full_multigrid(depth);
   } else {
-    visit(0, type_, true);
+    visit(depth, type_, true);
   }
-  return vectors_.front().x.data();
+  return vectors_[depth].x.data();
 }
 
 template <class T>
@@ -60,7 +60,7 @@ void Cycle<T>::visit(std::size_t depth, CycleType type, bool from_zero) {
   logged("TerraceResidual", [&] { level.matrix->residual(b, here.x.data(), here.work.data()); });
   logged("TerraceRestrict", [&] { level.transfer->restrict_to(here.work.data(), below.b.data()); });
   visit(depth + 1, type, true);
-  if (type != CycleType::v && depth + 1 < levels_.size()) {
+  if (depth + 1 < levels_.size() && (type != CycleType::v || levels_[depth + 1].visited_twice)) {
     visit(depth + 1, type == CycleType::w ? CycleType::w : CycleType::v, false);
   }
   logged("TerraceProlong", [&] { level.transfer->prolong_add(below.x.data(), here.x.data()); });

@@ -16,10 +16,10 @@ class Cycle {
   /// `levels` come finest first, and may be none.
   Cycle(CycleType type, std::vector<Level<T>> levels, std::unique_ptr<CoarseSolver<T>> coarse);
 
-  /// Where the caller puts the right-hand side.
-  [[nodiscard]] T* rhs() { return vectors_.front().b.data(); }
+  /// Where the caller puts the right-hand side. A `depth` leaves out so many of the finest levels.
+  [[nodiscard]] T* rhs(int depth = 0) { return vectors_[depth].b.data(); }
   /// Returns the solution, which holds until the next run. Collective.
-  [[nodiscard]] const T* run();
+  [[nodiscard]] const T* run(int depth = 0);
 
   /// Whether the cycle is a fixed linear map that is symmetric whenever the matrix is.
   [[nodiscard]] bool symmetric() const;

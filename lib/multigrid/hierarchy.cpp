@@ -9,6 +9,7 @@
 #include "core/view.hpp"
 #include "multigrid/coarse/coarse_solver.hpp"
 #include "multigrid/coarsening/coarsening.hpp"
+#include "multigrid/coarsening/grid_levels.hpp"
 #include "multigrid/policy/options.hpp"
 #include "multigrid/policy/thresholds.hpp"
 #include "multigrid/smoothers/smoothers.hpp"
@@ -16,16 +17,11 @@
 namespace terrace {
 namespace {
 
-/// The power of two that brings `magnitude` near one, and so changes no digit.
-double normaliser(double magnitude) {
-  return std::isnormal(magnitude) ? std::ldexp(1.0, -std::ilogb(magnitude)) : 1;
-}
-
 /// Joins a transfer that expects the rows of a matrix in their order to that matrix's layout.
 template <class T>
 class LaidOutTransfer final : public LevelTransfer<T> {
  public:
-  LaidOutTransfer(std::unique_ptr<LevelTransfer<T>> plain, std::shared_ptr<const RowLayout> layout)
+  LaidOutTransfer(std::shared_ptr<LevelTransfer<T>> plain, std::shared_ptr<const RowLayout> layout)
       : plain_(std::move(plain)), layout_(std::move(layout)), rows_(layout_->place.size()) {}
 
   void prolong_add(const T* coarse, T* fine) override {
@@ -38,7 +34,7 @@ class LaidOutTransfer final : public LevelTransfer<T> {
   }
 
  private:
-  std::unique_ptr<LevelTransfer<T>> plain_;
+  std::shared_ptr<LevelTransfer<T>> plain_;
   std::shared_ptr<const RowLayout> layout_;
   Buffer<T> rows_;
 };
@@ -68,16 +64,36 @@ double unit_scale(const FieldLevel& field) {
 
 Hierarchy::Hierarchy(const System& system, const Settings& settings,
                      std::shared_ptr<InnerSolvers> inner)
-    : comm_(comm_of(system.matrix)),
-      inner_(std::move(inner)),
-      matrix_free_(system.matrix_free),
-      top_(top_level(system)),
-      diagnosis_(diagnose(system, top_)),
-      plan_(make_plan(diagnosis_, settings)),
-      couplings_(top_.level.primal.matrix, top_.level.primal.layout->scale) {
+    : comm_(comm_of(system.matrix)), inner_(std::move(inner)) {
+  std::tie(grid_, grid_obstacle_) = lay_grid(system, settings);
+  while (grid_) {
+    build(grid_->system_below(), grid_->settings_below(settings));
+    const Verdict verdict = judge_grid();
+    if (verdict == Verdict::good) return;
+    cycle_ = {};
+    matrix_free_ = nullptr;
+    if (verdict == Verdict::slow && grid_->retreat()) continue;
+    grid_ = nullptr;
+    grid_obstacle_ = verdict == Verdict::slow ? "its levels converged slowly in a trial"
+                                              : "its levels broke down in a trial";
+  }
+  build(system, settings);
+}
+
+Verdict Hierarchy::judge_grid() {
+  return std::visit([&](auto& cycle) { return grid_->judge(cycle); }, cycle_);
+}
+
+void Hierarchy::build(const System& system, const Settings& settings) {
+  matrix_free_ = system.matrix_free;
+  top_ = top_level(system);
+  diagnosis_ = diagnose(system, top_);
+  plan_ = make_plan(diagnosis_, settings);
+  couplings_ = {top_.level.primal.matrix, top_.level.primal.layout->scale};
+  levels_.clear();
   levels_.push_back(std::move(top_.level));
   outcome_ = coarsen(levels_, plan_, *inner_, !system.own);
-  if (matrix_free_) choose_scales();
+  if (matrix_free_ && !grid_) choose_scales();
   // Around a solver that PETSc runs alone, single precision would only lose digits.
   outcome_.has_smoothers = levels_.size() > 1 || matrix_free_;
   const bool petsc_alone =
@@ -134,8 +150,10 @@ void Hierarchy::build_cycle() {
                                                                   caller_layout(factors));
   }
   unknowns_.clear();
-  for (const Level<T>& level : levels)
-    unknowns_.push_back(global_sum<GlobalIndex>(comm_, level.matrix->local_size()));
+  for (int k = 0; k < levels.size(); ++k) {
+    const int size = levels[k].matrix->local_size();
+    unknowns_.push_back(grid_ ? grid_->unknowns(k) : global_sum<GlobalIndex>(comm_, size));
+  }
   for (std::size_t k = 0; k < levels_.size(); ++k) {
     const AssembledLevel& level = levels_[k];
     unknowns_.push_back(level.rows());
@@ -216,7 +234,13 @@ void Hierarchy::take_matrices(TopLevel top) {
 }
 
 bool Hierarchy::update(const System& system) {
-  if (matrix_free_ || outcome_.rediscretised) return false;
+  if (!grid_) return !matrix_free_ && update_assembled(system);
+  return grid_->update(as_aij(system.matrix)) && update_assembled(grid_->system_below()) &&
+         judge_grid() == Verdict::good;
+}
+
+bool Hierarchy::update_assembled(const System& system) {
+  if (outcome_.rediscretised) return false;
   TopLevel top = top_level(system);
   if (!still_serves(top)) return false;
   take_matrices(std::move(top));
@@ -227,21 +251,26 @@ bool Hierarchy::update(const System& system) {
 
 void Hierarchy::widen(const System& system) {
   cycle_ = {};
-  take_matrices(top_level(system));
-  if (diagnosis_.saddle_point) project_again(levels_, !system.own);
+  if (grid_) grid_->widen(as_aij(system.matrix));
+  take_matrices(top_level(grid_ ? grid_->system_below() : system));
+  if (diagnosis_.saddle_point || grid_) project_again(levels_, !system.own && !grid_);
   build_cycle<double>();
 }
 
 void Hierarchy::apply(Vec b, Vec x, bool transposed) {
-  std::visit([&](auto& cycle) { run(cycle, b, x, transposed); }, cycle_);
-  top_.dirichlet.substitute(b, x, transposed);
+  DirichletRows& dirichlet = grid_ ? grid_->dirichlet() : top_.dirichlet;
+  Vec rhs = dirichlet.eliminate(b, x, transposed);
+  std::visit([&](auto& cycle) { run(cycle, rhs, x, transposed); }, cycle_);
+  dirichlet.substitute(b, x, transposed);
 }
 
+/// b may be x.
 template <class T>
 void Hierarchy::run(Cycle<T>& cycle, Vec b, Vec x, bool transposed) {
   const std::size_t pressures = matrix_free_ ? matrix_free_->pressure_rows() : 0;
   const auto enter = [&](std::span<const double> rhs) {
     T* to = cycle.rhs();
+    if (grid_) return grid_->enter(factor_, rhs, transposed, to);
     if (!matrix_free_)
       return (transposed ? solution_layout_ : rhs_layout_)->enter(factor_, rhs.data(), to);
     const std::size_t split = rhs.size() - pressures;
@@ -250,7 +279,7 @@ void Hierarchy::run(Cycle<T>& cycle, Vec b, Vec x, bool transposed) {
                                               rhs.data() + split, to + split));
   };
   {
-    const ReadEntries rhs(top_.dirichlet.eliminate(b, x, transposed));
+    const ReadEntries rhs(b);
     // The last factor nearly always serves, which saves a pass to measure the vector.
     const double magnitude = global_max(comm_, enter(rhs));
     if (magnitude * factor_ < 0x1p-24 || magnitude * factor_ > 0x1p24) {
@@ -260,6 +289,7 @@ void Hierarchy::run(Cycle<T>& cycle, Vec b, Vec x, bool transposed) {
   }
   const T* from = cycle.run();
   const WriteEntries solution(x);
+  if (grid_) return grid_->leave(1 / factor_, from, transposed, solution);
   if (!matrix_free_)
     return (transposed ? rhs_layout_ : solution_layout_)->leave(1 / factor_, from, solution.data());
   const std::size_t split = solution.size() - pressures;
@@ -267,35 +297,49 @@ void Hierarchy::run(Cycle<T>& cycle, Vec b, Vec x, bool transposed) {
   terrace::widen(pressures, scales_.pressure / factor_, from + split, solution.data() + split);
 }
 
+Diagnosis Hierarchy::of_given_matrix() const {
+  Diagnosis diagnosis = diagnosis_;
+  if (!grid_) return diagnosis;
+  diagnosis.symmetric = grid_->symmetric();
+  diagnosis.rows_scaled = grid_->rows_scaled();
+  diagnosis.dirichlet_rows = grid_->dirichlet().count();
+  return diagnosis;
+}
+
 // A saddle point's cycle is not symmetric, but serves a symmetric matrix as well either way.
 bool Hierarchy::serves_transpose() const {
   const bool symmetric = std::visit([](const auto& cycle) { return cycle.symmetric(); }, cycle_);
+  if (grid_) return grid_->symmetric() && symmetric;
   return matrix_free_ || (diagnosis_.symmetric && (symmetric || diagnosis_.saddle_point));
 }
 
 HierarchySummary Hierarchy::summary() const {
+  const Diagnosis given = of_given_matrix();
   return {.unknowns = unknowns_,
-          .matrix_free = matrix_free_ != nullptr,
-          .symmetric = diagnosis_.symmetric && !diagnosis_.saddle_point && !top_.rows_scaled &&
-                       top_.dirichlet.symmetric() &&
+          .matrix_free = matrix_free_ && !grid_,
+          .symmetric = given.symmetric && !given.saddle_point && !given.rows_scaled &&
+                       (grid_ ? grid_->dirichlet() : top_.dirichlet).symmetric() &&
                        std::visit([](const auto& cycle) { return cycle.symmetric(); }, cycle_)};
 }
 
 std::vector<std::string> Hierarchy::notices() const {
   // Lattices are meshes too, and the block triangular preconditioner has levels of its own.
-  if (matrix_free_ || plan_.block_triangular) return {};
+  if ((matrix_free_ && !grid_) || plan_.block_triangular) return {};
   return idle_options(plan_, outcome_);
 }
 
 void Hierarchy::view(PetscViewer viewer) const {
-  for (const std::string& line : describe(diagnosis_, plan_)) print_line(viewer, line);
+  for (const std::string& line : describe(of_given_matrix(), plan_)) print_line(viewer, line);
+  if (grid_) print_line(viewer, grid_->description());
+  if (!grid_obstacle_.empty()) print_line(viewer, "no structured grid: ", grid_obstacle_);
   for (const std::string& line : describe(plan_, outcome_)) print_line(viewer, line);
   print_line(viewer, "cycle: ", name_of(plan_.settings.cycle), ", ", unknowns_.size(), " levels, ",
              in_double_precision() ? "double" : "single", " precision, ",
              summary().symmetric ? "symmetric" : "not symmetric");
   const auto view_levels = [&](const auto& cycle) {
     for (std::size_t height = cycle.levels().size(); const auto& level : cycle.levels()) {
-      print_line(viewer, "level ", height, ": ", unknowns_[height], " unknowns, ", level.origin);
+      print_line(viewer, "level ", height, ": ", unknowns_[height], " unknowns, ", level.origin,
+                 level.visited_twice ? ", visited twice" : "");
       const Indent indent(viewer);
       print_line(viewer, "operator: ", level.matrix->description());
       level.smoother->view(viewer);

@@ -9,9 +9,12 @@
 #include "multigrid/policy/plan.hpp"
 #include "multigrid/policy/row_samples.hpp"
 #include "multigrid/top_level.hpp"
+#include "multigrid/trial.hpp"
 #include "terrace/preconditioner.hpp"
 
 namespace terrace {
+
+class GridLevels;
 
 /// A multigrid cycle on PETSc's vectors. Whatever changes it, and view(), is collective.
 class Hierarchy {
@@ -38,6 +41,10 @@ class Hierarchy {
   void view(PetscViewer viewer) const;
 
  private:
+  void build(const System& system, const Settings& settings);
+  [[nodiscard]] Verdict judge_grid();
+  [[nodiscard]] bool update_assembled(const System& system);
+  [[nodiscard]] Diagnosis of_given_matrix() const;
   [[nodiscard]] bool still_serves(const TopLevel& top) const;
   void take_matrices(TopLevel top);
   void choose_scales();
@@ -53,6 +60,10 @@ class Hierarchy {
   MPI_Comm comm_;
   std::shared_ptr<InnerSolvers> inner_;
   std::shared_ptr<const MatrixFreeLevels> matrix_free_;
+  // Set if the matrix-free levels are those of a grid. They then stand for the given matrix, and
+  // all that follows describes the assembled levels under them.
+  std::shared_ptr<GridLevels> grid_;
+  std::string grid_obstacle_;
   TopLevel top_;  // without its level, which is the first of these
   std::vector<AssembledLevel> levels_;
   Diagnosis diagnosis_;

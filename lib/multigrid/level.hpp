@@ -45,9 +45,11 @@ struct Level {
   std::shared_ptr<Operator<T>> matrix;
   std::unique_ptr<Smoother<T>> smoother;
   /// From the next coarser level.
-  std::unique_ptr<LevelTransfer<T>> transfer;
+  std::shared_ptr<LevelTransfer<T>> transfer;
   /// Where the level came from, for -ksp_view.
   std::string origin;
+  /// Whether even a V-cycle comes here twice from the level above, as a W-cycle does.
+  bool visited_twice = false;
 };
 
 }  // namespace terrace

@@ -25,6 +25,8 @@ class MatrixFreeLevels {
   virtual ~MatrixFreeLevels() = default;
 
   [[nodiscard]] virtual int count() const = 0;
+  /// Set if they are the levels of a structured grid.
+  [[nodiscard]] virtual std::optional<int> grid_dimension() const { return std::nullopt; }
   /// This rank's pressures on the finest level.
   [[nodiscard]] virtual int pressure_rows() const { return 0; }
   /// Appends the levels of S K S, finest first. The last transfer comes from the rows of

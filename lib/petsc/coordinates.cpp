@@ -1,4 +1,5 @@
 #include <algorithm>
+#include <cmath>
 
 #include "core/error.hpp"
 #include "core/parallel.hpp"
@@ -64,6 +65,9 @@ std::shared_ptr<const Discretisation> from_coordinates(const Coordinates& coordi
   // Programs for elasticity often leave the block size unset.
   for (const PetscInt size : {PetscInt{1}, block_size > 1 ? block_size : coordinates.dimension}) {
     if (global_any(comm, nodes * size != rows)) continue;
+    const auto is_finite = [](double x) { return std::isfinite(x); };
+    if (global_any(comm, !std::ranges::all_of(coordinates.values, is_finite)))
+      throw InputError("a coordinate is NaN or infinite; check the coordinates");
     return interleaved(std::make_shared<NodeCoordinates>(comm, coordinates),
                        static_cast<int>(size));
   }

@@ -20,11 +20,21 @@ PetscInt local_size(DM dm) {
   return size;
 }
 
-/// A DMDA, of any size and with unknowns at vertices or in cells, is covered like any other nodes.
-/// They are placed at their grid indices: the operator sees a mapped grid in those terms, too.
+/// A DMDA, of any size and with unknowns at vertices or in cells. Where its stencils do not serve,
+/// its points are covered like any other nodes. They are placed at their grid indices: the operator
+/// sees a mapped grid in those terms, too.
 class StructuredGrid final : public Discretisation {
  public:
   explicit StructuredGrid(const DMDALocalInfo& grid) : grid_(grid) {}
+
+  std::optional<GridBox> grid_box() const override {
+    const auto index = [](PetscInt x, PetscInt y, PetscInt z) {
+      return grid::Index{static_cast<int>(x), static_cast<int>(y), static_cast<int>(z)};
+    };
+    return GridBox{{.size = index(grid_.mx, grid_.my, grid_.mz)},
+                   {index(grid_.xs, grid_.ys, grid_.zs),
+                    index(grid_.xs + grid_.xm, grid_.ys + grid_.ym, grid_.zs + grid_.zm)}};
+  }
 
   std::optional<std::vector<Point>> positions() const override {
     std::vector<Point> points;

@@ -31,6 +31,12 @@ class Interleaved final : public Discretisation {
     return cyclic_components(rows, components_);
   }
 
+  std::optional<GridBox> grid_box() const override {
+    std::optional<GridBox> box = scalar_->grid_box();
+    if (box) box->shape.components *= components_;
+    return box;
+  }
+
   bool has_meshes() const override { return scalar_->has_meshes(); }
   bool holds_values() const override { return scalar_->holds_values(); }
   std::optional<int> smooth_steps() const override { return scalar_->smooth_steps(); }

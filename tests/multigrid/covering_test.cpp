@@ -17,11 +17,12 @@ using test::grid_system;
 using test::GridProblem;
 using test::GridSystem;
 
-class ParallelHardProblems : public testing::TestWithParam<int> {};
+/// By dimension, and with or without the levels of a structured grid.
+class ParallelHardProblems : public testing::TestWithParam<std::tuple<int, std::string>> {};
 
 TEST_P(ParallelHardProblems, ConvergeFromCoordinatesAlone) {
-  const int dimension = GetParam();
-  const test::ScopedOptions options("-pc_terrace_coarse_size 300");
+  const auto [dimension, source] = GetParam();
+  const test::ScopedOptions options(source + "-pc_terrace_coarse_size 300");
   for (auto [name, problem, most_iterations, geometric] :
        test::hard_problems(dimension, dimension == 2 ? 72 : 16)) {
     problem.idle_rank = rank_count(PETSC_COMM_WORLD) > 2;
@@ -35,7 +36,9 @@ TEST_P(ParallelHardProblems, ConvergeFromCoordinatesAlone) {
   }
 }
 
-INSTANTIATE_TEST_SUITE_P(Dimensions, ParallelHardProblems, testing::Values(2, 3));
+INSTANTIATE_TEST_SUITE_P(Dimensions, ParallelHardProblems,
+                         testing::Combine(testing::Values(2, 3),
+                                          testing::Values(test::no_grid, "")));
 
 struct Covered {
   explicit Covered(const GridProblem& problem)
@@ -93,11 +96,13 @@ TEST(ParallelCovering, GathersSmallLevels) {
 }
 
 TEST(Covering, IterationsDoNotGrowWithTheMesh) {
+  const test::ScopedOptions options(test::no_grid);
   const int small = test::solve(grid_system({.cells = 40})).iterations;
   EXPECT_LE(test::solve(grid_system({.cells = 160})).iterations, small + 2);
 }
 
 TEST(ParallelCovering, IgnoresUnitsOriginAndEmbedding) {
+  const test::ScopedOptions options(test::no_grid);
   GridSystem system = grid_system({});
   const SolveReport expected = test::solve(system);
   const std::vector<double> plain = system.coordinates;
@@ -131,6 +136,7 @@ TEST(ParallelCovering, IgnoresUnitsOriginAndEmbedding) {
 }
 
 TEST(ParallelCovering, UselessCoordinatesLeadToAlgebraicMultigrid) {
+  const test::ScopedOptions options(test::no_grid);
   GridSystem system = grid_system({});
   for (const double amplitude : {0.0, 1.0}) {
     for (std::size_t k = 0; k < system.coordinates.size(); ++k) {

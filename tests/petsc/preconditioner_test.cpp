@@ -106,6 +106,7 @@ TEST(ParallelPreconditioner, RunsUnderRichardsonAndTransposed) {
 }
 
 TEST(ParallelPreconditioner, SolvesAnUnsymmetricMatrixBothWays) {
+  const test::ScopedOptions options(test::no_grid);
   const GridSystem system = grid_system({.idle_rank = true});
   check(VecSetRandom(system.solution, nullptr));
   check(VecShift(system.solution, 5));
@@ -144,6 +145,7 @@ TEST(ParallelPreconditioner, FindsTheComponentsOfRepeatedNodes) {
 }
 
 TEST(ParallelPreconditioner, KeepsAlgebraicTransfersForNewValues) {
+  const test::ScopedOptions options(test::no_grid);
   for (const bool elasticity : {false, true}) {
     GridSystem system = grid_system({.cells = 48, .elasticity = elasticity, .idle_rank = true});
     if (elasticity) check(MatSetNearNullSpace(system.matrix, rigid_motions(system)));
@@ -158,7 +160,7 @@ TEST(ParallelPreconditioner, KeepsAlgebraicTransfersForNewValues) {
 }
 
 TEST(ParallelPreconditioner, RebuildsWhenNewValuesTurnAnisotropic) {
-  const ScopedOptions options("-ksp_type cg -ksp_norm_type unpreconditioned");
+  const ScopedOptions options(test::no_grid + "-ksp_type cg -ksp_norm_type unpreconditioned");
   const GridSystem system = grid_system({});
   const Application application(system);
   application.expect_solution(system);
@@ -190,6 +192,7 @@ TEST(ParallelPreconditioner, RunsInsideAFieldSplit) {
 }
 
 TEST(ParallelPreconditioner, KeepsTheSolutionClearOfANullSpaceOfSeveralVectors) {
+  const test::ScopedOptions options(test::no_grid);
   GridSystem system =
       grid_system({.cells = 32, .dirichlet = Dirichlet::none, .elasticity = true, .rough = true});
   EXPECT_LE(test::solve(system).iterations, 25) << "not attached";
@@ -206,7 +209,7 @@ TEST(ParallelPreconditioner, KeepsTheSolutionClearOfANullSpaceOfSeveralVectors) 
 TEST(Preconditioner, PinsTheNullSpaceWhereverTheGridFalls) {
   for (const auto& [dimension, cells] :
        {std::pair(2, 19), {2, 23}, {2, 29}, {2, 37}, {3, 7}, {3, 9}}) {
-    const ScopedOptions options("-ksp_max_it 25");
+    const ScopedOptions options(test::no_grid + "-ksp_max_it 25");
     for (const bool elasticity : {false, true}) {
       const GridSystem system = grid_system({.dimension = dimension,
                                              .cells = cells,
@@ -219,6 +222,7 @@ TEST(Preconditioner, PinsTheNullSpaceWhereverTheGridFalls) {
 }
 
 TEST(ParallelPreconditioner, SingularMatrixWithoutCoordinatesConverges) {
+  const test::ScopedOptions options(test::no_grid);
   const GridSystem system = grid_system({.dirichlet = Dirichlet::none, .idle_rank = true});
   const SolveReport report = solve(system.matrix, system.rhs, system.solution);
   EXPECT_TRUE(report.converged);
@@ -226,6 +230,7 @@ TEST(ParallelPreconditioner, SingularMatrixWithoutCoordinatesConverges) {
 }
 
 TEST(ParallelPreconditioner, FollowsNewValuesSizesAndCoordinates) {
+  const test::ScopedOptions options(test::no_grid);
   GridSystem system = small_system(Dirichlet::unit_rows);
   const Application application(system);
   const int first = application.expect_solution(system);

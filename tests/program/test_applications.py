@@ -15,19 +15,38 @@ PLUG_IN = f"-dll_append {BIN.parent}/lib/libterrace.so -pc_type terrace"
 PLEX = "-run_type full -dm_plex_simplex 0 -petscspace_degree 2 -ksp_type cg -dm_plex_box_faces 6,6"
 FLOW = ("-sol quadratic -dm_plex_simplex 0 -vel_petscspace_degree 2 -pres_petscspace_degree 1 "
         "-ksp_type fgmres")
+GRID = "structured grid, from the DMDA"
+NO_GRID = "-pc_terrace_kernel assembled"
+SPONGE = ("-c_str 3 -sponge_E0 1 -sponge_E1 1000 -sponge_nu0 0.4 -sponge_nu1 0.2 -sponge_t 1 "
+          "-sponge_w 8 -elas_pc_type terrace -elas_ksp_rtol 1e-8 -elas_ksp_converged_reason "
+          "-elas_ksp_view")
 
 # Each run, and what its view must show.
 TUTORIALS = {
-    "ksp/ksp/tutorials/ex2": {"-m 150 -n 150 -ksp_type cg": "call PCSetCoordinates"},
-    "ksp/ksp/tutorials/ex29": {
-        "-da_refine 6": "a covering",
-        "-da_refine 6 -bc_type neumann": "a covering",
-        "-da_refine 6 -rho 1e6": "the rows are scaled",
+    "ksp/ksp/tutorials/ex2": {
+        "-m 151 -n 150 -ksp_type cg": "structured grid, from the order of the rows: 150 x 151",
+        f"-m 150 -n 150 -ksp_type cg {NO_GRID}": "call PCSetCoordinates",
     },
-    "ksp/ksp/tutorials/ex34": {"-da_grid_x 24 -da_grid_y 24 -da_grid_z 24": "a covering"},
-    "ksp/ksp/tutorials/ex45": {"-da_refine 2": "a covering"},
-    "ksp/ksp/tutorials/ex54": {"-ne 127": "a covering"},
-    "ksp/ksp/tutorials/ex56": {"-ne 15": "a covering", "-ne 11 -use_mat_nearnullspace": "GAMG"},
+    "ksp/ksp/tutorials/ex29": {
+        "-da_refine 6 -rho 1e6": GRID,
+        f"-da_refine 6 {NO_GRID}": "a covering",
+        f"-da_refine 6 -bc_type neumann {NO_GRID}": "a covering",
+        f"-da_refine 6 -rho 1e6 {NO_GRID}": "the rows are scaled",
+    },
+    "ksp/ksp/tutorials/ex34": {
+        "-da_grid_x 24 -da_grid_y 24 -da_grid_z 24": GRID,
+        f"-da_grid_x 24 -da_grid_y 24 -da_grid_z 24 {NO_GRID}": "a covering",
+    },
+    "ksp/ksp/tutorials/ex45": {"-da_refine 2": GRID, f"-da_refine 2 {NO_GRID}": "a covering"},
+    "ksp/ksp/tutorials/ex49": {f"-mx 100 -my 100 {SPONGE}": "with 2 unknowns each"},
+    "ksp/ksp/tutorials/ex54": {"-ne 127": "structured grid", f"-ne 127 {NO_GRID}": "a covering"},
+    "ksp/ksp/tutorials/ex56": {
+        "-ne 15": "stencils of 27 points",
+        f"-ne 15 {NO_GRID}": "a covering",
+        f"-ne 11 -use_mat_nearnullspace {NO_GRID}": "GAMG",
+    },
+    "ksp/ksp/tutorials/ex66": {"-da_refine 3": "periodic along axis 1"},
+    "snes/tutorials/ex15": {"-da_refine 5": GRID},
     "snes/tutorials/ex12": {
         f"{PLEX} -dm_refine_hierarchy 2": "the coarser DM",
         f"{PLEX} -dm_refine 2": "a covering",
@@ -71,7 +90,8 @@ class Applications(ProgramTest):
         self.assertAlmostEqual(float(re.findall(r"maximum (0\.\d+)", output)[-1]), 0.07367, 4)
 
     def test_c_shell(self) -> None:
-        self.expect_example([str(BIN / "example_shell")], "", "a covering")
+        self.expect_example([str(BIN / "example_shell")], "", "structured grid")
+        self.expect_example([str(BIN / "example_shell")], NO_GRID, "a covering")
 
     def test_c_saddle_point(self) -> None:
         self.expect_convergence([str(BIN / "example_stokes")], "", "not symmetric", most=60)
@@ -93,7 +113,7 @@ class Applications(ProgramTest):
         python = ["env", f"PYTHONPATH={packages}", sys.executable]
         if subprocess.run([*python, "-c", "import petsc4py"], check=False).returncode != 0:
             self.skipTest("petsc4py is not installed")
-        self.expect_example([*python, str(EXAMPLES / "grid.py")], PLUG_IN, "a covering")
+        self.expect_example([*python, str(EXAMPLES / "grid.py")], PLUG_IN, "structured grid")
 
     def test_tutorials(self) -> None:
         # Debian's variants of a release share its examples.

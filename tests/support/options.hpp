@@ -6,6 +6,9 @@
 
 namespace terrace::test {
 
+/// Keeps a matrix that lies on a structured grid for the sources of assembled levels.
+inline const std::string no_grid = "-pc_terrace_kernel assembled ";
+
 /// Replaces PETSc's options database for as long as it lives.
 class ScopedOptions {
  public:

@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include "grid/box.hpp"
 #include "multigrid/level.hpp"
 #include "multigrid/policy/settings.hpp"
 
@@ -28,6 +29,12 @@ struct CoarseSpace {
   std::shared_ptr<const Generations> generations;
 };
 
+/// A structured grid, of which this rank's rows fill one box in lexicographic order.
+struct GridBox {
+  grid::Shape shape;
+  grid::Box own;
+};
+
 /// What is known of a matrix beyond its entries: meshes, a DM, or only where its unknowns lie.
 /// The hierarchy follows coarsen() as far as it leads, and continues with coverings of positions()
 /// while the level is too large to factorise. Both are collective.
@@ -41,6 +48,8 @@ class Discretisation {
   [[nodiscard]] virtual std::optional<CoarseSpace> coarsen(const Settings& /*settings*/) const {
     return std::nullopt;
   }
+  /// Set on all ranks or on none.
+  [[nodiscard]] virtual std::optional<GridBox> grid_box() const { return std::nullopt; }
   /// The position of each of this rank's rows; empty on all ranks if they have none.
   [[nodiscard]] virtual std::optional<std::vector<Point>> positions() const = 0;
   /// Which component of a vector field each of this rank's `rows` holds. Empty on all ranks leaves

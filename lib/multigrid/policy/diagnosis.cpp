@@ -26,6 +26,7 @@ Diagnosis diagnose(const System& system, TopLevel& top) {
       .dirichlet_rows = top.dirichlet.count(),
       .saddle_point = system.pressure.has_value(),
       .matrix_free_levels = system.matrix_free ? system.matrix_free->count() : 0,
+      .grid_dimension = system.matrix_free ? system.matrix_free->grid_dimension() : std::nullopt,
       .symmetric = top.symmetric,
       .rows_scaled = top.rows_scaled,
       .diagonal_has_one_sign = top.diagonal_has_one_sign,

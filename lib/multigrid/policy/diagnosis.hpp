@@ -29,6 +29,8 @@ struct Diagnosis {
   bool saddle_point = false;
   /// The number of matrix-free levels above it.
   int matrix_free_levels = 0;
+  /// Set if those are the levels of a structured grid.
+  std::optional<int> grid_dimension;
 
   /// Apart from the Dirichlet rows, and if `rows_scaled`, from a factor on each row.
   bool symmetric = true;

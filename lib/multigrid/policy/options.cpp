@@ -92,7 +92,8 @@ constexpr std::array options{
     Option{"-pc_terrace_coarsening", "automatic",
            "The first source of levels: meshes, coverings or algebraic",
            [](const Value& value, Settings& settings) {
-             settings.coarsening = value.choice<SourceKind>({{"meshes", SourceKind::meshes},
+             settings.coarsening = value.choice<SourceKind>({{"grid", SourceKind::grid},
+                                                             {"meshes", SourceKind::meshes},
                                                              {"coverings", SourceKind::coverings},
                                                              {"algebraic", SourceKind::algebraic}});
            }},

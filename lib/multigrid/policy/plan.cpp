@@ -23,6 +23,7 @@ std::string stretch_obstacle(const Diagnosis& diagnosis, threshold::StretchLimit
 
 /// What makes coverings impossible, and not just slow.
 std::string covering_impossibility(const Diagnosis& diagnosis) {
+  if (diagnosis.grid_dimension) return "the levels of the structured grid end here";
   if (!diagnosis.dimension) {
     return "nothing is known of where the unknowns lie; call PCSetCoordinates or give the solver a "
            "DM to get geometric levels";
@@ -152,7 +153,8 @@ int steps_on_algebraic_levels(const AlgebraicHints& hints, bool aggregates, int 
 Plan make_plan(const Diagnosis& diagnosis, const Settings& settings) {
   if (settings.kernel == Kernel::matrix_free && diagnosis.matrix_free_levels == 0)
     throw InputError("no matrix-free kernel serves this matrix; use -pc_terrace_kernel auto");
-  const int dimension = diagnosis.dimension.value_or(0) == 0 ? 3 : *diagnosis.dimension;
+  const int dimension = diagnosis.dimension.value_or(0) == 0 ? diagnosis.grid_dimension.value_or(3)
+                                                             : *diagnosis.dimension;
   Plan plan{.settings = settings,
             .saddle_point = diagnosis.saddle_point,
             .symmetric = diagnosis.symmetric,
@@ -185,7 +187,9 @@ std::vector<std::string> describe(const Diagnosis& diagnosis, const Plan& plan) 
                          std::lround(diagnosis.stretch.exceeded_by(10)), " to 1, and ",
                          diagnosis.jump_percentage, "% lie at a jump"));
   }
-  std::string order = diagnosis.matrix_free_levels > 0 ? "matrix-free levels, then " : "";
+  std::string order = diagnosis.grid_dimension           ? "coarser grids, then "
+                      : diagnosis.matrix_free_levels > 0 ? "matrix-free levels, then "
+                                                         : "";
   for (const SourceKind source : plan.sources) {
     order += source == SourceKind::meshes      ? "coarser meshes and elements, then "
              : source == SourceKind::coverings ? "coverings, then "

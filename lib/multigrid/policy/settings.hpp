@@ -12,8 +12,8 @@ enum class CycleType { v, f, w, full };
 enum class Kernel { automatic, matrix_free, assembled };
 enum class Precision { single, full };
 enum class CoarseElement { linear, same };
-/// What can coarsen an assembled level, in the order of preference.
-enum class SourceKind { meshes, coverings, algebraic };
+/// What can make coarser levels. Those of an assembled level are in the order of preference.
+enum class SourceKind { grid, meshes, coverings, algebraic };
 
 /// An empty value leaves the choice to the plan.
 struct Settings {

@@ -95,6 +95,61 @@ inline constexpr double unrelated_filter = 0.05;
 /// Up to this variation, the iterations that frozen stencils add cost less than stored ones would.
 inline constexpr double frozen_spread = 2.5;
 
+// Structured grids. Strengths and kinds of rows are those of grid/couplings.hpp.
+
+/// Holes cost as much as points. With fewer points than this share, other sources are as fast.
+inline constexpr double least_grid_filling = 0.2;
+/// Stencils are not scaled row by row, and single precision holds no wider a range with ease.
+inline constexpr double grid_diagonal_range = 1e16;
+/// A plane is dropped if its strength across is this share of its greatest. Halving an axis divides
+/// its strength by four, so one half would balance the axes best; a little less saves levels.
+inline constexpr double strong_strength = 0.4;
+/// Below this share, smoothing all but stalls along an axis. Cells of 4 to 1 have it.
+inline constexpr double weak_strength = 1.0 / 16;
+/// An anisotropy of 18 to 1 along a diagonal has this correlation, and doubles the iterations.
+inline constexpr double oblique_correlation = 0.8;
+/// A row is lopsided if one side pulls nine times as hard. If this share of a plane's rows is, the
+/// plane is the surface of something.
+inline constexpr double lopsided_row = 0.8;
+inline constexpr double surface_share = 0.25;
+/// A halving widens the stencils, so it must drop this share of what the best axis does.
+inline constexpr double worthwhile_halving = 0.25;
+/// Levels that hold more than so many times the finest one's points lose their lead on AMG.
+inline constexpr double grid_complexity = 8;
+/// A factorisation with this much work for each fine unknown takes about as long as a solve.
+inline constexpr double grid_factorisation_work = 30;
+/// With fewer rows than this, a rank's product takes less time than its messages.
+inline constexpr int least_grid_rows_per_rank = 4000;
+/// Levels within all of these took at most ten iterations in every test, and so need no trial: the
+/// share of weak rows, that of oblique or negative ones, and the mean skew.
+inline constexpr double plain_weak_share = 0.005;
+inline constexpr double plain_odd_share = 0.05;
+inline constexpr double plain_skew = 0.2;
+/// A trial must reduce the error by so much in so many iterations.
+struct TrialGoal {
+  double reduction;
+  int iterations;
+};
+/// Good levels meet this in four iterations. Those that miss it take 20 or more for a solve.
+inline constexpr TrialGoal trial_of_all_levels{3e-6, 9};
+/// A trial of the coarser levels alone is cheap, and so can wait for slow modes to show. Giving up
+/// the small ones among them costs next to nothing. Giving up the largest too costs as much as some
+/// 20 iterations of a solve, so the second trial is lenient.
+inline constexpr TrialGoal trial_of_coarser_levels{1e-6, 9};
+inline constexpr TrialGoal second_trial_of_coarser_levels{1e-6, 18};
+/// A level is sound with at most this share of weak or oblique rows. If the finest ones are, the
+/// coarser levels begin with the first that is so many times smaller.
+inline constexpr double sound_weak_share = 0.02;
+inline constexpr double coarser_level_ratio = 3;
+/// Coarse levels are the first to lose thin features, and cost little. Under the second level, one
+/// is visited twice whenever the grid has shrunk so much again, up to so many visits in all.
+inline constexpr double coarsening_for_second_visit = 3.5;
+inline constexpr int most_grid_visits = 16;
+/// Smoothing steps. The fewer are for plain levels of which so many would exceed the finest.
+inline constexpr int steps_on_grids = 3;
+inline constexpr int steps_on_large_plain_grids = 2;
+inline constexpr int large_grid_level = 5;
+
 // The last level.
 
 /// The defaults of -pc_terrace_coarse_size. That of a flow must still resolve the gaps it passes.
