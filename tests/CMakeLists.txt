@@ -52,3 +52,4 @@ add_library(install_consumers OBJECT EXCLUDE_FROM_ALL install/from_c.c install/m
 target_link_libraries(install_consumers PRIVATE Terrace::terrace)
 
 add_subdirectory(program)
+add_subdirectory(release)
