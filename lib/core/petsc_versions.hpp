@@ -59,4 +59,7 @@ template <class T>
 /// A number that grows whenever the matrix changes.
 [[nodiscard]] PetscObjectState state_of(Mat matrix);
 
+/// Makes GMRES repeat each Gram-Schmidt step, which keeps its basis orthogonal to round-off.
+void orthogonalise_twice(KSP gmres);
+
 }  // namespace terrace

@@ -2,6 +2,7 @@
 
 #include "core/error.hpp"
 #include "core/object_type.hpp"
+#include "core/petsc_versions.hpp"
 #include "core/vec.hpp"
 
 namespace terrace {
@@ -78,7 +79,7 @@ Inverse unsymmetric_inverse_of(const Handle<Mat>& matrix, PCType factorisation) 
   const Handle<KSP> solver = projection_solver(matrix, KSPGMRES, PCASM);
   check(KSPSetTolerances(solver, 1e-14, 0, PETSC_DEFAULT, 1000));
   check(KSPGMRESSetRestart(solver, 100));
-  check(KSPGMRESSetCGSRefinementType(solver, KSP_GMRES_CGS_REFINE_ALWAYS));
+  orthogonalise_twice(solver);
   check(KSPSetFromOptions(solver));
   check(KSPSetUp(solver));
   PC pc = nullptr;
