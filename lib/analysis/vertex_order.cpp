@@ -1,6 +1,7 @@
 #include <algorithm>
 
 #include "core/matrix_builder.hpp"
+#include "core/object_type.hpp"
 #include "fem/space_data.hpp"
 #include "terrace/analysis.hpp"
 
@@ -34,9 +35,7 @@ void for_each_place(const Space& space, Visit visit) {
 }  // namespace
 
 Handle<Mat> in_vertex_order(Mat transfer, const Space& from, const Space& to) {
-  PetscBool applied = PETSC_FALSE;
-  check(PetscObjectTypeCompare(reinterpret_cast<PetscObject>(transfer), MATSHELL, &applied));
-  if (applied == PETSC_TRUE) {
+  if (is_one_of(transfer, MATSHELL)) {
     throw InputError(
         "this transfer is dense, and has no matrix to write; pseudo_l2 is sparse and "
         "comes nearest to l2");

@@ -56,14 +56,6 @@ bool solve_positive_definite(DenseMatrix& a, DenseMatrix& b) {
   return true;
 }
 
-DenseMatrix solve_least_squares(const DenseMatrix& a, const DenseMatrix& b, double tolerance) {
-  if (a.entries().empty()) return {a.columns(), b.columns()};
-  Eigen::CompleteOrthogonalDecomposition<Eigen::MatrixXd> factor(a.rows(), a.columns());
-  factor.setThreshold(tolerance);
-  factor.compute(Eigen::MatrixXd(view(a)));
-  return from_eigen(factor.solve(Eigen::MatrixXd(view(b))));
-}
-
 Eigenpairs symmetric_eigenpairs(const DenseMatrix& a) {
   if (a.entries().empty()) return {};
   const Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd> solver(Eigen::MatrixXd{view(a)});

@@ -49,11 +49,6 @@ class DenseMatrix {
 /// safely positive definite; the test ignores the scaling of its rows and columns.
 [[nodiscard]] bool solve_positive_definite(DenseMatrix& a, DenseMatrix& b);
 
-/// The solution of least norm of min |a x - b|. Directions below `tolerance` times the largest
-/// pivot count as the kernel.
-[[nodiscard]] DenseMatrix solve_least_squares(const DenseMatrix& a, const DenseMatrix& b,
-                                              double tolerance = 1e-11);
-
 struct Eigenpairs {
   std::vector<double> values;  ///< Ascending.
   DenseMatrix vectors;         ///< One in each column.

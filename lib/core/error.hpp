@@ -1,7 +1,9 @@
 #pragma once
 
+#include <charconv>
 #include <functional>
 #include <locale>
+#include <optional>
 #include <sstream>
 #include <string>
 
@@ -22,6 +24,16 @@ template <class... Parts>
   stream.imbue(std::locale::classic());
   (stream << ... << parts);
   return stream.str();
+}
+
+/// The number that is the whole word, if it is one, whatever the locale.
+template <class Number>
+[[nodiscard]] std::optional<Number> parse_number(std::string_view word) {
+  if (word.starts_with('+')) word.remove_prefix(1);
+  Number number{};
+  const char* end = word.data() + word.size();
+  const auto [stop, error] = std::from_chars(word.data(), end, number);
+  return error == std::errc() && stop == end ? std::optional(number) : std::nullopt;
 }
 
 /// "(x, y, z)", for messages.

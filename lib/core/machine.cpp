@@ -75,8 +75,7 @@ std::vector<int> allowed_cores() {
 void sum_on_node(MPI_Comm comm, std::vector<double>& values) {
   MPI_Comm node = MPI_COMM_NULL;
   MPI_Comm_split_type(comm, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &node);
-  MPI_Allreduce(MPI_IN_PLACE, values.data(), static_cast<int>(values.size()), MPI_DOUBLE, MPI_SUM,
-                node);
+  reduce_each<double>(node, values, MPI_SUM);
   MPI_Comm_free(&node);
 }
 

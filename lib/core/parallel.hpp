@@ -25,9 +25,16 @@ template <class T>
   }
 }
 
+/// Reduces each of the values over the ranks, in place.
+template <class T>
+void reduce_each(MPI_Comm comm, std::span<T> values, MPI_Op operation) {
+  MPI_Allreduce(MPI_IN_PLACE, values.data(), static_cast<int>(values.size()), mpi_type<T>(),
+                operation, comm);
+}
+
 template <class T>
 [[nodiscard]] T global_reduce(MPI_Comm comm, T value, MPI_Op operation) {
-  MPI_Allreduce(MPI_IN_PLACE, &value, 1, mpi_type<T>(), operation, comm);
+  reduce_each<T>(comm, {&value, 1}, operation);
   return value;
 }
 template <class T>
@@ -90,6 +97,16 @@ template <class T>
   }
   detail::exchange_items(comm, sizeof(T), sources, outgoing_counts, targets, incoming_counts);
   return incoming;
+}
+
+/// The items of all ranks in one list, in the order of the ranks.
+template <class T>
+[[nodiscard]] std::vector<T> joined(ByRank<T> parts) {
+  std::vector<T> items = std::move(parts[0]);
+  for (const std::vector<T>& part : std::span(parts).subspan(1)) {
+    items.insert(items.end(), part.begin(), part.end());
+  }
+  return items;
 }
 
 /// Contiguous ranges of rows, one for each rank.

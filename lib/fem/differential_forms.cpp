@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <map>
 
+#include "core/algorithms.hpp"
 #include "mesh/quadrature.hpp"
 
 namespace terrace {
@@ -179,8 +180,7 @@ DenseMatrix FormElement::moments_of(const PolynomialForms& forms, const FormSpac
 }
 
 void clear_round_off(DenseMatrix& matrix) {
-  double largest = 0;
-  for (const double entry : matrix.entries()) largest = std::max(largest, std::abs(entry));
+  const double largest = max_norm(matrix.entries());
   for (double& entry : matrix.entries()) {
     if (std::abs(entry) < 1e-13 * largest) entry = 0;
   }

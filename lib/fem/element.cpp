@@ -1,7 +1,5 @@
 #include "fem/element.hpp"
 
-#include <charconv>
-
 #include "core/error.hpp"
 #include "fem/families.hpp"
 #include "mesh/mesh_data.hpp"
@@ -48,11 +46,9 @@ std::optional<int> degree_in(std::string_view name, const NamedFamily& family) {
   if (!name.starts_with(family.stem)) return std::nullopt;
   const std::string_view digits = name.substr(family.stem.size());
   if (family.lowest_degree == no_degree) return digits.empty() ? std::optional(0) : std::nullopt;
-  int degree = 0;
-  const char* end = digits.data() + digits.size();
-  const auto [stop, error] = std::from_chars(digits.data(), end, degree);
-  if (error != std::errc() || stop != end) return std::nullopt;
-  if (degree < family.lowest_degree || degree > highest_element_degree) {
+  const std::optional<int> degree = parse_number<int>(digits);
+  if (!degree || digits.starts_with('+')) return std::nullopt;
+  if (*degree < family.lowest_degree || *degree > highest_element_degree) {
     throw InputError(text("there is no element '", name, "': its degree must be from ",
                           family.lowest_degree, " to ", highest_element_degree));
   }

@@ -12,10 +12,6 @@ EntityUnknowns::EntityUnknowns(CellType cell, std::span<const ReferenceCell::Sit
     unknowns_[sites[i].dimension][sites[i].entity].push_back(i);
 }
 
-bool EntityUnknowns::any_in(int dimension) const {
-  return std::ranges::any_of(unknowns_[dimension], [](const auto& list) { return !list.empty(); });
-}
-
 const std::vector<int>& EntityUnknowns::ordered(ReferenceCell::Site site,
                                                 std::span<const GlobalIndex> vertex_numbers) {
   const std::vector<int>& unknowns = unknowns_[site.dimension][site.entity];

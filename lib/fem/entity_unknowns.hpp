@@ -19,7 +19,6 @@ class EntityUnknowns {
   [[nodiscard]] int count(ReferenceCell::Site site) const {
     return static_cast<int>(unknowns_[site.dimension][site.entity].size());
   }
-  [[nodiscard]] bool any_in(int dimension) const;
 
   /// The entity's unknowns in the shared order, given the global numbers of the cell's vertices.
   /// The same orientation always gives the same object.

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "core/algorithms.hpp"
 #include "core/error.hpp"
 #include "core/vec.hpp"
 #include "fem/space_data.hpp"
@@ -13,8 +14,7 @@ GhostedVector::GhostedVector(const Space& space)
   for (const PetscInt row : space.data().unknowns) {
     if (row >= 0 && (row < first_ || row >= first_ + owned_)) ghost_rows_.push_back(row);
   }
-  std::ranges::sort(ghost_rows_);
-  ghost_rows_.erase(std::unique(ghost_rows_.begin(), ghost_rows_.end()), ghost_rows_.end());
+  sort_unique(ghost_rows_);
   halo_ = std::make_shared<Halo<double>>(comm_, space.data().rows, ghost_rows_);
   values_.resize(owned_ + ghost_rows_.size());
 }

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <bit>
 
+#include "core/algorithms.hpp"
 #include "mesh/quadrature.hpp"
 
 namespace terrace {
@@ -41,12 +42,6 @@ void add_product(const DenseMatrix& matrix, double factor, std::span<const doubl
   for (int i = 0; i < matrix.rows(); ++i) {
     load[i] += factor * std::inner_product(u.begin(), u.end(), matrix.row(i).begin(), 0.0);
   }
-}
-
-double largest_entry(std::span<const double> values) {
-  double largest = 0;
-  for (const double value : values) largest = std::max(largest, std::abs(value));
-  return largest;
 }
 
 }  // namespace
@@ -214,7 +209,7 @@ DenseMatrix PatchSolver::solve(const DenseMatrix& load, double* defect) {
     for (std::size_t i = 0; i < unknowns_.size(); ++i) {
       if (unknowns_[i] >= 0) residual_[unknowns_[i]] += parts.entries()[i];
     }
-    return largest_entry(residual_);
+    return max_norm(residual_);
   };
   DenseMatrix solution = forms_->zeros(*patch_);
   DenseMatrix step = solution;

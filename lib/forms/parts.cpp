@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <numeric>
 
+#include "core/disjoint_sets.hpp"
 #include "core/error.hpp"
 #include "core/petsc_versions.hpp"
 #include "core/vec.hpp"
@@ -10,31 +11,6 @@
 
 namespace terrace {
 namespace {
-
-template <class T>
-void reduce_each(MPI_Comm comm, std::span<T> values, MPI_Op operation) {
-  MPI_Allreduce(MPI_IN_PLACE, values.data(), static_cast<int>(values.size()), mpi_type<T>(),
-                operation, comm);
-}
-
-/// Sets of cells that merge, each known by its first cell (union-find).
-class CellSets {
- public:
-  explicit CellSets(int count) : parents_(count) { std::iota(parents_.begin(), parents_.end(), 0); }
-
-  int first(int cell) {
-    while (parents_[cell] != cell) cell = parents_[cell] = parents_[parents_[cell]];
-    return cell;
-  }
-  void merge(int a, int b) {
-    a = first(a);
-    b = first(b);
-    parents_[std::max(a, b)] = std::min(a, b);
-  }
-
- private:
-  std::vector<int> parents_;
-};
 
 /// For each cell, the least global number of a cell in its part.
 std::vector<GlobalIndex> first_cells(const MeshData& mesh, int dimension,
@@ -44,12 +20,12 @@ std::vector<GlobalIndex> first_cells(const MeshData& mesh, int dimension,
   const Entities joints(mesh, dimension);
   std::vector<int> cell_at(joints.size(), unseen);
   for (const CellFacet facet : walls) cell_at[joints.of(facet)] = wall;
-  CellSets sets(mesh.cell_count());
+  DisjointSets sets(mesh.cell_count());
   for (int cell = 0; cell < mesh.cell_count(); ++cell) {
     for (int i = 0; i < mesh.reference(cell).entities[dimension].size(); ++i) {
       int& other = cell_at[joints.of(cell, i)];
       if (other == unseen) other = cell;
-      if (other != wall) sets.merge(other, cell);
+      if (other != wall) sets.join(other, cell);
     }
   }
   std::vector<GlobalIndex> least(mesh.cell_count());
@@ -58,17 +34,17 @@ std::vector<GlobalIndex> first_cells(const MeshData& mesh, int dimension,
   std::vector<GlobalIndex> offers(joints.size());
   for (bool changed = true; global_any(mesh.comm, std::exchange(changed, false));) {
     for (const Entities::Link& link : joints.links()) {
-      if (cell_at[link.entity] >= 0) offers[link.entity] = least[sets.first(cell_at[link.entity])];
+      if (cell_at[link.entity] >= 0) offers[link.entity] = least[sets.find(cell_at[link.entity])];
     }
     joints.combine(offers, [](GlobalIndex a, GlobalIndex b) { return std::min(a, b); });
     for (const Entities::Link& link : joints.links()) {
       if (cell_at[link.entity] < 0) continue;
-      GlobalIndex& own = least[sets.first(cell_at[link.entity])];
+      GlobalIndex& own = least[sets.find(cell_at[link.entity])];
       changed |= offers[link.entity] < own;
       own = std::min(own, offers[link.entity]);
     }
   }
-  for (int cell = 0; cell < mesh.cell_count(); ++cell) least[cell] = least[sets.first(cell)];
+  for (int cell = 0; cell < mesh.cell_count(); ++cell) least[cell] = least[sets.find(cell)];
   return least;
 }
 

@@ -2,6 +2,7 @@
 #include <numbers>
 #include <set>
 
+#include "core/algorithms.hpp"
 #include "io/abaqus_deck.hpp"
 #include "io/abaqus_element.hpp"
 #include "io/abaqus_model.hpp"
@@ -273,15 +274,14 @@ class AbaqusReader {
   AbaqusSet* append_members(const Scope& scope, AbaqusSet::Kind kind, AbaqusField field,
                             std::vector<int>& members) {
     if (field.empty()) return nullptr;
-    if (AbaqusDeck::is_number(field)) {
+    if (parse_number<std::int64_t>(field)) {
       append_label(scope, kind, field, members);
       return nullptr;
     }
     if (const auto found = scope.sets.find({kind, lower_case(field)}); found != scope.sets.end()) {
       AbaqusSet& set = sets_[found->second];
       // Sets that name each other again and again must not grow without bound.
-      std::ranges::sort(set.members);
-      set.members.erase(std::unique(set.members.begin(), set.members.end()), set.members.end());
+      sort_unique(set.members);
       members.insert(members.end(), set.members.begin(), set.members.end());
       return &set;
     }

@@ -1,6 +1,5 @@
 #include "io/abaqus_deck.hpp"
 
-#include <charconv>
 #include <cmath>
 
 #include "io/scanner.hpp"
@@ -38,13 +37,6 @@ AbaqusBlock read_keyword(std::string_view line, Scanner& in) {
         bare(field.substr(std::min(equals + 1, field.size())));
   }
   return block;
-}
-
-template <class Number>
-bool parse_whole_field(std::string_view field, Number& value) {
-  if (field.starts_with('+')) field.remove_prefix(1);
-  const auto [end, error] = std::from_chars(field.data(), field.data() + field.size(), value);
-  return error == std::errc() && end == field.data() + field.size();
 }
 
 }  // namespace
@@ -103,28 +95,16 @@ void AbaqusDeck::split(std::string_view line, std::vector<AbaqusField>& fields) 
   if (start < line.size()) fields.push_back(bare(line.substr(start)));
 }
 
-bool AbaqusDeck::is_number(AbaqusField field) {
-  std::int64_t value = 0;
-  return parse_whole_field(field, value);
-}
-
 std::int64_t AbaqusDeck::integer(AbaqusField field) const {
-  std::int64_t value = 0;
-  if (!parse_whole_field(field, value))
-    fail(field, "expected a whole number but found ", shown(field));
-  return value;
+  if (const auto value = parse_number<std::int64_t>(field)) return *value;
+  fail(field, "expected a whole number but found ", shown(field));
 }
 
 double AbaqusDeck::real(AbaqusField field) const {
-  double value = 0;
-  if (!field.empty() && !parse_whole_field(field, value)) {
-    std::string fortran = lower_case(field);
-    std::ranges::replace(fortran, 'd', 'e');
-    if (!parse_whole_field(fortran, value))
-      fail(field, "expected a number but found ", shown(field));
-  }
-  if (!std::isfinite(value)) fail(field, "the value ", value, " is not a finite number");
-  return value;
+  const std::optional<double> value = field.empty() ? 0 : parse_real(field);
+  if (!value) fail(field, "expected a number but found ", shown(field));
+  if (!std::isfinite(*value)) fail(field, "the value ", *value, " is not a finite number");
+  return *value;
 }
 
 std::size_t AbaqusDeck::offset(std::string_view piece) const {

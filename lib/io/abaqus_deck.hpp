@@ -37,7 +37,6 @@ class AbaqusDeck {
 
   /// Appends the fields of a line. A comma at its end starts no field.
   static void split(std::string_view line, std::vector<AbaqusField>& fields);
-  [[nodiscard]] static bool is_number(AbaqusField field);
   [[nodiscard]] std::int64_t integer(AbaqusField field) const;
   /// An empty field is zero.
   [[nodiscard]] double real(AbaqusField field) const;

@@ -1,5 +1,4 @@
 #include <algorithm>
-#include <charconv>
 #include <set>
 
 #include "io/abaqus_model.hpp"
@@ -11,11 +10,7 @@ namespace {
 /// The number of a group that Gmsh saved without a name, as "PhysicalSurface3".
 std::optional<int> gmsh_number(std::string_view name) {
   for (const std::string_view prefix : {"PhysicalLine", "PhysicalSurface", "PhysicalVolume"}) {
-    int number = 0;
-    if (!name.starts_with(prefix)) continue;
-    const auto [end, error] =
-        std::from_chars(name.data() + prefix.size(), name.data() + name.size(), number);
-    if (error == std::errc() && end == name.data() + name.size()) return number;
+    if (name.starts_with(prefix)) return parse_number<int>(name.substr(prefix.size()));
   }
   return std::nullopt;
 }

@@ -1,5 +1,6 @@
 #include <cmath>
 
+#include "core/algorithms.hpp"
 #include "core/log.hpp"
 #include "fem/nonconforming.hpp"
 #include "fem/space_data.hpp"
@@ -139,8 +140,7 @@ class FieldReader {
 
   /// Whether points that were joined into one node have different values.
   [[nodiscard]] bool has_jumps(std::span<const double> values, std::size_t width) const {
-    double largest = 0;
-    for (const double value : values) largest = std::max(largest, std::abs(value));
+    const double largest = max_norm(values);
     std::vector<int> first_point(std::ranges::max(nodes_) + 1, -1);
     for (int point = 0; point < nodes_.size(); ++point) {
       int& first = first_point[nodes_[point]];

@@ -11,6 +11,13 @@ bool is_blank(char c) { return static_cast<unsigned char>(c) <= ' '; }
 
 }  // namespace
 
+std::optional<double> parse_real(std::string_view word) {
+  if (const auto plain = parse_number<double>(word)) return plain;
+  std::string fortran = lower_case(word);
+  std::ranges::replace(fortran, 'd', 'e');
+  return parse_number<double>(fortran);
+}
+
 bool Scanner::at_end() {
   while (at_ < text_.size()) {
     if (is_blank(text_[at_])) {
@@ -81,11 +88,7 @@ double Scanner::any_real() {
     return value;
   }
   const std::string_view found = word();
-  std::string fortran = lower_case(found);
-  std::ranges::replace(fortran, 'd', 'e');
-  const char* end = fortran.data() + fortran.size();
-  const auto second = std::from_chars(fortran.data(), end, value);
-  if (second.ec == std::errc{} && second.ptr == end) return value;
+  if (const std::optional<double> fortran = parse_real(found)) return *fortran;
   const bool has_comma = found.find(',') != std::string_view::npos;
   fail("expected a number but found ", shown(found),
        has_comma ? "; write decimals with a point, and blanks between numbers" : "");

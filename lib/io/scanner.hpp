@@ -20,6 +20,9 @@ template <class T>
   return std::bit_cast<T>(bytes);
 }
 
+/// As parse_number, but Fortran's exponent letter D is understood too.
+[[nodiscard]] std::optional<double> parse_real(std::string_view word);
+
 /// Reads words, lines and numbers, in text or in binary, whatever the locale and the line ends.
 /// It never leaves the file, and its errors name the place of the last thing read.
 class Scanner {

@@ -4,9 +4,9 @@
 #include <bit>
 #include <limits>
 
+#include "core/noise.hpp"
 #include "io/second_order.hpp"
 #include "mesh/reference_cell.hpp"
-#include "mesh/vertex_hash.hpp"
 
 namespace terrace {
 namespace {
@@ -35,7 +35,7 @@ std::vector<int> first_copies(const Elements& elements, std::span<const std::siz
   std::vector<std::uint32_t> homes(count);
   for (int e = 0; e < count; ++e) {
     std::uint64_t hash = 0;
-    for (const int vertex : vertices(e)) hash += vertex_hash(vertex);
+    for (const int vertex : vertices(e)) hash += index_hash(vertex);
     homes[e] = hash >> shift;
     tags[e] = hash;
   }

@@ -2,6 +2,7 @@
 
 #include <numbers>
 
+#include "core/disjoint_sets.hpp"
 #include "core/error.hpp"
 #include "core/parallel.hpp"
 #include "mesh/cell_shape.hpp"
@@ -19,17 +20,6 @@ std::optional<Point> least_place(MPI_Comm comm, std::span<const Point> places) {
     least[d] = lowest;
   }
   return least;
-}
-
-/// What the ranks sent, in one list.
-template <class T>
-std::vector<T> deliver(MPI_Comm comm, ByRank<T> outgoing) {
-  ByRank<T> incoming = exchange(comm, std::move(outgoing));
-  std::vector<T> items = std::move(incoming[0]);
-  for (const std::vector<T>& more : std::span(incoming).subspan(1)) {
-    items.insert(items.end(), more.begin(), more.end());
-  }
-  return items;
 }
 
 /// A boundary facet's vertices, in order round it.
@@ -71,7 +61,7 @@ std::vector<Point> doubled_vertices(const MeshData& mesh) {
           {mesh.vertices[vertex], mesh.vertex_numbers[vertex]});
     }
   }
-  std::vector<Vertex> vertices = deliver(mesh.comm, std::move(outgoing));
+  std::vector<Vertex> vertices = joined(exchange(mesh.comm, std::move(outgoing)));
   std::ranges::sort(vertices, {}, &Vertex::position);
   std::vector<Point> places;
   for (std::size_t i = 1; i < vertices.size(); ++i) {
@@ -95,7 +85,7 @@ std::vector<Point> repeated_triples(MPI_Comm comm, std::vector<VertexTriple> tri
     std::ranges::sort(triple.numbers);
     outgoing[triple.numbers[0] % outgoing.size()].push_back(triple);
   }
-  triples = deliver(comm, std::move(outgoing));
+  triples = joined(exchange(comm, std::move(outgoing)));
   std::ranges::sort(triples, {}, &VertexTriple::numbers);
   std::vector<Point> places;
   for (std::size_t i = 1; i < triples.size(); ++i) {
@@ -150,7 +140,7 @@ std::vector<BoundaryEdge> edges_by_start(const MeshData& mesh) {
            mesh.vertices[to]});
     }
   }
-  std::vector<BoundaryEdge> edges = deliver(mesh.comm, std::move(outgoing));
+  std::vector<BoundaryEdge> edges = joined(exchange(mesh.comm, std::move(outgoing)));
   std::ranges::sort(edges, {}, &BoundaryEdge::ends);
   const auto is_same = [](const BoundaryEdge& a, const BoundaryEdge& b) {
     return a.ends == b.ends;
@@ -291,7 +281,7 @@ std::vector<Point> covered_facets(const MeshData& mesh) {
       }
     }
   }
-  for (const ContactProbe& probe : deliver(mesh.comm, std::move(outgoing))) {
+  for (const ContactProbe& probe : joined(exchange(mesh.comm, std::move(outgoing)))) {
     if (cells.contain(probe)) places.push_back(probe.place);
   }
   return places;
@@ -299,20 +289,15 @@ std::vector<Point> covered_facets(const MeshData& mesh) {
 
 /// One facet of each connected piece of this rank's boundary.
 std::vector<CellFacet> facet_of_each_shell(const MeshData& mesh) {
-  std::vector<int> parents(mesh.vertices.size());
-  std::iota(parents.begin(), parents.end(), 0);
-  const auto root = [&](int vertex) {
-    while (parents[vertex] != vertex) vertex = parents[vertex] = parents[parents[vertex]];
-    return vertex;
-  };
+  DisjointSets shells(mesh.vertices.size());
   for (const CellFacet facet : mesh.boundary) {
     const FacetCorners corners(mesh, facet);
-    for (const int vertex : corners.all()) parents[root(vertex)] = root(corners.vertices[0]);
+    for (const int vertex : corners.all()) shells.join(vertex, corners.vertices[0]);
   }
-  std::vector<bool> is_seen(parents.size());
+  std::vector<bool> is_seen(mesh.vertices.size());
   std::vector<CellFacet> facets;
   for (const CellFacet facet : mesh.boundary) {
-    const int shell = root(FacetCorners(mesh, facet).vertices[0]);
+    const int shell = shells.find(FacetCorners(mesh, facet).vertices[0]);
     if (!is_seen[shell]) facets.push_back(facet);
     is_seen[shell] = true;
   }
@@ -347,7 +332,7 @@ std::vector<Point> enclosed_parts(const MeshData& mesh) {
   for (const CellFacet facet : facet_of_each_shell(mesh)) {
     if (outgoing[0].size() < most_shells) outgoing[0].push_back(mesh.geometry(facet.cell).centre());
   }
-  std::vector<Point> points = deliver(mesh.comm, std::move(outgoing));
+  std::vector<Point> points = joined(exchange(mesh.comm, std::move(outgoing)));
   points.resize(std::min(points.size(), most_shells));
   broadcast(mesh.comm, points);
   if (points.size() < 2) return {};
@@ -362,8 +347,7 @@ std::vector<Point> enclosed_parts(const MeshData& mesh) {
       windings[p] += sign * share_of_view(std::span(seen).first(corners.count));
     }
   }
-  MPI_Allreduce(MPI_IN_PLACE, windings.data(), static_cast<int>(windings.size()), MPI_DOUBLE,
-                MPI_SUM, mesh.comm);
+  reduce_each<double>(mesh.comm, windings, MPI_SUM);
   std::vector<Point> places;
   for (std::size_t p = 0; p < points.size(); ++p) {
     if (windings[p] > 1.75) places.push_back(points[p]);

@@ -35,10 +35,7 @@ struct Announcement {
 
 /// Tells every announcer of the others that announced the same key.
 std::vector<Entities::Link> introduce(MPI_Comm comm, ByRank<Announcement> outgoing) {
-  std::vector<Announcement> all;
-  for (const auto& letters : exchange(comm, std::move(outgoing))) {
-    all.insert(all.end(), letters.begin(), letters.end());
-  }
+  std::vector<Announcement> all = joined(exchange(comm, std::move(outgoing)));
   std::ranges::sort(all, {}, &Announcement::key);
   ByRank<Entities::Link> replies(rank_count(comm));
   for (std::size_t first = 0, last = 0; first < all.size(); first = last) {
@@ -49,11 +46,7 @@ std::vector<Entities::Link> introduce(MPI_Comm comm, ByRank<Announcement> outgoi
       }
     }
   }
-  std::vector<Entities::Link> links;
-  for (const auto& letters : exchange(comm, std::move(replies))) {
-    links.insert(links.end(), letters.begin(), letters.end());
-  }
-  return links;
+  return joined(exchange(comm, std::move(replies)));
 }
 
 }  // namespace

@@ -50,10 +50,8 @@ class Entities {
     for (const Link& link : links_) {
       outgoing[link.rank].push_back({link.remote_entity, values[link.entity]});
     }
-    for (const auto& letters : exchange(comm_, std::move(outgoing))) {
-      for (const Letter& letter : letters) {
-        values[letter.entity] = fold(values[letter.entity], letter.value);
-      }
+    for (const auto& [entity, value] : joined(exchange(comm_, std::move(outgoing)))) {
+      values[entity] = fold(values[entity], value);
     }
   }
   /// Gives all copies the largest of their values. Collective.

@@ -1,5 +1,6 @@
 #include <limits>
 
+#include "core/algorithms.hpp"
 #include "core/error.hpp"
 #include "core/log.hpp"
 #include "mesh/contacts.hpp"
@@ -153,11 +154,7 @@ void find_boundary(const Entities& facets, const std::vector<bool>& mirrored, Me
 
 /// The indices lie below `end`. If they are many of those, marking them is cheaper than sorting.
 void sort_without_repeats(std::vector<int>& indices, int end) {
-  if (std::ssize(indices) < end / 32) {
-    std::ranges::sort(indices);
-    indices.erase(std::unique(indices.begin(), indices.end()), indices.end());
-    return;
-  }
+  if (std::ssize(indices) < end / 32) return sort_unique(indices);
   std::vector<bool> listed(end);
   for (const int index : std::exchange(indices, {})) listed[index] = true;
   for (int index = 0; index < end; ++index) {

@@ -52,11 +52,10 @@ void GrowingVertices::share_midpoints() {
     vertices_[v].number = next++;
     for (const int rank : sharers_of(v)) proposals[rank].push_back(vertices_[v]);
   }
-  for (const auto& letters : exchange(comm_, std::move(proposals))) {
-    for (const auto& [position, number, parents, generation] : letters) {
-      const int v = midpoint(by_number_.at(parents[0]), by_number_.at(parents[1]), generation);
-      vertices_[v].number = std::min(vertices_[v].number, number);
-    }
+  proposals = exchange(comm_, std::move(proposals));
+  for (const auto& [position, number, parents, generation] : joined(std::move(proposals))) {
+    const int v = midpoint(by_number_.at(parents[0]), by_number_.at(parents[1]), generation);
+    vertices_[v].number = std::min(vertices_[v].number, number);
   }
   for (; first_new_ < size(); ++first_new_) {
     if (sharers_.contains(first_new_)) by_number_[vertices_[first_new_].number] = first_new_;
@@ -74,8 +73,8 @@ void GrowingVertices::share_depths() {
     for (const int rank : ranks)
       outgoing[rank].push_back({vertices_[vertex].number, depth(vertex)});
   }
-  for (const auto& letters : exchange(comm_, std::move(outgoing))) {
-    for (const Letter& letter : letters) deepen(by_number_.at(letter.number), letter.depth);
+  for (const auto& [number, other_depth] : joined(exchange(comm_, std::move(outgoing)))) {
+    deepen(by_number_.at(number), other_depth);
   }
 }
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <unordered_map>
 
+#include "core/algorithms.hpp"
 #include "mesh/entities.hpp"
 
 namespace terrace {
@@ -21,10 +22,7 @@ Patches::Patches(const MeshData& mesh) : comm_(mesh.comm), exported_(rank_count(
   for (const Entities::Link& link : vertices.links()) {
     std::ranges::copy(star(link.entity), std::back_inserter(exported_[link.rank]));
   }
-  for (std::vector<int>& cells : exported_) {
-    std::ranges::sort(cells);
-    cells.erase(std::unique(cells.begin(), cells.end()), cells.end());
-  }
+  for (std::vector<int>& cells : exported_) sort_unique(cells);
   add_ghosts(mesh);
   if (cells_.cell_count() > mesh.cell_count()) find_stars(vertex_count);
 }
@@ -68,19 +66,17 @@ void Patches::add_ghosts(const MeshData& mesh) {
     if (mesh.vertex_shared[v] != 0) known.emplace(mesh.vertex_numbers[v], v);
   }
   std::vector<int> corners(mesh.dimension + 1);
-  for (const auto& ghosts : exchange(comm_, std::move(outgoing))) {
-    for (const Ghost& ghost : ghosts) {
-      for (int i = 0; i <= mesh.dimension; ++i) {
-        const auto [entry, is_new] = known.emplace(ghost.numbers[i], cells_.vertices.size());
-        corners[i] = entry->second;
-        if ((ghost.boundary_facets >> i & 1) != 0)
-          cells_.boundary.push_back({cells_.cell_count(), i});
-        if (!is_new) continue;
-        cells_.vertices.push_back(ghost.corners[i]);
-        cells_.vertex_numbers.push_back(ghost.numbers[i]);
-      }
-      cells_.add_cell(mesh.types.front(), corners);
+  for (const Ghost& ghost : joined(exchange(comm_, std::move(outgoing)))) {
+    for (int i = 0; i <= mesh.dimension; ++i) {
+      const auto [entry, is_new] = known.emplace(ghost.numbers[i], cells_.vertices.size());
+      corners[i] = entry->second;
+      if ((ghost.boundary_facets >> i & 1) != 0)
+        cells_.boundary.push_back({cells_.cell_count(), i});
+      if (!is_new) continue;
+      cells_.vertices.push_back(ghost.corners[i]);
+      cells_.vertex_numbers.push_back(ghost.numbers[i]);
     }
+    cells_.add_cell(mesh.types.front(), corners);
   }
 }
 

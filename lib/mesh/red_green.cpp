@@ -1,6 +1,7 @@
 #include <algorithm>
 #include <bit>
 
+#include "core/algorithms.hpp"
 #include "core/error.hpp"
 #include "core/log.hpp"
 #include "core/machine.hpp"
@@ -158,8 +159,7 @@ std::vector<int> marked_leaves(const Forest& forest, std::span<const int> cells)
         std::ranges::upper_bound(forest.first_cells, cell) - forest.first_cells.begin() - 1;
     if (forest.leaves[leaf].level < deepest_level) leaves.push_back(static_cast<int>(leaf));
   }
-  std::ranges::sort(leaves);
-  leaves.erase(std::unique(leaves.begin(), leaves.end()), leaves.end());
+  sort_unique(leaves);
   return leaves;
 }
 

@@ -1,5 +1,6 @@
 #include <algorithm>
 
+#include "core/algorithms.hpp"
 #include "mesh/mesh_data.hpp"
 
 namespace terrace {
@@ -16,8 +17,7 @@ std::vector<std::array<int, 4>> facet_vertices(const MeshData& mesh,
     std::ranges::sort(vertices, std::greater());
   }
   // An interior facet was met from both sides.
-  std::ranges::sort(result);
-  result.erase(std::unique(result.begin(), result.end()), result.end());
+  sort_unique(result);
   return result;
 }
 

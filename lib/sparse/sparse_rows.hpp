@@ -121,14 +121,6 @@ template <class Keep>
   return sparse_rows(rows.comm, rows.columns, std::move(arrays));
 }
 
-/// The items of all ranks in turn.
-template <class Item>
-[[nodiscard]] std::vector<Item> joined(const ByRank<Item>& messages) {
-  std::vector<Item> items;
-  for (const auto& part : messages) items.insert(items.end(), part.begin(), part.end());
-  return items;
-}
-
 /// Asks the owners of global rows for their items, which `answer(local row, items)` appends.
 /// They come back in the order of `wanted`, which must be ascending. Collective.
 template <class Item, class Answer>

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "core/algorithms.hpp"
 #include "core/error.hpp"
 #include "core/vec.hpp"
 #include "fem/cell_basis.hpp"
@@ -76,8 +77,7 @@ class ScaledFilter {
     for (const MatrixBuilder::Row& row : rows) {
       for (const Entry& entry : row) indices_.push_back(entry.column);
     }
-    std::ranges::sort(indices_);
-    indices_.erase(std::unique(indices_.begin(), indices_.end()), indices_.end());
+    sort_unique(indices_);
     columns_.resize(indices_.size());
     Halo<double> halo(source.mesh().comm(), source.data().rows, indices_);
     std::vector<double> values(indices_.size());

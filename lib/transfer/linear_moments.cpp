@@ -1,8 +1,8 @@
 #include "transfer/linear_moments.hpp"
 
+#include "core/noise.hpp"
 #include "mesh/cell_shape.hpp"
 #include "mesh/clipping.hpp"
-#include "mesh/vertex_hash.hpp"
 
 namespace terrace {
 namespace {
@@ -109,7 +109,7 @@ std::vector<std::array<int, 4>> facet_neighbours(const MeshData& mesh, int cells
     int cell;
     int opposite;
   };
-  const auto hash_of = [&](int vertex) { return vertex_hash(mesh.vertex_numbers[vertex]); };
+  const auto hash_of = [&](int vertex) { return index_hash(mesh.vertex_numbers[vertex]); };
   std::vector<std::array<int, 4>> neighbours(cells);
   std::vector<Facet> facets;
   facets.reserve(mesh.cell_vertices.size());

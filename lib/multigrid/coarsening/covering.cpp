@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "core/buffer.hpp"
+#include "core/disjoint_sets.hpp"
 #include "core/halo.hpp"
 #include "core/log.hpp"
 #include "multigrid/coarsening/fragments.hpp"
@@ -62,24 +63,6 @@ Weights interpolate(const Nodes& nodes, const Fragments& fragments, double filte
   }
   return weights;
 }
-
-class DisjointSets {
- public:
-  explicit DisjointSets(std::size_t size) : parent_(size) {
-    std::iota(parent_.begin(), parent_.end(), 0);
-  }
-  int find(int item) {
-    while (parent_[item] != item) item = parent_[item] = parent_[parent_[item]];
-    return item;
-  }
-  void join(int one, int other) {
-    const auto [low, high] = std::minmax({find(one), find(other)});
-    parent_[high] = low;
-  }
-
- private:
-  std::vector<int> parent_;
-};
 
 /// The parts of coarse functions that are connected within this rank.
 struct Pieces {

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <array>
-#include <charconv>
 #include <span>
 
 #include "core/error.hpp"
@@ -46,10 +45,8 @@ struct Value {
 
   template <class Number>
   [[nodiscard]] Number number(Number least, Number most) const {
-    Number result{};
-    const char* last = given.data() + given.size();
-    const auto [end, error] = std::from_chars(given.data() + given.starts_with('+'), last, result);
-    if (error == std::errc() && end == last && result >= least && result <= most) return result;
+    const std::optional<Number> result = parse_number<Number>(given);
+    if (result && *result >= least && *result <= most) return *result;
     refuse(text(std::is_integral_v<Number> ? "a whole number" : "a number", " from ", least, " to ",
                 most));
   }
