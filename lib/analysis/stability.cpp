@@ -49,12 +49,8 @@ std::vector<double> transition_function(int degree, std::span<const Point> point
 /// For each cell, the least of the values of the cells that share a vertex with it.
 std::vector<double> least_nearby(const MeshData& mesh, const Entities& vertices,
                                  std::vector<double> values) {
-  std::vector<double> at_vertices(vertices.size(), HUGE_VAL);
-  for (int cell = 0; cell < mesh.cell_count(); ++cell) {
-    for (const int v : mesh.vertices_of(cell))
-      at_vertices[v] = std::min(at_vertices[v], values[cell]);
-  }
-  vertices.combine(at_vertices, [](double a, double b) { return std::min(a, b); });
+  const std::vector<double> at_vertices =
+      least_at_vertices(mesh, vertices, [&](int cell) { return values[cell]; });
   for (int cell = 0; cell < mesh.cell_count(); ++cell) {
     for (const int v : mesh.vertices_of(cell))
       values[cell] = std::min(values[cell], at_vertices[v]);

@@ -14,12 +14,9 @@ void for_each_place(const Space& space, Visit visit) {
   const MeshData& mesh = space.mesh().data();
   const RowRanges& rows = space.data().rows;
   const ElementFamily& family = space.element().family();
-  GlobalIndex vertices = 0;
-  for (const GlobalIndex number : mesh.vertex_numbers) vertices = std::max(vertices, number + 1);
   std::vector<PetscInt> places(rows.local_size());
   std::iota(places.begin(), places.end(), rows.first());
-  if (family.is_lagrange() && family.degree == 1 &&
-      global_max(mesh.comm, vertices) == rows.size()) {
+  if (family.is_lagrange() && family.degree == 1 && mesh.vertex_number_end() == rows.size()) {
     for (int cell = 0; cell < mesh.cell_count(); ++cell) {
       const std::span<const PetscInt> unknowns = space.cell_unknowns(cell);
       for (int i = 0; i < unknowns.size(); ++i) {

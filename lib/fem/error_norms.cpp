@@ -13,19 +13,13 @@ namespace {
 /// does not decide for the cells of a uniform mesh.
 constexpr double most_coarse_cells = 20000.5;
 
-double measure_of_domain(const MeshData& mesh) {
-  double sum = 0;
-  for (int cell = 0; cell < mesh.cell_count(); ++cell) sum += mesh.geometry(cell).measure();
-  return global_sum(mesh.comm, sum);
-}
-
 }  // namespace
 
 ErrorIntegrator::ErrorIntegrator(const Mesh& domain, const Element& element, Function exact)
     : element_(element),
       exact_(std::move(exact)),
       resolver_(exact_),
-      coarse_measure_(measure_of_domain(domain.data()) / most_coarse_cells),
+      coarse_measure_(domain.data().global_measure() / most_coarse_cells),
       order_(exact_.max_order() > 0 && element.family().continuity != Continuity::unknown ? 1 : 0),
       basis_(element, order_ > 0 ? CellBasis::with_gradients : CellBasis::values_only) {}
 

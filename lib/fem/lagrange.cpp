@@ -33,9 +33,7 @@ std::vector<std::pair<ReferenceCell::Site, Point>> lagrange_nodes(CellType cell,
   for (int d = 0; d <= reference.dimension; ++d) {
     for (int e = 0; e < reference.entities[d].size(); ++e) {
       const SubEntity& entity = reference.entities[d][e];
-      std::vector<Point> corners;
-      for (const int vertex : entity.vertices) corners.push_back(reference.vertices[vertex]);
-      const AffineMap map = corner_map(entity.type, corners);
+      const AffineMap map = entity_map(reference, entity);
       for (const Point& point : inner_lattice(reference_cell(entity.type), degree)) {
         Point node = degree * map.origin + map.jacobian * point;  // whole numbers, so exact
         for (double& x : node) x /= degree;

@@ -193,10 +193,9 @@ int VtkCell::node_at(const Point& point) const {
 }
 
 std::vector<int> VtkCell::gmsh_order() const {
-  const ReferenceCell& reference = reference_cell(type);
   std::vector<int> order;
-  for (const auto site : reference.second_order_sites) {
-    const int node = node_at(reference.centre(site));
+  for (const Point& site : reference_cell(type).second_order_points) {
+    const int node = node_at(site);
     if (node < 0) break;
     order.push_back(node);
   }
@@ -209,7 +208,7 @@ DenseMatrix VtkCell::interpolation(std::span<const Point> points) const {
   std::vector<Point> complete = nodes;
   std::vector<int> order = gmsh_order();
   for (auto s = order.size(); degree == 2 && s < reference.second_order_sites.size(); ++s) {
-    complete.push_back(reference.centre(reference.second_order_sites[s]));
+    complete.push_back(reference.second_order_points[s]);
   }
   const LagrangeBasis basis(type, degree, complete);
   DenseMatrix result(static_cast<int>(points.size()), static_cast<int>(nodes.size()));

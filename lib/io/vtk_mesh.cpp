@@ -193,12 +193,8 @@ class VtkConverter {
   static Recipe recipe_for(const VtkCell& kind) {
     Recipe recipe{kind.gmsh_order(), {}};
     if (kind.degree <= 2) return recipe;
-    const ReferenceCell& reference = reference_cell(kind.type);
-    std::vector<Point> sites;
-    for (auto s = recipe.selected.size(); s < reference.second_order_sites.size(); ++s) {
-      sites.push_back(reference.centre(reference.second_order_sites[s]));
-    }
-    recipe.interpolated = kind.interpolation(sites);
+    const std::span<const Point> sites = reference_cell(kind.type).second_order_points;
+    recipe.interpolated = kind.interpolation(sites.subspan(recipe.selected.size()));
     return recipe;
   }
 

@@ -44,8 +44,7 @@ void VtuPoints::share_lagrange_nodes(const Mesh& mesh, int degree, std::vector<G
     for (int i = 0; i < nodes.size(); ++i)
       functions.at(kinds_[static_cast<int>(type)].node_at(nodes[i])) = i;
   }
-  const GlobalIndex after_vertices =
-      global_max(mesh_.comm, keys.empty() ? 0 : std::ranges::max(keys)) + 1;
+  const GlobalIndex after_vertices = mesh_.vertex_number_end();
   const GlobalIndex first_row = space.data().rows.first();
   NodeNumbers point_of_row;
   point_of_row.expect(space.local_size() / 2);

@@ -1,30 +1,12 @@
 #pragma once
 
-#include <algorithm>
 #include <functional>
-#include <limits>
 #include <span>
 #include <vector>
 
 #include "mesh/point.hpp"
 
 namespace terrace {
-
-/// A closed box along the axes; empty at first.
-struct Box {
-  static constexpr double far = std::numeric_limits<double>::infinity();
-  Point low{far, far, far};
-  Point high{-far, -far, -far};
-
-  [[nodiscard]] bool empty() const { return low[0] > high[0]; }
-  void add(const Box& other) {
-    for (int d = 0; d < 3; ++d) {
-      low[d] = std::min(low[d], other.low[d]);
-      high[d] = std::max(high[d], other.high[d]);
-    }
-  }
-  void add(const Point& point) { add({point, point}); }
-};
 
 /// A balanced tree of boxes, of cells or of points, however unevenly they are spread. A node holds
 /// the boxes of its eight children side by side in single precision, so that a few vector

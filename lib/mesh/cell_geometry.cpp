@@ -14,10 +14,8 @@ const LagrangeBasis& CellGeometry::shape_functions() const {
     std::vector<LagrangeBasis> all;
     for (int i = 0; i < cell_type_count; ++i) {
       const ReferenceCell& cell = reference_cell(static_cast<CellType>(i));
-      std::vector<Point> nodes;
-      for (const auto site : cell.second_order_sites) nodes.push_back(cell.centre(site));
       all.emplace_back(cell.type, 1, cell.vertices);
-      all.emplace_back(cell.type, 2, nodes);
+      all.emplace_back(cell.type, 2, cell.second_order_points);
     }
     return all;
   }();
@@ -36,6 +34,12 @@ AffineMap corner_map(CellType type, std::span<const Point> vertices) {
   return map;
 }
 
+AffineMap entity_map(const ReferenceCell& cell, const SubEntity& entity) {
+  std::array<Point, max_cell_vertices> corners;
+  std::ranges::transform(entity.vertices, corners.begin(), [&](int i) { return cell.vertices[i]; });
+  return corner_map(entity.type, corners);
+}
+
 CellGeometry::CellGeometry(CellType type, std::span<const Point> nodes,
                            std::span<const GlobalIndex> vertex_numbers, int index)
     : type_(type),
@@ -52,8 +56,7 @@ CellGeometry::CellGeometry(CellType type, std::span<const Point> nodes,
   // The defect counts against the cell's own extent in each direction, which may be very thin.
   const Jacobian gradients = corner_jacobian_.inverse_transpose();
   for (int i = 2; i < node_count_ && affine_; ++i) {
-    const Point site =
-        i < cell.vertex_count() ? cell.vertices[i] : cell.centre(cell.second_order_sites[i]);
+    const Point& site = cell.second_order_points[i];
     affine_ = norm(gradients.transposed_times(nodes[i] - nodes[0]) - site) < 1e-11;
   }
 }
@@ -102,7 +105,7 @@ double CellGeometry::diameter() const {
   return std::sqrt(largest);
 }
 
-double CellGeometry::stretch() const {
+double CellGeometry::least_height() const {
   // The gradient of a reference coordinate is one over the height across the facets where it is
   // fixed.
   const Jacobian gradients = jacobian(reference().centre()).inverse_transpose();
@@ -112,7 +115,7 @@ double CellGeometry::stretch() const {
     steepest = std::max(steepest, norm(gradients.columns[d]));
     sum += gradients.columns[d];
   }
-  return diameter() * std::max(steepest, reference().is_simplex() ? norm(sum) : 0);
+  return 1 / std::max(steepest, reference().is_simplex() ? norm(sum) : 0);
 }
 
 double CellGeometry::measure() const {

@@ -39,8 +39,10 @@ class CellGeometry {
   [[nodiscard]] Point centre() const;
   /// The largest distance between two vertices.
   [[nodiscard]] double diameter() const;
-  /// Its length over its thickness: the diameter over the least height, at the centre.
-  [[nodiscard]] double stretch() const;
+  /// The least distance from a facet to what lies opposite, as the map has it at the centre.
+  [[nodiscard]] double least_height() const;
+  /// The aspect ratio: its length over its thickness.
+  [[nodiscard]] double stretch() const { return diameter() / least_height(); }
   [[nodiscard]] double measure() const;
 
  private:
@@ -56,5 +58,8 @@ class CellGeometry {
 /// The affine map that takes the reference cell's origin and the vertices on its axes to their
 /// images among `vertices`.
 [[nodiscard]] AffineMap corner_map(CellType type, std::span<const Point> vertices);
+
+/// The map from the reference cell of an entity's type onto that entity of a reference cell.
+[[nodiscard]] AffineMap entity_map(const ReferenceCell& cell, const SubEntity& entity);
 
 }  // namespace terrace

@@ -79,8 +79,7 @@ Point solve_from(const Point& centre, CellType type, const Step& step_from) {
 }  // namespace
 
 Box bounding_box(const CellGeometry& cell) {
-  Box box;
-  for (int i = 0; i < cell.reference().vertex_count(); ++i) box.add(cell.vertex(i));
+  const Box box = bounding_box(cell.nodes().first(cell.reference().vertex_count()));
   const Point margin = lebesgue_bound * bulge(cell);
   return {box.low - margin, box.high + margin};
 }
@@ -141,10 +140,7 @@ Hull::Hull(const CellGeometry& cell)
   const ReferenceCell& reference = cell.reference();
   double largest = 0;
   for (int i = 0; i < cell.nodes().size(); ++i) {
-    const Point site = i < reference.vertex_count()
-                           ? reference.vertices[i]
-                           : reference.centre(reference.second_order_sites[i]);
-    const Point departure = linearised(cell.nodes()[i]) - site;
+    const Point departure = linearised(cell.nodes()[i]) - reference.second_order_points[i];
     largest =
         std::max({largest, gauge(type_, centre_ + departure), gauge(type_, centre_ - departure)});
   }

@@ -6,6 +6,7 @@
 #include "core/error.hpp"
 #include "core/parallel.hpp"
 #include "mesh/cell_shape.hpp"
+#include "mesh/quadrature.hpp"
 
 namespace terrace {
 namespace {
@@ -176,15 +177,6 @@ struct ContactProbe {
   GlobalIndex vertex = -1;
 };
 
-/// A normal of a reference cell's facet that points outward.
-Point outward_direction(const ReferenceCell& cell, int facet) {
-  const std::vector<int>& corners = cell.facets()[facet].vertices;
-  const auto side = [&](int i) { return cell.vertices[corners[i]] - cell.vertices[corners[0]]; };
-  const Point normal = cross(cell.dimension > 1 ? side(1) : Point{0, 1, 0},
-                             cell.dimension > 2 ? side(2) : Point{0, 0, 1});
-  return dot(normal, cell.vertices[corners[0]] - cell.centre()) > 0 ? normal : -1 * normal;
-}
-
 /// Probes a facet at its centre and at its vertices. Where the two sides of a curved surface are
 /// meshed apart, the vertices of the convex side reach to or through the facets of the other.
 void place_probes(const CellGeometry& cell, int facet, std::vector<ContactProbe>& probes) {
@@ -201,7 +193,7 @@ void place_probes(const CellGeometry& cell, int facet, std::vector<ContactProbe>
   }
   const Point centre = reference.centre({reference.dimension - 1, facet});
   const Point gradient =
-      cell.jacobian(centre).inverse_transpose() * outward_direction(reference, facet);
+      cell.jacobian(centre).inverse_transpose() * facet_normal(cell.type(), facet);
   const double slope = norm(gradient);
   // A thin cell's neighbour may be as thin, and must not be jumped over.
   const Point step = (std::min(widest_gap * side, 0.1 / slope) / slope) * gradient;

@@ -23,12 +23,7 @@ double measure_of(const MeshData& mesh, int samples) {
 }
 
 std::string extent_of(const MeshData& mesh) {
-  Box box;
-  for (const Point& vertex : mesh.vertices) box.add(vertex);
-  for (int d = 0; d < 3; ++d) {
-    box.low[d] = global_min(mesh.comm, box.low[d]);
-    box.high[d] = global_max(mesh.comm, box.high[d]);
-  }
+  const Box box = mesh.global_bounds();
   return text(to_string(box.low), " to ", to_string(box.high));
 }
 

@@ -129,6 +129,17 @@ void Entities::link(const MeshData& mesh, int dimension) {
   }
 }
 
+std::vector<double> least_at_vertices(const MeshData& mesh, const Entities& vertices,
+                                      const std::function<double(int cell)>& value) {
+  std::vector<double> least(vertices.size(), HUGE_VAL);
+  for (int cell = 0; cell < mesh.cell_count(); ++cell) {
+    const double of_cell = value(cell);
+    for (const int v : mesh.vertices_of(cell)) least[v] = std::min(least[v], of_cell);
+  }
+  vertices.combine(least, [](double a, double b) { return std::min(a, b); });
+  return least;
+}
+
 void find_shared_vertices(MeshData& mesh) {
   mesh.vertex_shared.assign(mesh.vertices.size(), 1);
   const Entities vertices(mesh, 0);

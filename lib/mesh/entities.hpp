@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <functional>
 #include <span>
 #include <vector>
 
@@ -79,6 +80,10 @@ class Entities {
   std::vector<int> chain_heads_;
   std::vector<Chained> chains_;
 };
+
+/// For each vertex, the least value(cell) over the cells around it on all ranks. Collective.
+[[nodiscard]] std::vector<double> least_at_vertices(const MeshData& mesh, const Entities& vertices,
+                                                    const std::function<double(int cell)>& value);
 
 /// Sets MeshData::vertex_shared from the vertex numbers. Collective.
 void find_shared_vertices(MeshData& mesh);

@@ -82,11 +82,7 @@ double spanned_measure(const Jacobian& edges, int dimension) {
 }
 
 void place_rule(const CellGeometry& cell, Site site, const Quadrature& rule, Quadrature& placed) {
-  const SubEntity& entity = entity_at(cell, site);
-  std::array<Point, max_cell_vertices> corners;
-  std::ranges::transform(entity.vertices, corners.begin(),
-                         [&](int vertex) { return cell.reference().vertices[vertex]; });
-  const AffineMap embedding = corner_map(entity.type, corners);
+  const AffineMap embedding = entity_map(cell.reference(), entity_at(cell, site));
   placed = rule;
   double stretch = 0;
   for (int q = 0; q < rule.size(); ++q) {

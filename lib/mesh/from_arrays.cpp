@@ -107,16 +107,8 @@ void number_vertices(const MeshArrays& arrays, std::span<const int> new_vertices
 
 /// Zeroes the coordinates beyond the mesh's dimension, which must be constant.
 void flatten(MeshData& mesh) {
-  Point extent{};
-  for (int d = 0; d < 3; ++d) {
-    double low = std::numeric_limits<double>::max();
-    double high = -low;
-    for (const Point& vertex : mesh.vertices) {
-      low = std::min(low, vertex[d]);
-      high = std::max(high, vertex[d]);
-    }
-    extent[d] = global_max(mesh.comm, high) - global_min(mesh.comm, low);
-  }
+  const Box bounds = mesh.global_bounds();
+  const Point extent = bounds.high - bounds.low;
   for (int d = mesh.dimension; d < 3; ++d) {
     if (extent[d] > 1e-6 * norm(extent)) {
       throw InputError(text("the cells have dimension ", mesh.dimension, ", but their ", "xyz"[d],

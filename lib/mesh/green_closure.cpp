@@ -86,8 +86,7 @@ void add_cell(const Forest& forest, const Forest::Leaf& leaf, std::span<const in
   std::vector<Point> further_nodes;
   for (int i = 0; mesh.curved && i < reference.second_order_sites.size(); ++i) {
     (i < sites.size() ? mesh.vertices[corners[i]] : further_nodes.emplace_back()) =
-        inheritance.shape(leaf.root).map(
-            placement(reference.centre(reference.second_order_sites[i])));
+        inheritance.shape(leaf.root).map(placement(reference.second_order_points[i]));
   }
   const int cell = mesh.cell_count();
   mesh.add_cell(reference.type, std::span(corners).first(sites.size()), further_nodes);
@@ -105,10 +104,7 @@ void add_cell(const Forest& forest, const Forest::Leaf& leaf, std::span<const in
 
 Mesh close_forest(Forest forest) {
   const MeshData& root = forest.root.data();
-  auto mesh = std::make_shared<MeshData>();
-  mesh->comm = root.comm;
-  mesh->curved = root.curved;
-  mesh->set_types(root.types);
+  auto mesh = std::make_shared<MeshData>(empty_like(root));
   for (const Group& group : root.groups) {
     mesh->groups.push_back({group.dimension, group.number, group.name, {}, {}});
   }

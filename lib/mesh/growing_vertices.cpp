@@ -13,8 +13,7 @@ GrowingVertices::GrowingVertices(const MeshData& mesh, std::vector<Forest::Verte
     sharers_[link.entity].push_back(link.rank);
     by_number_[vertices_[link.entity].number] = link.entity;
   }
-  for (const Forest::Vertex& vertex : vertices_) end_ = std::max(end_, vertex.number + 1);
-  end_ = global_max(comm_, end_);
+  end_ = mesh.vertex_number_end();
   first_new_ = size();
 }
 

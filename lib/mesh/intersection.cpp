@@ -200,10 +200,7 @@ int Intersection::suitable_subdivisions(const CellGeometry& cell) const {
   const MeshData& source = cells_.mesh();
   const Box box = bounding_box(cell);
   const auto centres = std::ranges::count_if(candidates_, [&](int candidate) {
-    const std::span<const int> vertices = source.vertices_of(candidate);
-    Point sum{};
-    for (const int vertex : vertices) sum += source.vertices[vertex];
-    const Point centre = (1 / static_cast<double>(vertices.size())) * sum;
+    const Point centre = source.geometry(candidate).centre();
     return std::ranges::min(centre - box.low) >= 0 && std::ranges::min(box.high - centre) >= 0;
   });
   double within = static_cast<double>(centres) * cell.measure();

@@ -35,6 +35,23 @@ CellGeometry MeshData::geometry(int cell) const {
   return {cell_types[cell], {nodes.data(), count}, {numbers.data(), corners}, cell};
 }
 
+double MeshData::global_measure() const {
+  double sum = 0;
+  for (int cell = 0; cell < cell_count(); ++cell) sum += geometry(cell).measure();
+  return global_sum(comm, sum);
+}
+
+Box MeshData::global_bounds() const {
+  Box box = bounding_box(vertices);
+  reduce_each<double>(comm, box.low, MPI_MIN);
+  reduce_each<double>(comm, box.high, MPI_MAX);
+  return box;
+}
+
+GlobalIndex MeshData::vertex_number_end() const {
+  return global_max(comm, vertex_numbers.empty() ? 0 : std::ranges::max(vertex_numbers) + 1);
+}
+
 const Group& MeshData::group(int group_dimension, std::string_view label) const {
   const Group* by_number = nullptr;
   std::string choices;
@@ -72,6 +89,22 @@ void MeshData::add_cell(CellType type, std::span<const int> corners,
   second_order_nodes.resize(cell_types.size() * node_stride);
 }
 
+MeshData empty_like(const MeshData& mesh) {
+  MeshData empty{.comm = mesh.comm, .curved = mesh.curved};
+  empty.set_types(mesh.types);
+  return empty;
+}
+
+MeshData cells_alone(const MeshData& mesh) {
+  MeshData cells = empty_like(mesh);
+  cells.vertices = mesh.vertices;
+  cells.vertex_numbers = mesh.vertex_numbers;
+  cells.cell_types = mesh.cell_types;
+  cells.cell_vertices = mesh.cell_vertices;
+  cells.second_order_nodes = mesh.second_order_nodes;
+  return cells;
+}
+
 CellError::CellError(int cell, const std::string& problem)
     : InputError(text("cell ", cell, " ", problem)), cell_(cell), problem_(problem) {}
 
@@ -81,14 +114,12 @@ int Mesh::local_cells() const { return data_->cell_count(); }
 
 MeshSummary Mesh::summary() const {
   const MeshData& mesh = data();
-  double measure = 0;
-  for (int cell = 0; cell < mesh.cell_count(); ++cell) measure += mesh.geometry(cell).measure();
   MeshSummary summary;
   summary.dimension = mesh.dimension;
   summary.cells = global_sum<GlobalIndex>(mesh.comm, mesh.cell_count());
   summary.vertices = global_sum<GlobalIndex>(mesh.comm, Entities(mesh, 0).owned_count());
   summary.boundary_facets = global_sum<GlobalIndex>(mesh.comm, std::ssize(mesh.boundary));
-  summary.measure = global_sum(mesh.comm, measure);
+  summary.measure = mesh.global_measure();
   for (const Group& group : mesh.groups) {
     const GlobalIndex size = group.dimension == mesh.dimension
                                  ? global_sum<GlobalIndex>(mesh.comm, std::ssize(group.cells))

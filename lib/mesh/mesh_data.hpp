@@ -85,6 +85,13 @@ struct MeshData {
   }
   [[nodiscard]] CellGeometry geometry(int cell) const;
 
+  /// The measure of the cells of all ranks. Collective.
+  [[nodiscard]] double global_measure() const;
+  /// The box around the vertices of all ranks. Collective.
+  [[nodiscard]] Box global_bounds() const;
+  /// One more than the largest vertex number of any rank. Collective.
+  [[nodiscard]] GlobalIndex vertex_number_end() const;
+
   /// The group of this dimension with this name, or else this number. Throws InputError, which
   /// lists the groups, if there is none.
   [[nodiscard]] const Group& group(int group_dimension, std::string_view label) const;
@@ -94,6 +101,12 @@ struct MeshData {
   void add_cell(CellType type, std::span<const int> corners,
                 std::span<const Point> further_nodes = {});
 };
+
+/// A mesh with the same communicator, cell types and order of geometry, and nothing in it yet.
+[[nodiscard]] MeshData empty_like(const MeshData& mesh);
+
+/// A copy of the cells and their vertices, without the boundary, the groups or any parent.
+[[nodiscard]] MeshData cells_alone(const MeshData& mesh);
 
 /// What is wrong with one cell of the MeshArrays. A reader catches it to name the file's line. On a
 /// single rank it arrives as thrown; across ranks, as a plain InputError.

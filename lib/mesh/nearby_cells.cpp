@@ -5,8 +5,7 @@ namespace {
 
 /// Boxes that together cover a rank's cells: one for those that begin in each bin of a grid.
 std::vector<Box> outline(const MeshData& mesh, int bins_a_side, double margin) {
-  Box bounds;
-  for (const Point& vertex : mesh.vertices) bounds.add(vertex);
+  const Box bounds = bounding_box(mesh.vertices);
   std::vector<Box> boxes(static_cast<std::size_t>(std::pow(bins_a_side, mesh.dimension)));
   for (int cell = 0; cell < mesh.cell_count(); ++cell) {
     const Point& first = mesh.vertices[mesh.vertices_of(cell)[0]];
@@ -46,19 +45,6 @@ ByRank<int> cells_for_others(const MeshData& source, const MeshData& target, dou
       if (list.empty() || list.back() != cell) list.push_back(cell);
     }
   }
-  return cells;
-}
-
-MeshData cells_alone(const MeshData& mesh) {
-  MeshData cells;
-  cells.comm = mesh.comm;
-  cells.curved = mesh.curved;
-  cells.set_types(mesh.types);
-  cells.vertices = mesh.vertices;
-  cells.vertex_numbers = mesh.vertex_numbers;
-  cells.cell_types = mesh.cell_types;
-  cells.cell_vertices = mesh.cell_vertices;
-  cells.second_order_nodes = mesh.second_order_nodes;
   return cells;
 }
 

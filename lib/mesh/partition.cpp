@@ -181,11 +181,8 @@ std::vector<int> partition_cells(const MeshData& whole, int parts) {
 }
 
 MeshData migrate(const MeshData& mesh, std::span<const int> destinations) {
-  MeshData moved;
-  moved.comm = mesh.comm;
-  moved.curved = mesh.curved;
+  MeshData moved = empty_like(mesh);
   moved.bey_ordered = mesh.bey_ordered;
-  moved.set_types(mesh.types);
   Migration migration(mesh, destinations);
   migration.move_cells(moved);
   moved.boundary = migration.move(mesh.boundary);

@@ -8,13 +8,10 @@
 
 namespace terrace {
 
-Patches::Patches(const MeshData& mesh) : comm_(mesh.comm), exported_(rank_count(comm_)) {
+Patches::Patches(const MeshData& mesh)
+    : comm_(mesh.comm), exported_(rank_count(comm_)), cells_(cells_alone(mesh)) {
   cells_.comm = MPI_COMM_SELF;
-  cells_.set_types(mesh.types);
-  cells_.vertices = mesh.vertices;
-  cells_.vertex_numbers = mesh.vertex_numbers;
-  cells_.cell_types = mesh.cell_types;
-  cells_.cell_vertices = mesh.cell_vertices;
+  cells_.curved = false;
   cells_.boundary = mesh.boundary;
   const auto vertex_count = static_cast<int>(mesh.vertices.size());
   find_stars(vertex_count);

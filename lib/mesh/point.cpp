@@ -20,16 +20,14 @@ std::uint64_t spread_bits(std::uint64_t bits) {
 
 }  // namespace
 
+Box bounding_box(std::span<const Point> points) {
+  Box box;
+  for (const Point& point : points) box.add(point);
+  return box;
+}
+
 std::vector<int> space_filling_order(std::span<const Point> points) {
-  if (points.empty()) return {};
-  Point low = points[0];
-  Point high = points[0];
-  for (const Point& point : points) {
-    for (int d = 0; d < 3; ++d) {
-      low[d] = std::min(low[d], point[d]);
-      high[d] = std::max(high[d], point[d]);
-    }
-  }
+  const auto [low, high] = bounding_box(points);
   const double extent = std::ranges::max(high - low);
   const double scale = extent > 0 ? ((1 << bits_per_axis) - 1) / extent : 0;
   std::vector<std::pair<std::uint64_t, int>> keys;

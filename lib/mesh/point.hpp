@@ -1,6 +1,8 @@
 #pragma once
 
+#include <algorithm>
 #include <cmath>
+#include <limits>
 #include <span>
 #include <vector>
 
@@ -51,6 +53,24 @@ struct AffineMap {
 
   Point operator()(const Point& point) const { return origin + jacobian * point; }
 };
+
+/// A closed box along the axes; empty at first.
+struct Box {
+  static constexpr double far = std::numeric_limits<double>::infinity();
+  Point low{far, far, far};
+  Point high{-far, -far, -far};
+
+  [[nodiscard]] bool empty() const { return low[0] > high[0]; }
+  void add(const Box& other) {
+    for (int d = 0; d < 3; ++d) {
+      low[d] = std::min(low[d], other.low[d]);
+      high[d] = std::max(high[d], other.high[d]);
+    }
+  }
+  void add(const Point& point) { add({point, point}); }
+};
+
+[[nodiscard]] Box bounding_box(std::span<const Point> points);
 
 /// The indices of the points along a space-filling (Morton) curve, so that neighbours in space are
 /// mostly neighbours in memory.

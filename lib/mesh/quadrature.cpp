@@ -7,6 +7,7 @@
 #include <tuple>
 
 #include "mesh/cell_geometry.hpp"
+#include "mesh/entity_rule.hpp"
 
 namespace terrace {
 namespace {
@@ -58,19 +59,6 @@ Quadrature make_rule(CellType cell, int degree) {
   }
 }
 
-AffineMap facet_map(const ReferenceCell& cell, int facet) {
-  std::vector<Point> corners;
-  for (const int vertex : cell.facets()[facet].vertices) corners.push_back(cell.vertices[vertex]);
-  return corner_map(cell.facets()[facet].type, corners);
-}
-
-/// Normal to the facet, and as long as its map stretches measure.
-Point area_vector(const ReferenceCell& cell, int facet) {
-  const auto columns = facet_map(cell, facet).jacobian.columns;
-  if (cell.dimension == 1) return {1, 0, 0};
-  return cross(columns[0], cell.dimension == 2 ? Point{0, 0, 1} : columns[1]);
-}
-
 }  // namespace
 
 const Quadrature& quadrature(CellType cell, int degree) {
@@ -96,19 +84,18 @@ const Quadrature& facet_quadrature(CellType cell, int facet, int degree) {
   Quadrature& rule = rules[{cell, facet, degree}];
   if (rule.points.empty()) {
     const ReferenceCell& reference = reference_cell(cell);
-    rule = quadrature(reference.facets()[facet].type, degree);
-    std::ranges::transform(rule.points, rule.points.begin(), facet_map(reference, facet));
-    const double stretch = norm(area_vector(reference, facet));
-    for (double& weight : rule.weights) weight *= stretch;
+    place_rule({cell, reference.vertices}, {reference.dimension - 1, facet},
+               quadrature(reference.facets()[facet].type, degree), rule);
   }
   return rule;
 }
 
 Point facet_normal(CellType cell, int facet) {
   const ReferenceCell& reference = reference_cell(cell);
-  const Point area = area_vector(reference, facet);
-  const Point outward = reference.centre({reference.dimension - 1, facet}) - reference.centre();
-  return std::copysign(1 / norm(area), dot(area, outward)) * area;
+  if (reference.dimension == 1) return {facet == 0 ? -1.0 : 1.0, 0, 0};
+  const auto tangents = entity_map(reference, reference.facets()[facet]).jacobian.columns;
+  const Point area = cross(tangents[0], reference.dimension == 2 ? Point{0, 0, 1} : tangents[1]);
+  return (1 / norm(area)) * area;
 }
 
 }  // namespace terrace

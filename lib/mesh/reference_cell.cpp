@@ -29,6 +29,8 @@ ReferenceCell make_cell(CellType type, std::string_view name, int dimension, dou
       if (is_box) cell.second_order_sites.push_back({d, e});
     }
   }
+  for (const auto site : cell.second_order_sites)
+    cell.second_order_points.push_back(cell.centre(site));
   return cell;
 }
 

@@ -18,7 +18,8 @@ struct SubEntity {
 };
 
 /// Vertices, edges and faces follow Gmsh's order; the first vertex is the origin, and the cell lies
-/// in the unit cube. The pyramid's apex is above the origin.
+/// in the unit cube. The pyramid's apex is above the origin. The vertices of a facet run
+/// anticlockwise: round the cell in 2D, and as seen from outside in 3D.
 struct ReferenceCell {
   CellType type;
   std::string_view name;
@@ -35,6 +36,8 @@ struct ReferenceCell {
   /// The entities whose centres are the nodes of a second-order cell and the vertices of the
   /// children: vertices, edges, quadrilaterals, then a hexahedron.
   std::vector<Site> second_order_sites;
+  /// The centres of those entities.
+  std::vector<Point> second_order_points;
 
   [[nodiscard]] int vertex_count() const { return static_cast<int>(vertices.size()); }
   [[nodiscard]] bool is_simplex() const { return vertex_count() == dimension + 1; }

@@ -41,9 +41,7 @@ class FineVertices {
   void number(const MeshData& coarse) {
     fine_.vertex_numbers.resize(fine_.vertices.size());
     fine_.vertex_shared.assign(fine_.vertices.size(), 0);
-    GlobalIndex end = 0;
-    for (const GlobalIndex number : coarse.vertex_numbers) end = std::max(end, number + 1);
-    end = global_max(coarse.comm, end);
+    GlobalIndex end = coarse.vertex_number_end();
     for (int d = 0; d < entities_.size(); ++d) {
       const std::vector<GlobalIndex> numbers = d == 0 ? coarse.vertex_numbers : new_numbers(d, end);
       for (int entity = 0; entity < numbers.size(); ++entity) {
@@ -79,8 +77,8 @@ class FineVertices {
 std::vector<Point> further_nodes(const CellGeometry& parent, const Subdivision::Child& child) {
   const ReferenceCell& cell = reference_cell(child.type);
   std::vector<Point> nodes;
-  for (const auto site : std::span(cell.second_order_sites).subspan(cell.vertices.size())) {
-    nodes.push_back(parent.map(child.placement(cell.centre(site))));
+  for (const Point& point : std::span(cell.second_order_points).subspan(cell.vertices.size())) {
+    nodes.push_back(parent.map(child.placement(point)));
   }
   return nodes;
 }
@@ -143,9 +141,7 @@ Mesh refine_once(const Mesh& parent) {
   if (has_pyramids && types.front() != CellType::tetrahedron) {
     types.insert(types.begin(), CellType::tetrahedron);
   }
-  auto fine = std::make_shared<MeshData>();
-  fine->comm = coarse.comm;
-  fine->curved = coarse.curved;
+  auto fine = std::make_shared<MeshData>(empty_like(coarse));
   fine->bey_ordered = !has_pyramids;
   fine->set_types(types);
   fine->nesting = Nesting{parent, {}, {}, {}};

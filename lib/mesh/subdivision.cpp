@@ -54,9 +54,8 @@ Subdivision::Child make_child(const ReferenceCell& cell, const Recipe& recipe, i
   std::vector<Point> corners;
   for (const int digits : recipe.midpoints) {
     corners.push_back(0.5 * (vertex(digits / 10) + vertex(digits % 10)));
-    const auto site = std::ranges::find(cell.second_order_sites, corners.back(),
-                                        [&](auto candidate) { return cell.centre(candidate); });
-    child.sites.push_back(static_cast<int>(site - cell.second_order_sites.begin()));
+    const auto site = std::ranges::find(cell.second_order_points, corners.back());
+    child.sites.push_back(static_cast<int>(site - cell.second_order_points.begin()));
   }
   child.placement = corner_map(recipe.type, corners);
   return child;

@@ -66,20 +66,6 @@ bool is_flat(const CellGeometry& cell, const Jacobian& jacobian) {
   return !(steepest * scale * std::numeric_limits<double>::epsilon() < 0.1);
 }
 
-/// For each facet, whether its vertices in their order, and then the centre, are right-handed.
-std::vector<bool> facet_hands(const ReferenceCell& cell) {
-  std::vector<bool> hands;
-  for (const SubEntity& facet : cell.facets()) {
-    const Point& origin = cell.vertices[facet.vertices[0]];
-    Jacobian edges;
-    for (int d = 1; d < cell.dimension; ++d)
-      edges.columns[d - 1] = cell.vertices[facet.vertices[d]] - origin;
-    edges.columns[cell.dimension - 1] = cell.centre() - origin;
-    hands.push_back(edges.determinant() > 0);
-  }
-  return hands;
-}
-
 /// Whether a cell lists a facet's vertices from the lowest towards the lower of its two neighbours.
 bool runs_upward(const SubEntity& facet, std::span<const int> vertices) {
   const int count = static_cast<int>(facet.vertices.size());
@@ -144,9 +130,6 @@ std::vector<bool> validate_shapes(const MeshData& mesh) {
 void validate_facets(const MeshData& mesh, const Entities& facets,
                      std::span<const int> cells_of_facets, const std::vector<bool>& mirrored) {
   std::vector<char> sides_taken(facets.size(), 0);
-  std::array<std::vector<bool>, cell_type_count> hands;
-  for (const CellType type : mesh.types)
-    hands[static_cast<int>(type)] = facet_hands(reference_cell(type));
   for (int cell = 0; cell < mesh.cell_count(); ++cell) {
     const ReferenceCell& reference = mesh.reference(cell);
     const std::span<const int> vertices = mesh.vertices_of(cell);
@@ -155,7 +138,8 @@ void validate_facets(const MeshData& mesh, const Entities& facets,
       if (cells_of_facets[facet] > 2) {
         refuse(mesh, cell, text("has a facet shared by ", cells_of_facets[facet], " cells"));
       }
-      const bool hand = hands[static_cast<int>(reference.type)][local] != mirrored[cell];
+      // All facets of a reference cell turn the same way, but for the two ends of an interval.
+      const bool hand = (mesh.dimension == 1 && local == 1) != mirrored[cell];
       const char side = hand == runs_upward(reference.facets()[local], vertices) ? 1 : 2;
       if (sides_taken[facet] == side) refuse(mesh, cell, "is tangled: it overlaps its neighbour");
       sides_taken[facet] = side;

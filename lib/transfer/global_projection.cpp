@@ -25,7 +25,7 @@ void scale_forms(double factor, DenseMatrix& mass, Moments& moments) {
 /// the gradients, yet they alone fix the mean. Any small weight gives the same limit there.
 double weight_of_values(const Mesh& mesh) {
   constexpr double least_width = 1e-2;
-  const double width = std::pow(mesh.summary().measure, 1.0 / mesh.dimension());
+  const double width = std::pow(mesh.data().global_measure(), 1.0 / mesh.dimension());
   return std::pow(std::max(least_width / width, 1.0), 2);
 }
 

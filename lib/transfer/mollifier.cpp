@@ -22,24 +22,6 @@ constexpr unsigned fewest_shifts = 4;
 constexpr unsigned function_shifts = 16;
 constexpr unsigned most_shifts = 4096;
 
-/// For each vertex, the least height of the cells around it.
-std::vector<double> least_heights(const MeshData& mesh, const Entities& vertices) {
-  std::vector<double> heights(vertices.size(), HUGE_VAL);
-  for (int cell = 0; cell < mesh.cell_count(); ++cell) {
-    const Jacobian gradients = mesh.geometry(cell).jacobian({}).inverse_transpose();
-    Point sum{};
-    double steepest = 0;
-    for (int d = 0; d < mesh.dimension; ++d) {
-      sum += gradients.columns[d];
-      steepest = std::max(steepest, norm(gradients.columns[d]));
-    }
-    for (const int v : mesh.vertices_of(cell))
-      heights[v] = std::min(heights[v], 1 / std::max(steepest, norm(sum)));
-  }
-  vertices.combine(heights, [](double a, double b) { return std::min(a, b); });
-  return heights;
-}
-
 /// For each vertex, the largest ball at unit distance that lies inside all the boundary facets at
 /// it. Its direction comes from adding, again and again, the inward normal that it agrees with
 /// least. Where there is no such direction, as at the tip of a slit, the ball is a point.
@@ -100,16 +82,13 @@ std::vector<double> least_measures(const MeshData& source, const MeshData& mesh,
   std::vector<double> measures(cells.mesh().cell_count());
   for (int cell = 0; cell < measures.size(); ++cell)
     measures[cell] = cells.mesh().geometry(cell).measure();
-  std::vector<double> least(vertices.size(), HUGE_VAL);
   std::vector<int> found;
-  for (int cell = 0; cell < mesh.cell_count(); ++cell) {
+  return least_at_vertices(mesh, vertices, [&](int cell) {
     cells.find(bounding_box(mesh, cell), found);
-    double measure = HUGE_VAL;
-    for (const int other : found) measure = std::min(measure, measures[other]);
-    for (const int v : mesh.vertices_of(cell)) least[v] = std::min(least[v], measure);
-  }
-  vertices.combine(least, [](double a, double b) { return std::min(a, b); });
-  return least;
+    double least = HUGE_VAL;
+    for (const int other : found) least = std::min(least, measures[other]);
+    return least;
+  });
 }
 
 /// Enough points that a source cell of this measure within the ball holds one.
@@ -125,7 +104,8 @@ int resolving_count(const Ball& ball, int dimension, double cell_measure) {
 
 Mollifier::Mollifier(const Mesh& target, const std::optional<Mesh>& source) : mesh_(target.data()) {
   const Entities vertices(mesh_, 0);
-  const std::vector<double> heights = least_heights(mesh_, vertices);
+  const std::vector<double> heights = least_at_vertices(
+      mesh_, vertices, [&](int cell) { return mesh_.geometry(cell).least_height(); });
   balls_ = inward_balls(mesh_, vertices);
   for (int v = 0; v < vertices.size(); ++v) {
     const double scale = radius * heights[v] / std::max(balls_[v].radius, 1 / farthest_offset);
