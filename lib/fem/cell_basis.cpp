@@ -57,7 +57,9 @@ void CellBasis::evaluate(const CellGeometry& cell, std::span<const Point> refere
     mapped_.values.resize(reference_points.size() * width_);
     element_->evaluate_on_cell(cell.index(), reference_points, mapped_.values);
   } else if (element_->mapping == Mapping::physical && !cell.affine()) {
-    evaluate_physical(cell, reference_points);
+    const DenseMatrix& transformation = transformation_on(cell);
+    tabulate_linearised(cell, reference_points);
+    transform(transformation);
   } else {
     const Tabulation& table = reference_table(cell.type(), reference_points);
     if (!element_->parametric()) mapped_.values = table.values;
@@ -66,7 +68,7 @@ void CellBasis::evaluate(const CellGeometry& cell, std::span<const Point> refere
       values_ = table.values;
       return;
     }
-    if (element_->transformation) transform(element_->transformation(cell));
+    if (element_->transformation) transform(transformation_on(cell));
   }
   values_ = mapped_.values;
 }
@@ -130,21 +132,21 @@ void CellBasis::tabulate_linearised(const CellGeometry& cell, std::span<const Po
   for (Point& gradient : mapped_.gradients) gradient = inverse * gradient;
 }
 
-const DenseMatrix& CellBasis::physical_transformation(const CellGeometry& cell) {
-  if (std::ranges::equal(cell.nodes(), last_nodes_)) return last_transformation_;
+DenseMatrix CellBasis::physical_transformation(const CellGeometry& cell) {
   const Functionals functionals = element_->functionals(cell);
   tabulate_linearised(cell, functionals.points);
   DenseMatrix values(functionals.weights.columns(), size_);
   std::ranges::copy(mapped_.values, values.entries().begin());
-  last_transformation_ = transpose(inverse(functionals.weights * values));
-  last_nodes_.assign(cell.nodes().begin(), cell.nodes().end());
-  return last_transformation_;
+  return transpose(inverse(functionals.weights * values));
 }
 
-void CellBasis::evaluate_physical(const CellGeometry& cell, std::span<const Point> points) {
-  const DenseMatrix& transformation = physical_transformation(cell);
-  tabulate_linearised(cell, points);
-  transform(transformation);
+const DenseMatrix& CellBasis::transformation_on(const CellGeometry& cell) {
+  if (!last_cell_ || !last_cell_->coincides_with(cell)) {
+    last_transformation_ =
+        element_->transformation ? element_->transformation(cell) : physical_transformation(cell);
+    last_cell_ = cell;
+  }
+  return last_transformation_;
 }
 
 void CellBasis::transform(const DenseMatrix& transformation) {

@@ -49,8 +49,8 @@ class CellBasis {
   const Tabulation& reference_table(CellType cell, std::span<const Point> points);
   void push_forward(const CellGeometry& cell, std::span<const Point> points,
                     const Tabulation& table);
-  void evaluate_physical(const CellGeometry& cell, std::span<const Point> points);
-  const DenseMatrix& physical_transformation(const CellGeometry& cell);
+  DenseMatrix physical_transformation(const CellGeometry& cell);
+  const DenseMatrix& transformation_on(const CellGeometry& cell);
   void tabulate_linearised(const CellGeometry& cell, std::span<const Point> points);
   void transform(const DenseMatrix& transformation);
 
@@ -63,7 +63,7 @@ class CellBasis {
   Tabulation mapped_;
   std::vector<Point> linearised_;
   // A transfer evaluates a cell on piece after piece, so its last transformation is kept.
-  std::vector<Point> last_nodes_;
+  std::optional<CellGeometry> last_cell_;
   DenseMatrix last_transformation_;
   std::span<const double> values_;  // the cache's, where mapping leaves them alone
 };

@@ -33,14 +33,9 @@ FiniteElement discontinuous_element(CellType cell, int degree) {
   const CellType simplex = simplex_type(reference.dimension);
   const AffineMap placement = node_simplex(cell);
   FiniteElement element{cell, degree, 1, Mapping::physical};
-  std::vector<Point> simplex_nodes;
-  if (degree == 0) {
-    simplex_nodes = element.nodes = {reference.centre()};
-  } else {
-    for (const auto& [site, node] : lagrange_nodes(simplex, degree)) {
-      simplex_nodes.push_back(node);
-      element.nodes.push_back(placement(node));
-    }
+  const std::vector<Point> simplex_nodes = lagrange_points(simplex, degree);
+  for (const Point& node : simplex_nodes) {
+    element.nodes.push_back(degree == 0 ? reference.centre() : placement(node));
   }
   element.sites.assign(element.nodes.size(), {reference.dimension, 0});
   element.evaluate = [basis = LagrangeBasis(simplex, degree, simplex_nodes),

@@ -112,13 +112,6 @@ DenseMatrix dual_combination(const CellGeometry& cell, int order, std::span<cons
   return combination;
 }
 
-/// A cell is evaluated on piece after piece, and so is worth remembering.
-struct LastCombination {
-  std::vector<Point> nodes;
-  std::array<GlobalIndex, 3> numbers{};
-  DenseMatrix matrix;
-};
-
 FiniteElement triangle_with_derivatives(int order) {
   const int degree = 2 * order + 1;
   const ReferenceCell& triangle = reference_cell(CellType::triangle);
@@ -130,14 +123,9 @@ FiniteElement triangle_with_derivatives(int order) {
   element.evaluate = lagrange.evaluate;
   element.functionals = [order](const CellGeometry& cell) { return functionals_on(cell, order); };
   const std::vector<Point> points = element.functionals({triangle.type, triangle.vertices}).points;
-  element.transformation = [order, jets = reference_jets(lagrange, points),
-                            last = LastCombination()](const CellGeometry& cell) mutable {
-    const std::array numbers{cell.vertex_number(0), cell.vertex_number(1), cell.vertex_number(2)};
-    if (numbers != last.numbers || !std::ranges::equal(cell.nodes(), last.nodes)) {
-      last = {
-          {cell.nodes().begin(), cell.nodes().end()}, numbers, dual_combination(cell, order, jets)};
-    }
-    return last.matrix;
+  element.transformation = [order,
+                            jets = reference_jets(lagrange, points)](const CellGeometry& cell) {
+    return dual_combination(cell, order, jets);
   };
   return element;
 }

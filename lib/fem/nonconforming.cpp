@@ -4,6 +4,7 @@
 #include "core/log.hpp"
 #include "core/parallel.hpp"
 #include "fem/families.hpp"
+#include "mesh/entity_rule.hpp"
 #include "mesh/quadrature.hpp"
 
 namespace terrace {
@@ -41,31 +42,20 @@ FiniteElement crouzeix_raviart(CellType cell) {
   return element;
 }
 
-Functionals reference_means(CellType cell) {
-  const int facets = static_cast<int>(reference_cell(cell).facets().size());
-  const int count = facet_quadrature(cell, 0, 5).size();
-  Functionals means{{}, 0, {facets, facets * count}};
+/// The means over the facets of a quadrilateral or a hexahedron.
+Functionals facet_means(const CellGeometry& cell) {
+  const ReferenceCell& reference = cell.reference();
+  const Quadrature& rule = quadrature(reference.facets()[0].type, 5);
+  const int facets = static_cast<int>(reference.facets().size());
+  Functionals means{{}, 0, {facets, facets * rule.size()}};
+  Quadrature placed;
   for (int facet = 0; facet < facets; ++facet) {
-    const Quadrature& rule = facet_quadrature(cell, facet, 5);
-    means.points.insert(means.points.end(), rule.points.begin(), rule.points.end());
-    for (int q = 0; q < count; ++q) means.weights(facet, facet * count + q) = rule.weights[q];
-  }
-  return means;
-}
-
-/// Turns means over the reference cell's facets into those over the facets of a cell.
-Functionals weighted_by_area(Functionals means, const CellGeometry& cell) {
-  const int count = means.weights.columns() / means.weights.rows();
-  for (int facet = 0; facet < means.weights.rows(); ++facet) {
-    const Point normal = facet_normal(cell.type(), facet);
-    double area = 0;
-    for (int q = facet * count; q < (facet + 1) * count; ++q) {
-      const Jacobian jacobian = cell.jacobian(means.points[q]);
-      means.weights(facet, q) *=
-          std::abs(jacobian.determinant()) * norm(jacobian.inverse_transpose() * normal);
-      area += means.weights(facet, q);
+    place_rule(cell, {reference.dimension - 1, facet}, rule, placed);
+    const double area = std::accumulate(placed.weights.begin(), placed.weights.end(), 0.0);
+    for (int q = 0; q < rule.size(); ++q) {
+      means.points.push_back(placed.points[q]);
+      means.weights(facet, facet * rule.size() + q) = placed.weights[q] / area;
     }
-    for (double& weight : means.weights.row(facet)) weight /= area;
   }
   return means;
 }
@@ -92,9 +82,9 @@ FiniteElement rannacher_turek(CellType cell, Mapping mapping) {
       if (!gradients.empty()) gradients[i] = (1 + 3 * t) * normals[i] - 3 * share * s;
     }
   };
-  element.functionals = [means = reference_means(cell), mapping](const CellGeometry& geometry) {
-    return mapping == Mapping::identity || geometry.affine() ? means
-                                                             : weighted_by_area(means, geometry);
+  element.functionals = [means = facet_means({cell, reference.vertices}),
+                         mapping](const CellGeometry& geometry) {
+    return mapping == Mapping::identity || geometry.affine() ? means : facet_means(geometry);
   };
   return element;
 }

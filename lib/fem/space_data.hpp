@@ -24,6 +24,13 @@ struct SpaceData {
     return std::span(unknowns).subspan(static_cast<std::size_t>(cell) * stride,
                                        element_of(cell).sites.size());
   }
+  /// Whether the element has a property on every cell type of the mesh.
+  template <class Property>
+  [[nodiscard]] bool on_all_cells(Property property) const {
+    return std::ranges::all_of(
+        mesh.data().types, property,
+        [&](CellType type) -> const FiniteElement& { return element.family().on(type); });
+  }
   /// Of the element's values: one, or the mesh's dimension.
   [[nodiscard]] int components() const {
     return element.family().on(mesh.data().types.front()).components;

@@ -147,21 +147,16 @@ class AbaqusReader {
 
   /// Elements and sets may stand before what they refer to.
   void read_scope(Scope& scope, const AbaqusBlocks& blocks) {
-    for (const AbaqusBlock* block : blocks) {
-      if (block->keyword == "node") read_nodes(scope, *block);
-    }
-    for (const AbaqusBlock* block : blocks) {
-      if (block->keyword == "element") read_elements(scope, *block);
-    }
-    for (const AbaqusBlock* block : blocks) {
-      if (block->keyword == "elset") read_set(scope, *block, AbaqusSet::of_elements);
-    }
-    for (const AbaqusBlock* block : blocks) {
-      if (block->keyword == "nset") read_set(scope, *block, AbaqusSet::of_nodes);
-    }
-    for (const AbaqusBlock* block : blocks) {
-      if (block->keyword == "surface") read_surface(scope, *block);
-    }
+    const auto all = [&](std::string_view keyword) {
+      AbaqusBlocks found = blocks;
+      std::erase_if(found, [&](const AbaqusBlock* block) { return block->keyword != keyword; });
+      return found;
+    };
+    for (const AbaqusBlock* block : all("node")) read_nodes(scope, *block);
+    for (const AbaqusBlock* block : all("element")) read_elements(scope, *block);
+    for (const AbaqusBlock* block : all("elset")) read_set(scope, *block, AbaqusSet::of_elements);
+    for (const AbaqusBlock* block : all("nset")) read_set(scope, *block, AbaqusSet::of_nodes);
+    for (const AbaqusBlock* block : all("surface")) read_surface(scope, *block);
   }
 
   void define(Labels& labels, AbaqusField field, std::size_t index, std::string_view what) {

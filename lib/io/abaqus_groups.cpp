@@ -18,10 +18,7 @@ std::optional<int> gmsh_number(std::string_view name) {
 class AbaqusGroups {
  public:
   AbaqusGroups(std::span<const AbaqusElement> elements, StoredMesh& mesh)
-      : elements_(elements), mesh_(mesh) {
-    for (const AbaqusElement& element : elements)
-      dimension_ = std::max(dimension_, dimension_of(element));
-  }
+      : elements_(elements), mesh_(mesh), dimension_(mesh.dimension()) {}
 
   void add(std::span<const AbaqusSet> sets) {
     if (dimension_ == 0) return;
@@ -187,7 +184,7 @@ class AbaqusGroups {
 
   std::span<const AbaqusElement> elements_;
   StoredMesh& mesh_;
-  int dimension_ = 0;
+  int dimension_;
   std::vector<Found> found_;
   std::set<std::string> facet_names_;
   std::map<std::string, const AbaqusSet*> element_sets_;

@@ -34,9 +34,7 @@ class GmshReader {
 
   /// A whole mesh that is partitioned has cells in more than one partition.
   void notice_a_piece() {
-    int dimension = 3;
-    while (dimension > 0 && mesh_.elements[dimension].types.empty()) --dimension;
-    const std::set<std::int64_t>& owners = partitions_[dimension];
+    const std::set<std::int64_t>& owners = partitions_[mesh_.dimension()];
     if (owners.size() != 1 || partition_count_ == 1) return;
     mesh_.notices.push_back(text(mesh_.path, ": this is only piece ", *owners.begin(),
                                  " of a partitioned mesh, and its cuts count as boundary; ",

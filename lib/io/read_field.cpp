@@ -1,6 +1,7 @@
 #include <cmath>
 
 #include "core/algorithms.hpp"
+#include "core/inquiry.hpp"
 #include "core/log.hpp"
 #include "fem/nonconforming.hpp"
 #include "fem/space_data.hpp"
@@ -246,15 +247,9 @@ std::vector<double> fetch_unknowns(const MeshData& mesh, std::span<const double>
                                    std::size_t width) {
   ByRank<int> requests(rank_count(mesh.comm));
   requests[0] = mesh.input_cells;
-  requests = exchange(mesh.comm, std::move(requests));
-  ByRank<double> replies(requests.size());
-  for (int rank = 0; rank < requests.size(); ++rank) {
-    for (const int cell : requests[rank]) {
-      const auto of_cell = all.subspan(cell * width, width);
-      replies[rank].insert(replies[rank].end(), of_cell.begin(), of_cell.end());
-    }
-  }
-  return std::move(exchange(mesh.comm, std::move(replies))[0]);
+  return joined(inquire<double>(mesh.comm, std::move(requests), [&](int cell, auto& reply) {
+    std::ranges::copy(all.subspan(cell * width, width), std::back_inserter(reply));
+  }));
 }
 
 }  // namespace

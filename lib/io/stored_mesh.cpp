@@ -162,9 +162,14 @@ void StoredMesh::add_interpolated_nodes(const DenseMatrix& weights, std::span<co
   }
 }
 
+int StoredMesh::dimension() const {
+  int highest = 3;
+  while (highest > 0 && elements[highest].types.empty()) --highest;
+  return highest;
+}
+
 ImportedMesh import_mesh(StoredMesh& mesh) {
-  int dimension = 3;
-  while (dimension > 0 && mesh.elements[dimension].types.empty()) --dimension;
+  const int dimension = mesh.dimension();
   if (dimension == 0) {
     throw InputError(text(mesh.describe(std::string::npos), ": the file has no cells. ",
                           "Gmsh saves only physical groups, once there is one"));

@@ -43,6 +43,9 @@ class StoredMesh {
   void add_interpolated_nodes(const DenseMatrix& weights, std::span<const int> from,
                               std::vector<int>& indices);
 
+  /// The highest dimension that has elements.
+  [[nodiscard]] int dimension() const;
+
   std::string path;
   std::vector<Point> nodes;
   std::array<Elements, 4> elements;

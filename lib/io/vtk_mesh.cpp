@@ -212,7 +212,6 @@ class VtkConverter {
       mesh_.add_interpolated_nodes(interpolated, points, nodes);
       const int group = groups.empty() ? -1 : static_cast<int>(groups[cells_.source(cell)]);
       mesh_.add(kind.type, nodes, cells_.start(cell), {&group, group < 0 ? 0U : 1U});
-      dimension_ = std::max(dimension_, reference_cell(kind.type).dimension);
     }
   }
 
@@ -228,16 +227,16 @@ class VtkConverter {
   }
 
   void add_cell_group(const VtkArray& array) {
-    StoredMesh::Group& group = group_of(array, own_array::cells, dimension_);
+    StoredMesh::Group& group = group_of(array, own_array::cells, mesh_.dimension());
     for (const double value : array.values(file_)) {
-      const auto cell = as_index(value, mesh_.elements[dimension_].types.size());
+      const auto cell = as_index(value, mesh_.elements[mesh_.dimension()].types.size());
       if (!cell) refuse(array);
       group.elements.push_back(static_cast<int>(*cell));
     }
   }
 
   void add_facet_group(const VtkArray& array) {
-    StoredMesh::Group& group = group_of(array, own_array::facets, dimension_ - 1);
+    StoredMesh::Group& group = group_of(array, own_array::facets, mesh_.dimension() - 1);
     if (array.components != 4) refuse(array);
     const std::vector<double> values = array.values(file_);
     std::vector<int> vertices;
@@ -248,7 +247,8 @@ class VtkConverter {
       }
       // CellType begins with the shapes of one to four vertices.
       const auto type = static_cast<CellType>(vertices.size() - 1);
-      if (vertices.empty() || reference_cell(type).dimension != dimension_ - 1) refuse(array);
+      if (vertices.empty() || reference_cell(type).dimension != mesh_.dimension() - 1)
+        refuse(array);
       group.elements.push_back(mesh_.add(type, vertices, 0));
     }
   }
@@ -262,7 +262,6 @@ class VtkConverter {
   const VtkCells& cells_;
   StoredMesh mesh_;
   std::vector<int> nodes_;
-  int dimension_ = 0;
 };
 
 }  // namespace

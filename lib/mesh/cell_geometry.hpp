@@ -28,6 +28,10 @@ class CellGeometry {
   [[nodiscard]] GlobalIndex vertex_number(int i) const { return vertex_numbers_[i]; }
   /// Its place among the cells of the MeshData that gave it, or -1.
   [[nodiscard]] int index() const { return index_; }
+  /// Whether the other has the same nodes and vertex numbers, in the same order.
+  [[nodiscard]] bool coincides_with(const CellGeometry& other) const {
+    return vertex_numbers_ == other.vertex_numbers_ && std::ranges::equal(nodes(), other.nodes());
+  }
   /// Whether the map is affine up to round-off.
   [[nodiscard]] bool affine() const { return affine_; }
 

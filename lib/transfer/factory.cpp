@@ -110,11 +110,7 @@ Handle<Vec> image_of(Mat matrix, Vec coefficients, const Space& target) {
 
 }  // namespace
 
-bool is_nodal(const Space& space) {
-  return std::ranges::all_of(space.mesh().data().types, [&](CellType type) {
-    return space.element().family().on(type).nodal;
-  });
-}
+bool is_nodal(const Space& space) { return space.data().on_all_cells(&FiniteElement::nodal); }
 
 void Request::require(bool condition, std::string_view reason) const {
   if (condition) return;

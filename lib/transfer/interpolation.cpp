@@ -22,50 +22,38 @@ int checked_order(const Request& request) {
 
 /// Applies the target's functionals, each on one cell of a rank alone. That is enough if the source
 /// has one value at each node, and costs one search for each row.
-class NodalValues {
- public:
-  explicit NodalValues(const Request& request)
-      : request_(request), mesh_(request.target.mesh().data()), builder_(request.builder()) {}
+Handle<Mat> nodal_values(const Request& request) {
+  const SpaceData& space = request.target.data();
+  const MeshData& mesh = space.mesh.data();
+  GhostedVector ranks(request.target);      // how many have each row
+  std::vector<std::pair<int, int>> visits;  // cell and function
+  for (std::size_t i = 0; i < space.unknowns.size(); ++i) {
+    if (space.unknowns[i] < 0 || std::exchange(ranks[space.unknowns[i]], 1) != 0) continue;
+    visits.emplace_back(i / space.stride, i % space.stride);
+  }
+  ranks.load(ranks.assemble());
 
-  Handle<Mat> matrix() {
-    GhostedVector votes(request_.target);
-    std::vector<std::pair<int, int>> visits;  // cell and function
-    const SpaceData& space = request_.target.data();
-    for (std::size_t i = 0; i < space.unknowns.size(); ++i) {
-      if (space.unknowns[i] < 0 || std::exchange(votes[space.unknowns[i]], 1) != 0) continue;
-      visits.emplace_back(i / space.stride, i % space.stride);
-    }
-    votes.load(votes.assemble());
-    collectively(mesh_.comm, [&] {
-      for (const auto& [cell, function] : visits) {
-        const PetscInt row = space.unknowns_of(cell)[function];
-        const double share = 1 / votes[row];
-        evaluate(cell, space.element_of(cell), function);
-        moments_.add_to(builder_, {&row, 1}, {&share, 1});
+  MatrixBuilder builder = request.builder();
+  Functionals value{{Point{}}, 0, {1, 1}};
+  value.weights(0, 0) = 1;
+  Moments moments;
+  collectively(mesh.comm, [&] {
+    for (const auto& [cell, function] : visits) {
+      const FiniteElement& element = space.element_of(cell);
+      const auto [dimension, entity] = element.sites[function];
+      moments.reset(1);
+      if (dimension > 0 ||
+          !request.source.add_vertex_value(mesh.vertices_of(cell)[entity], moments)) {
+        value.points[0] = element.nodes[function];
+        request.source.apply(cell, mesh.geometry(cell), value, moments);
       }
-    });
-    return request_.finish(builder_);
-  }
-
- private:
-  void evaluate(int cell, const FiniteElement& element, int function) {
-    moments_.reset(1);
-    const auto [dimension, entity] = element.sites[function];
-    if (dimension == 0 &&
-        request_.source.add_vertex_value(mesh_.vertices_of(cell)[entity], moments_)) {
-      return;
+      const PetscInt row = space.unknowns_of(cell)[function];
+      const double share = 1 / ranks[row];
+      moments.add_to(builder, {&row, 1}, {&share, 1});
     }
-    value_.points.assign(1, element.nodes[function]);
-    value_.weights(0, 0) = 1;
-    request_.source.apply(cell, mesh_.geometry(cell), value_, moments_);
-  }
-
-  const Request& request_;
-  const MeshData& mesh_;
-  MatrixBuilder builder_;
-  Functionals value_{{}, 0, {1, 1}};
-  Moments moments_;
-};
+  });
+  return request.finish(builder);
+}
 
 }  // namespace
 
@@ -90,8 +78,7 @@ Handle<Mat> interpolation(const Request& request) {
   request.require(order == 0 || source.function || source.space->element().family().smooth,
                   "the source has two gradients on a facet; use restricted_interpolation");
   // With one value everywhere, the cells around an unknown agree, and so does their average.
-  return is_nodal(request.target) ? NodalValues(request).matrix()
-                                  : restricted_interpolation(request);
+  return is_nodal(request.target) ? nodal_values(request) : restricted_interpolation(request);
 }
 
 }  // namespace terrace

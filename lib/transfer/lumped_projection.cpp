@@ -10,13 +10,12 @@ namespace {
 /// against phi, or against the biorthogonal functions that are D M^-1 phi on each cell.
 Handle<Mat> over_lumped_mass(const Request& request, bool biorthogonal) {
   const Space& target = request.target;
-  request.require(
-      std::ranges::all_of(target.mesh().data().types,
-                          [&](CellType type) {
-                            return lumped_quadrature(target.element().family().on(type)).size() > 0;
-                          }),
-      "it divides by the integrals of the target's basis functions, which are not "
-      "all positive; use local");
+  const auto can_be_lumped = [](const FiniteElement& element) {
+    return lumped_quadrature(element).size() > 0;
+  };
+  request.require(target.data().on_all_cells(can_be_lumped),
+                  "it divides by the integrals of the target's basis functions, which are not "
+                  "all positive; use local");
   MatrixBuilder builder = request.builder();
   GhostedVector integrals(target);
   DenseMatrix mass;

@@ -7,9 +7,7 @@ namespace terrace {
 namespace {
 
 bool is_parametric(const Space& space) {
-  return std::ranges::all_of(space.mesh().data().types, [&](CellType type) {
-    return space.element().family().on(type).parametric();
-  });
+  return space.data().on_all_cells(&FiniteElement::parametric);
 }
 
 bool is_linear_on_simplices(const Space& space) {
