@@ -4,6 +4,7 @@
 
 #include <cmath>
 
+#include "core/object_type.hpp"
 #include "core/shell_matrix.hpp"
 #include "core/vec.hpp"
 #include "support/application.hpp"
@@ -30,13 +31,15 @@ KSPConvergedReason reason_of_solve(const Application& application, const GridSys
   return reason;
 }
 
-/// Ties distant rows together, as contact does.
+/// Ties distant rows together, as contact does. A MATIS drops entries outside a rank's subdomain.
 void add_springs(Mat matrix) {
+  const bool local = is_one_of(matrix, MATIS);
+  const auto add = local ? MatSetValuesLocal : MatSetValues;
   check(MatSetOption(matrix, MAT_NEW_NONZERO_ALLOCATION_ERR, PETSC_FALSE));
   for (PetscInt s = 0; s < 5 && rank_of(PETSC_COMM_WORLD) == 0; ++s) {
-    const std::array<PetscInt, 2> rows{100 + 3 * s, 900 - 3 * s};
+    const std::array<PetscInt, 2> rows{100 + 3 * s, (local ? 250 : 900) - 3 * s};
     const std::array spring{1.0, -1.0, -1.0, 1.0};
-    check(MatSetValues(matrix, 2, rows.data(), 2, rows.data(), spring.data(), ADD_VALUES));
+    check(add(matrix, 2, rows.data(), 2, rows.data(), spring.data(), ADD_VALUES));
   }
   check(MatAssemblyBegin(matrix, MAT_FINAL_ASSEMBLY));
   check(MatAssemblyEnd(matrix, MAT_FINAL_ASSEMBLY));
