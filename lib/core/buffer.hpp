@@ -6,6 +6,7 @@
 #include <type_traits>
 #include <utility>
 
+// Large arrays for the solver's vectors and matrices, aligned and placed for fast streaming.
 namespace terrace {
 
 namespace detail {

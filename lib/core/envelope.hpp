@@ -3,6 +3,8 @@
 #include <span>
 #include <vector>
 
+// Cholesky factorisation in envelope (skyline) storage, for the many small problems on patches:
+// George and Liu, "Computer Solution of Large Sparse Positive Definite Systems".
 namespace terrace {
 
 /// A small symmetric positive definite matrix, held from each row's first entry to its diagonal.

@@ -9,6 +9,8 @@
 
 #include "terrace/base.hpp"
 
+// Errors that reach all ranks together, and the conversions between numbers and text that messages
+// and readers need.
 namespace terrace {
 
 /// A matrix with an entry that is NaN or infinite. A nonlinear solver may recover from it.

@@ -7,6 +7,8 @@
 
 #include "core/parallel.hpp"
 
+// The ghost exchange of distributed arrays, on PETSc's star forest: Zhang and others, "The PetscSF
+// scalable communication layer".
 namespace terrace {
 
 /// Moves values between the owners of rows and the ranks that keep copies (ghosts) of them.
@@ -34,8 +36,8 @@ class Halo {
   }
 
  private:
-  // The star forest pairs each ghost with its own slot of buffer_, and the sums are done here:
-  // a double-precision PETSc adds floats through one MPI call for each entry.
+  // The PetscSF only copies, between each ghost and a slot of buffer_. The sums are done here,
+  // because a double-precision PETSc adds floats through one MPI call for each entry.
   Handle<PetscSF> forest_;
   std::vector<int> shared_;  // the owned row of each slot
   std::vector<T> buffer_;

@@ -4,10 +4,12 @@
 
 #include "core/parallel.hpp"
 
-// Questions to other ranks, and their answers. Both functions are collective.
+// Request and reply between ranks, for data that only another rank has. Both functions are
+// collective.
 namespace terrace {
 
-/// Rank r appends any number of answers to each of questions[r], by reply(question, answers).
+/// Sends questions[r] to rank r, where reply(question, answers) appends any number of answers to
+/// each. Returns the answers by the rank that gave them.
 template <class Answer, class Question, class Reply>
 [[nodiscard]] ByRank<Answer> inquire(MPI_Comm comm, ByRank<Question> questions,
                                      const Reply& reply) {
@@ -19,13 +21,14 @@ template <class Answer, class Question, class Reply>
   return exchange(comm, std::move(answers));
 }
 
-/// For each question in turn, what reply(question) returns on the rank addressee(question).
-template <class Question, class Addressee, class Reply>
+/// One answer to each question, in their order: what reply(question) returns on the rank
+/// destination(question).
+template <class Question, class Destination, class Reply>
 [[nodiscard]] auto ask(MPI_Comm comm, const std::vector<Question>& questions,
-                       const Addressee& addressee, const Reply& reply) {
+                       const Destination& destination, const Reply& reply) {
   using Answer = std::decay_t<decltype(reply(questions.front()))>;
   ByRank<Question> outgoing(rank_count(comm));
-  for (const Question& question : questions) outgoing[addressee(question)].push_back(question);
+  for (const Question& question : questions) outgoing[destination(question)].push_back(question);
   const ByRank<Answer> incoming = inquire<Answer>(
       comm, std::move(outgoing),
       [&](const Question& question, std::vector<Answer>& out) { out.push_back(reply(question)); });
@@ -33,7 +36,7 @@ template <class Question, class Addressee, class Reply>
   std::vector<Answer> answers;
   answers.reserve(questions.size());
   for (const Question& question : questions) {
-    const auto rank = addressee(question);
+    const auto rank = destination(question);
     answers.push_back(incoming[rank][next[rank]++]);
   }
   return answers;

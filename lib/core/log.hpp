@@ -4,6 +4,7 @@
 
 #include "terrace/base.hpp"
 
+// What the library tells its user while it runs: notices, progress, and timings in -log_view.
 namespace terrace {
 
 /// Tells the user something that is no error: once, on rank 0's standard error.

@@ -6,6 +6,7 @@
 
 #include "terrace/base.hpp"
 
+// The processor's cores and caches, which size the kernels' blocks, and the memory that is free.
 namespace terrace {
 
 /// The node that this process runs on, as hwloc sees it. Cache sizes are in bytes, for one core.
@@ -18,8 +19,9 @@ struct Machine {
 
 [[nodiscard]] const Machine& machine();
 
-/// Keeps untouched pages on the memory node that this rank is bound to, where the kernel then stops
-/// probing whether to move them. It does nothing for a rank that is free, or has a policy already.
+/// Binds memory that has not been touched yet to the NUMA node of this rank, so that the operating
+/// system stops checking whether to move it. It does nothing if the rank is not bound to one node,
+/// or has a memory policy already.
 void place_on_home_node(void* memory, std::size_t bytes);
 
 /// One line on the cores, the caches and the binding of the ranks, which ends in a warning if some

@@ -6,6 +6,7 @@
 
 #include "core/parallel.hpp"
 
+// Assembly of a PETSc matrix without preallocation.
 namespace terrace {
 
 /// Sums blocks into a distributed AIJ matrix whose pattern is not known in advance.

@@ -3,6 +3,8 @@
 
 #include <cstdint>
 
+// Pseudo-random numbers that depend on a global index alone, and so are the same on any number of
+// ranks.
 namespace terrace {
 
 /// Bits that look random. Their sum over some indices is a hash of the set, whatever its order.

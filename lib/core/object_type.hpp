@@ -2,6 +2,7 @@
 
 #include "core/vec.hpp"
 
+// A test of the type of a PETSc object.
 namespace terrace {
 
 /// Whether a PETSc object has one of the types.

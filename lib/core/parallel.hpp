@@ -53,7 +53,7 @@ template <class T>
   return global_max(comm, int{value}) != 0;
 }
 
-/// The sum of `count` over the lower ranks.
+/// The sum of `count` over the lower ranks: an exclusive scan.
 [[nodiscard]] GlobalIndex sum_before(MPI_Comm comm, GlobalIndex count);
 
 /// Gives every rank the root's string or vector.

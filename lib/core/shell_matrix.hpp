@@ -4,6 +4,7 @@
 
 #include "terrace/base.hpp"
 
+// PETSc matrices that are given by their products alone.
 namespace terrace {
 
 /// Sets y = A x. An exception that it throws reaches the caller of MatMult as a PETSc error.

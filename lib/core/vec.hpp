@@ -4,6 +4,7 @@
 
 #include "terrace/base.hpp"
 
+// Creating PETSc vectors, and reaching their entries as spans.
 namespace terrace {
 
 template <class Object>
@@ -35,7 +36,7 @@ class ReadEntries : public std::span<const double> {
   Vec vector_;
 };
 
-/// The same, for reading and writing.
+/// This rank's entries of a vector, for reading and writing while the object lives.
 class WriteEntries : public std::span<double> {
  public:
   explicit WriteEntries(Vec vector);

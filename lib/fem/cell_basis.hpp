@@ -6,6 +6,7 @@
 #include "fem/element.hpp"
 #include "mesh/quadrature.hpp"
 
+// Evaluating an element's basis and a quadrature rule on a cell of a mesh.
 namespace terrace {
 
 /// Values, and perhaps gradients, as [(point * size + function) * components + component].

@@ -6,7 +6,7 @@
 
 #include "fem/cell_basis.hpp"
 
-// Mass matrices and loads on one cell, and the checked evaluation of a caller's data.
+// Integrals of basis functions over one cell.
 namespace terrace {
 
 /// Evaluates the caller's data, and throws InputError, naming the data and the place, if it has the

@@ -27,7 +27,8 @@ void add_extended(double factor, const Patch& part, const DenseMatrix& form, con
 /// The load that picks one unknown of the simplex at the centre of a patch.
 DenseMatrix unit_load(const Patch& patch, const FormMatrices& forms, int dimension, int index) {
   DenseMatrix load = forms.zeros(patch);
-  const auto member = std::ranges::find(patch.members, (2U << dimension) - 1, &Patch::Member::hubs);
+  const auto member =
+      std::ranges::find(patch.members, (2U << dimension) - 1, &Patch::Member::stars);
   load(static_cast<int>(member - patch.members.begin()),
        forms.element().first(member->centre) + index) = 1;
   return load;

@@ -36,7 +36,8 @@ class CochainWeights {
   };
   [[nodiscard]] std::vector<Correction> corrections(int cell, CornerSet corners);
 
-  /// Frees what neighbouring cells would share. Whatever is needed again comes out the same.
+  /// Frees the weights and matrices that are cached for neighbouring cells. They are computed
+  /// again, with the same result, if they are needed.
   void forget();
 
  private:

@@ -9,8 +9,9 @@
 #include "fem/polynomial_forms.hpp"
 #include "mesh/simplex.hpp"
 
-// The spaces of the de Rham complex on simplices, as differential forms. A k-form is stored as a
-// scalar (k = 0 or n), as the vector that is integrated along curves (k = 1), or in 3D as the
+// The spaces of the de Rham complex on simplices, as differential forms: Arnold, Falk and Winther,
+// "Finite element exterior calculus, homological techniques, and applications". A k-form is stored
+// as a scalar (k = 0 or n), as the vector that is integrated along curves (k = 1), or in 3D as the
 // vector whose flux is taken (k = 2).
 namespace terrace {
 
@@ -37,7 +38,7 @@ struct FormSpace {
 
   /// The form that a field's components stand for.
   [[nodiscard]] Point form(const double* field) const;
-  /// Its inverse.
+  /// The components of the field that stands for a form: the inverse of form().
   [[nodiscard]] Point field(const Point& form) const {
     return rotated ? Point{form[1], -form[0], 0} : form;
   }
@@ -71,7 +72,8 @@ class FormElement {
   [[nodiscard]] int count(int dimension) const { return tests_[dimension].size(); }
   /// The first unknown of an entity.
   [[nodiscard]] int first(CornerSet corners) const { return first_[corners]; }
-  /// Dual to the moments of the reference simplex, with its vertices in their own order.
+  /// The basis that is dual to the moments of the reference simplex, with its vertices in their own
+  /// order.
   [[nodiscard]] const PolynomialForms& basis() const { return basis_; }
 
   /// Sets the first size() values to the basis at a point, times a matrix.

@@ -14,7 +14,7 @@ constexpr int no_degree = -1;
 struct NamedFamily {
   std::string_view stem;
   int lowest_degree;  // or no_degree, if the name is the stem alone
-  std::vector<CellType> namesakes;
+  std::vector<CellType> meant_for;
   ElementFamily (*make)(int degree);
 };
 
@@ -61,7 +61,7 @@ ElementFamily family_named(std::string_view name) {
     if (const std::optional<int> degree = degree_in(name, entry)) {
       ElementFamily family = entry.make(*degree);
       family.name = name;
-      family.namesakes = entry.namesakes;
+      family.meant_for = entry.meant_for;
       return family;
     }
     choices += text(choices.empty() ? "" : ", ", entry.stem);

@@ -10,6 +10,8 @@
 #include "mesh/cell_geometry.hpp"
 #include "terrace/space.hpp"
 
+// A finite element in Ciarlet's sense: a cell, a basis, and the functionals that are its unknowns
+// (degrees of freedom). A family gives one name to the elements on all cell types.
 namespace terrace {
 
 /// How a function on the reference cell becomes one on the cell, whose map has the Jacobian J.
@@ -22,8 +24,9 @@ enum class Mapping {
   physical
 };
 
-/// The unknowns of one cell as linear functionals: weights times the jets of a function at the
-/// images of `points`, laid out as Function::evaluate leaves them.
+/// The unknowns of one cell as linear functionals. Unknown i of a function is row i of `weights`
+/// times its jets: its values and its derivatives up to `order`, at the images of `points`, laid
+/// out as Function::evaluate leaves them.
 struct Functionals {
   std::vector<Point> points;
   int order = 0;
@@ -33,7 +36,8 @@ struct Functionals {
 /// An element on one cell type. All elements are values of this type.
 struct FiniteElement {
   CellType cell = CellType::point;
-  /// The degree that quadrature must reckon with: total on a simplex, in each direction on a box.
+  /// The polynomial degree of the basis, as quadrature() counts it: the total degree on a simplex,
+  /// and that in each direction on a quadrilateral or hexahedron.
   int degree = 0;
   int components = 1;
   Mapping mapping = Mapping::identity;
@@ -77,8 +81,9 @@ struct ElementFamily {
   /// Whether the coefficients of the constant 1 are all ones. Then the unknowns on a facet's
   /// closure also determine what is shared across it, so Dirichlet data can be built in.
   bool partition_of_unity = true;
-  /// A mesh must have a cell of one of these types; empty to allow any.
-  std::vector<CellType> namesakes;
+  /// The cell types that the name is meant for, as "p" is for simplices and "q" for boxes. A mesh
+  /// must have a cell of one of them; empty to allow any.
+  std::vector<CellType> meant_for;
   /// Empty for a cell type that the family does not cover.
   std::function<std::optional<FiniteElement>(CellType)> make;
 

@@ -4,6 +4,7 @@
 
 #include "fem/differential_forms.hpp"
 
+// The exact matrices between spaces on one mesh: inclusions, and the gradient, curl and divergence.
 namespace terrace {
 
 /// The matrix that writes each basis function of `from` in the basis of `to`, a space on the same

@@ -6,6 +6,7 @@
 
 #include "mesh/entities.hpp"
 
+// Matching the unknowns that neighbouring cells share on an edge or a face.
 namespace terrace {
 
 /// The unknowns of a cell, sorted by the entities that they belong to. The cells around an entity

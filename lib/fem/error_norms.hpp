@@ -6,6 +6,7 @@
 #include "fem/cell_basis.hpp"
 #include "fem/resolving_degree.hpp"
 
+// The L2 and H1 norms of a finite element function's error.
 namespace terrace {
 
 /// Sums the error of a finite element function over cells that need not belong to a mesh.

@@ -7,6 +7,7 @@
 #include "core/halo.hpp"
 #include "terrace/space.hpp"
 
+// A vector of coefficients with ghost entries, for loops over cells.
 namespace terrace {
 
 /// The coefficients that this rank owns, and those that its cells touch, addressed by global row.

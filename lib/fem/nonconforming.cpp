@@ -1,5 +1,7 @@
 #include "fem/nonconforming.hpp"
 
+#include <numeric>
+
 #include "core/error.hpp"
 #include "core/log.hpp"
 #include "core/parallel.hpp"
@@ -124,7 +126,7 @@ bool is_nonparametric_on(const MeshData& mesh, const Element& element) {
 Element parametric_variant(const Element& element) {
   auto family = std::make_shared<ElementFamily>(nonconforming_family(Mapping::identity));
   family->name = element.name();
-  family->namesakes = element.family().namesakes;
+  family->meant_for = element.family().meant_for;
   return Element(std::move(family));
 }
 

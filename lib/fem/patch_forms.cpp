@@ -139,11 +139,11 @@ int PatchSolver::number_unknowns(Admitted admitted) {
     }
   };
   for_each_entity([](const Patch::Member& member, Copies& copies) {
-    CornerSet joined = member.hubs;
-    for (CornerSet rest = member.hubs; rest != 0; rest &= rest - 1)
-      joined |= copies.hubs[std::countr_zero(rest)];
+    CornerSet joined = member.stars;
+    for (CornerSet rest = member.stars; rest != 0; rest &= rest - 1)
+      joined |= copies.stars[std::countr_zero(rest)];
     for (CornerSet rest = joined; rest != 0; rest &= rest - 1)
-      copies.hubs[std::countr_zero(rest)] = joined;
+      copies.stars[std::countr_zero(rest)] = joined;
   });
   int count = 0;
   unknowns_.resize(patch_->size() * local.size());
@@ -154,7 +154,7 @@ int PatchSolver::number_unknowns(Admitted admitted) {
       if (!admits(admitted, member, *unknown)) continue;
       Copies& copies = entities_[complex_.entity(member.cell, unknown->corners)];
       int& first =
-          copies.first_unknown[std::countr_zero(copies.hubs[std::countr_zero(member.hubs)])];
+          copies.first_unknown[std::countr_zero(copies.stars[std::countr_zero(member.stars)])];
       // An entity's unknowns are met from its last one down, and only its first may be left out.
       const int behind = forms_->element().count(unknown->site.dimension) - 1 - unknown->index;
       if (first < 0) first = count;

@@ -7,8 +7,10 @@
 #include "fem/differential_forms.hpp"
 #include "mesh/patch_complex.hpp"
 
-// Forms on a Patch, and linear functionals of them (loads), are matrices with a row for each cell
-// of the patch and a column for each unknown of a cell. A load is the sum of its rows' parts.
+// Local problems for differential forms on a patch of cells, as the cochain projections pose them.
+// A form on a patch is a matrix with a row for each cell and a column for each unknown of a cell. A
+// linear functional of such forms, called a load, has the same layout, and is the sum of what its
+// rows give.
 namespace terrace {
 
 /// One space of a complex on the cells of a PatchComplex.
@@ -39,7 +41,7 @@ class FormMatrices {
     DenseMatrix mass;
     DenseMatrix stiffness;
   };
-  /// Kept until forget().
+  /// The matrices of one cell, which are cached until forget().
   [[nodiscard]] const Matrices& on(int cell);
   void forget();
 
@@ -82,10 +84,10 @@ class PatchSolver {
   [[nodiscard]] DenseMatrix solve(const DenseMatrix& load, double* defect = nullptr);
 
  private:
-  /// Each copy of an entity lies in the stars of some of f's vertices, and is filed under the
-  /// first.
+  /// Where a patch touches itself, an entity splits into copies with unknowns of their own. Each
+  /// copy lies in the stars of some of f's vertices, and is stored under the first of them.
   struct Copies {
-    std::array<std::uint8_t, 4> hubs{};
+    std::array<std::uint8_t, 4> stars{};
     std::array<int, 4> first_unknown{-1, -1, -1, -1};
   };
 

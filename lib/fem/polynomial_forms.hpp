@@ -5,6 +5,7 @@
 #include "core/dense.hpp"
 #include "mesh/lagrange_basis.hpp"
 
+// The polynomial spaces from which the elements of the de Rham complex take their bases.
 namespace terrace {
 
 /// Scalar or vector polynomials on a reference simplex. They are held by their values at Lagrange
@@ -22,7 +23,8 @@ class PolynomialForms {
   [[nodiscard]] int size() const { return at_nodes_.rows(); }
   [[nodiscard]] int components() const { return components_; }
 
-  /// As FiniteElement::evaluate.
+  /// The values, and the gradients unless that span is empty, as [function * components +
+  /// component].
   void evaluate(const Point& point, std::span<double> values,
                 std::span<Point> gradients = {}) const;
   /// Replaces function i by the sum over j of weights(i, j) times function j.

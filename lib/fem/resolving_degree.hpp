@@ -5,6 +5,7 @@
 #include "mesh/entity_rule.hpp"
 #include "terrace/function.hpp"
 
+// Choosing the degree of quadrature for a given function on a coarse cell.
 namespace terrace {
 
 /// Finds the degree of quadrature that a function needs on a cell too coarse to resolve it.

@@ -5,6 +5,8 @@
 #include "core/dense.hpp"
 #include "terrace/stability.hpp"
 
+// The mass matrix of a simplex without its interior unknowns, and the constants that it gives: Bank
+// and Yserentant, "On the H1-stability of the L2-projection onto finite element spaces".
 namespace terrace {
 
 /// A nodal element on a simplex after static condensation: the functions that are orthogonal in L2
@@ -25,7 +27,7 @@ struct Skeleton {
   [[nodiscard]] PatchConstants constants() const;
 };
 
-/// Its nodes are the first of the Lagrange element, in their order.
+/// The skeleton of the Lagrange element. Its nodes are the element's first, in their order.
 [[nodiscard]] Skeleton lagrange_skeleton(int dimension, int degree);
 
 }  // namespace terrace

@@ -125,8 +125,8 @@ void copy_numbering(std::span<const PetscInt> cell_unknowns, SpaceData& space) {
 void require_element_on(const Mesh& mesh, const Element& element) {
   const std::vector<CellType>& types = mesh.data().types;
   const ElementFamily& family = element.family();
-  if (!family.namesakes.empty() &&
-      std::ranges::find_first_of(types, family.namesakes) == types.end()) {
+  if (!family.meant_for.empty() &&
+      std::ranges::find_first_of(types, family.meant_for) == types.end()) {
     throw InputError(text("the element ", family.name, " does not exist on a ",
                           reference_cell(types.front()).name, "; try ",
                           lagrange_element(mesh, std::max(family.degree, 1)).name()));

@@ -7,8 +7,10 @@
 #include "fem/element.hpp"
 #include "mesh/mesh_data.hpp"
 
+// What a Space holds on one rank: the map from each cell's basis functions to global rows.
 namespace terrace {
 
+/// Each cell has `stride` places in `unknowns`, which is the size of the largest element.
 struct SpaceData {
   Mesh mesh;
   Element element;
@@ -31,7 +33,7 @@ struct SpaceData {
         mesh.data().types, property,
         [&](CellType type) -> const FiniteElement& { return element.family().on(type); });
   }
-  /// Of the element's values: one, or the mesh's dimension.
+  /// The components of the element's values: one, or the mesh's dimension.
   [[nodiscard]] int components() const {
     return element.family().on(mesh.data().types.front()).components;
   }

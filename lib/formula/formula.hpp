@@ -10,6 +10,8 @@
 
 #include "terrace/base.hpp"
 
+// Formulas in x, y and z: a parser builds an expression graph, differentiation extends it, and a
+// compiler turns it into vector instructions. Function::parse joins the three.
 namespace terrace::formula {
 
 /// Deeper parentheses, signs, powers or conditionals are refused, and so is a longer text.

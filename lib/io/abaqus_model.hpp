@@ -9,7 +9,7 @@ struct AbaqusElement {
   CellType type;
   /// Its index among the stored elements of its dimension.
   int index;
-  /// Where its nodes start among theirs.
+  /// Where its nodes start in StoredMesh::Elements::nodes.
   std::size_t first_node;
 };
 
@@ -24,7 +24,7 @@ struct AbaqusSet {
   std::string name;
   /// Indices of elements or of nodes.
   std::vector<int> members;
-  /// Of a surface: a facet of the reference cell, or `whole`, for each member.
+  /// For each member of a surface, a facet of its reference cell, or `whole`.
   std::vector<int> facets;
   /// Whether it only serves to define a surface.
   bool is_auxiliary = false;

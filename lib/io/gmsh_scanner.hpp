@@ -3,6 +3,7 @@
 #include "io/gmsh_element.hpp"
 #include "io/scanner.hpp"
 
+// The numbers of a Gmsh file, in text or in binary.
 namespace terrace {
 
 /// The fields of a Gmsh file, in the encoding that its $MeshFormat section states.
@@ -17,7 +18,7 @@ class GmshScanner : public Scanner {
   [[nodiscard]] Version version() const { return version_; }
   [[nodiscard]] bool is_binary() const { return is_binary_; }
 
-  /// What the format calls an int, a size_t and a double.
+  /// These three read what the format's specification calls an int, a size_t and a double.
   std::int64_t small() { return is_binary_ ? binary<std::int32_t>(order_) : integer(); }
   std::int64_t size() {
     return is_binary_ && has_wide_sizes_ ? binary<std::int64_t>(order_) : small();

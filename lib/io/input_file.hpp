@@ -6,6 +6,8 @@
 #include "core/buffer.hpp"
 #include "core/error.hpp"
 
+// A file that is read whole into memory, and the helpers that name places and words of it in
+// messages.
 namespace terrace {
 
 /// The contents of a file: unpacked if gzip packed them, without a byte-order mark, and in UTF-8 if

@@ -4,6 +4,7 @@
 
 #include "io/input_file.hpp"
 
+// Reading matrices and vectors from Matrix Market and PETSc binary files.
 namespace terrace {
 
 /// A matrix or a vector (one column) as a file holds it. Repeated entries add up.

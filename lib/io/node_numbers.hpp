@@ -4,6 +4,7 @@
 #include <unordered_map>
 #include <vector>
 
+// Looking up the node numbers that a mesh file uses.
 namespace terrace {
 
 /// From the numbers that a file gives its nodes, with any gaps, to their indices. Memory follows

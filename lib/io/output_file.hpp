@@ -9,6 +9,7 @@
 #include "io/signal_cleanup.hpp"
 #include "terrace/base.hpp"
 
+// Writing one file from all ranks, so that it appears complete or not at all.
 namespace terrace {
 
 /// A file that all ranks write through rank 0, a piece at a time, so that no rank holds the whole

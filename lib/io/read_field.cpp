@@ -56,7 +56,7 @@ class FieldReader {
     VtkMesh converted = vtk_mesh(file_, grid_, cells_);
     nodes_ = std::move(converted.nodes);
     ImportedMesh imported = import_mesh(converted.mesh);
-    frame_ = imported.frame;
+    axes_ = imported.axes;
     result_.mesh = build_mesh(converted.mesh, imported);
     std::vector<std::size_t> of_full_dimension;
     for (std::size_t cell = 0; cell < cells_.size(); ++cell) {
@@ -170,10 +170,10 @@ class FieldReader {
   /// Turns vectors with the mesh. Returns their components, without a third that vanishes in 2D.
   int align_vectors(std::span<double> values, std::size_t width) const {
     if (width != 3 || result_.mesh.dimension != 2) return static_cast<int>(width);
-    const Frame axes{frame_[0], frame_[1], cross(frame_[0], frame_[1])};
+    const Axes basis{axes_[0], axes_[1], cross(axes_[0], axes_[1])};
     bool is_plane = true;
     for (std::size_t i = 0; i < values.size(); i += 3) {
-      const Point turned = in_frame(axes, {values[i], values[i + 1], values[i + 2]});
+      const Point turned = coordinates_along(basis, {values[i], values[i + 1], values[i + 2]});
       std::ranges::copy(turned, &values[i]);
       is_plane = is_plane && std::abs(turned[2]) <= 1e-12 * norm(turned);
     }
@@ -237,7 +237,7 @@ class FieldReader {
   VtkCells cells_;
   std::optional<Element> element_;
   std::vector<int> nodes_;
-  Frame frame_{};
+  Axes axes_{};
   std::vector<std::size_t> sources_;  ///< The grid's cell for each of the mesh's arrays.
   StoredField result_;
 };

@@ -25,7 +25,7 @@ std::vector<StoredMatrix> read_objects(const std::string& path) {
   return parse_matrices(file);
 }
 
-/// Row after row.
+/// All entries of the table, zeros too, row after row.
 std::vector<double> dense_values(const StoredMatrix& table) {
   std::vector<double> values(static_cast<std::size_t>(table.rows) * table.columns);
   for (const auto& [row, column, value] : table.entries) {

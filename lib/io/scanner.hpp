@@ -9,6 +9,7 @@
 
 #include "io/input_file.hpp"
 
+// The tokeniser that all readers share.
 namespace terrace {
 
 /// A value from, or for, bytes in the given order.

@@ -5,6 +5,7 @@
 
 #include "mesh/reference_cell.hpp"
 
+// Completing the nodes of second-order cells that a file gives only in part.
 namespace terrace {
 
 /// The weights of the earlier sites in the value at one of ReferenceCell::second_order_sites, for a

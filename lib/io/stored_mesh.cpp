@@ -176,22 +176,22 @@ ImportedMesh import_mesh(StoredMesh& mesh) {
   }
   Elements cells = std::move(mesh.elements[dimension]);
   ImportedMesh imported;
-  const std::optional<Frame> frame = find_frame(mesh.nodes, cells.nodes, dimension);
-  if (!frame) refuse_boundary(mesh.describe(cells.places[0]), dimension);
+  const std::optional<Axes> axes = find_axes(mesh.nodes, cells.nodes, dimension);
+  if (!axes) refuse_boundary(mesh.describe(cells.places[0]), dimension);
   if (dimension < mesh.model_dimension) {
     mesh.notices.push_back(text(mesh.path, ": the geometry has dimension ", mesh.model_dimension,
                                 ", but the cells in the file have dimension ", dimension,
                                 "; if you meant the whole, ",
                                 advice_to_fill(mesh.model_dimension)));
   }
-  imported.frame = *frame;
+  imported.axes = *axes;
   if (dimension < 3) {
-    for (Point& node : mesh.nodes) node = in_frame(*frame, node);
-    if (is_turned(*frame, dimension)) {
+    for (Point& node : mesh.nodes) node = coordinates_along(*axes, node);
+    if (is_turned(*axes, dimension)) {
       mesh.notices.push_back(text(mesh.path, ": the mesh was turned into the ",
                                   dimension == 2 ? "xy plane" : "x axis", "; x now runs along ",
-                                  to_string((*frame)[0]),
-                                  dimension == 2 ? " and y along " + to_string((*frame)[1]) : ""));
+                                  to_string((*axes)[0]),
+                                  dimension == 2 ? " and y along " + to_string((*axes)[1]) : ""));
     }
   }
   take_cells(mesh, cells, imported);

@@ -11,6 +11,8 @@
 #include "io/input_file.hpp"
 #include "mesh/mesh_data.hpp"
 
+// The steps from a mesh file to a mesh: each format's parser gives a StoredMesh, import_mesh picks
+// its cells and groups, and build_mesh checks them.
 namespace terrace {
 
 /// A mesh as any of the formats holds it: nodes, and elements of all dimensions side by side.
@@ -65,9 +67,9 @@ class StoredMesh {
 /// The cells of a stored mesh, which are its elements of the highest dimension.
 struct ImportedMesh {
   MeshArrays arrays;
-  Frame frame{};
+  Axes axes{};
   std::vector<int> elements;        ///< The stored element that each cell was.
-  std::vector<std::size_t> places;  ///< Of the stored elements.
+  std::vector<std::size_t> places;  ///< Where each stored element stands in the file.
 };
 
 /// Drops repeated cells, completes second-order ones or drops their nodes if all are straight, and

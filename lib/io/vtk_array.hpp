@@ -8,6 +8,7 @@
 
 #include "io/scanner.hpp"
 
+// Decoding the data arrays of VTK's formats: text, raw or base64, and compressed or not.
 namespace terrace {
 
 struct NumberType {
@@ -40,10 +41,11 @@ struct VtkArray {
   /// The file of a piece that lies apart. It overrides the `file` that the functions below are
   /// given.
   std::shared_ptr<const InputFile> own_file;
-  /// Of a grid in several pieces: their arrays, which make up this one unless a piece lacks it.
+  /// If the grid has several pieces, their arrays, which make up this one. Null for a piece that
+  /// lacks it.
   std::vector<std::shared_ptr<const VtkArray>> pieces;
 
-  /// As doubles, which hold every index exactly.
+  /// Decodes the array into doubles, which hold every index exactly.
   [[nodiscard]] std::vector<double> values(const InputFile& file) const;
   /// The file and line of a value, or of the array if it is not text.
   [[nodiscard]] std::string place(const InputFile& file, std::size_t index) const;

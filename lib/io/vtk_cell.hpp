@@ -6,6 +6,7 @@
 #include "core/dense.hpp"
 #include "terrace/mesh.hpp"
 
+// VTK's cell types, and the order of their nodes.
 namespace terrace {
 
 /// One of VTK's cell types with a number of nodes.

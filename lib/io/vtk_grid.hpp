@@ -9,6 +9,7 @@
 #include "io/vtk_array.hpp"
 #include "io/vtk_cell.hpp"
 
+// An unstructured grid as VTK's XML and legacy files hold it, and its conversion to a StoredMesh.
 namespace terrace {
 
 /// The arrays of an unstructured grid, in either of VTK's formats.
@@ -25,7 +26,7 @@ struct VtkGrid {
   HexahedronEdges hexahedron_edges = HexahedronEdges::before_vtk9;
   /// The name of the point data that number the points across pieces, if the file marks them.
   std::string point_numbers;
-  /// Of a grid in several pieces. They hold the cells, each in terms of its own points.
+  /// The pieces, if the grid has several. They hold the cells, each in terms of its own points.
   std::vector<VtkGrid> pieces;
 };
 
@@ -34,7 +35,7 @@ struct VtkGrid {
 
 [[nodiscard]] VtkGrid parse_vtu(InputFile& file);
 [[nodiscard]] VtkGrid parse_legacy_vtk(InputFile& file);
-/// Either of them, or nothing if the file is in another format.
+/// Calls the parser that suits the file. Empty if it is in neither of VTK's formats.
 [[nodiscard]] std::optional<VtkGrid> parse_vtk(InputFile& file);
 
 /// Null if there is none.

@@ -7,6 +7,7 @@
 #include "core/error.hpp"
 #include "io/output_file.hpp"
 
+// The XML and the binary data of a VTU file that is being written.
 namespace terrace {
 
 /// Collects each rank's part of the arrays of an unstructured grid, and writes them as one piece

@@ -9,6 +9,7 @@
 #include "io/vtk_cell.hpp"
 #include "mesh/mesh_data.hpp"
 
+// Choosing and numbering the points of a VTU file that is being written.
 namespace terrace {
 
 /// The points of a VTU file: the equispaced nodes of one degree in every cell. Where cells share
@@ -44,7 +45,7 @@ class VtuPoints {
   std::array<VtkCell, cell_type_count> kinds_;
   std::size_t stride_ = 0;
   std::vector<int> own_cell_points_;
-  std::span<const int> cell_points_;  ///< Those, or the mesh's vertices where they are the points.
+  std::span<const int> cell_points_;  ///< own_cell_points_, or at degree 1 the cells' vertices.
   std::size_t local_size_ = 0;
   std::optional<KeyOrder> order_;
   GlobalIndex first_ = 0;

@@ -6,6 +6,7 @@
 
 #include "mesh/point.hpp"
 
+// A bounding volume hierarchy, which finds the cells or points near a place.
 namespace terrace {
 
 /// A balanced tree of boxes, of cells or of points, however unevenly they are spread. A node holds
@@ -18,7 +19,7 @@ class BoxTree {
 
   /// The indices of the boxes that touch `box`, and perhaps of some within rounding of it.
   void find(const Box& box, std::vector<int>& found) const;
-  /// The first of those that is `wanted`, or -1.
+  /// The first such box for which `wanted` holds, or -1.
   [[nodiscard]] int find_if(const Box& box, const std::function<bool(int)>& wanted) const;
 
  private:

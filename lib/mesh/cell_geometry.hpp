@@ -6,6 +6,7 @@
 #include "mesh/point.hpp"
 #include "mesh/reference_cell.hpp"
 
+// The isoparametric map from a reference cell onto one cell.
 namespace terrace {
 
 class LagrangeBasis;
@@ -26,7 +27,7 @@ class CellGeometry {
   [[nodiscard]] std::span<const Point> nodes() const { return {nodes_.data(), node_count_}; }
   [[nodiscard]] const Point& vertex(int i) const { return nodes_[i]; }
   [[nodiscard]] GlobalIndex vertex_number(int i) const { return vertex_numbers_[i]; }
-  /// Its place among the cells of the MeshData that gave it, or -1.
+  /// The cell's index in the MeshData that it came from, or -1.
   [[nodiscard]] int index() const { return index_; }
   /// Whether the other has the same nodes and vertex numbers, in the same order.
   [[nodiscard]] bool coincides_with(const CellGeometry& other) const {
@@ -35,7 +36,7 @@ class CellGeometry {
   /// Whether the map is affine up to round-off.
   [[nodiscard]] bool affine() const { return affine_; }
 
-  /// The map is the sum of these times the nodes.
+  /// The basis of the map, which is the sum of each of these functions times its node.
   [[nodiscard]] const LagrangeBasis& shape_functions() const;
   [[nodiscard]] Point map(const Point& reference_point) const;
   [[nodiscard]] Jacobian jacobian(const Point& reference_point) const;

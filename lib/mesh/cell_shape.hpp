@@ -3,7 +3,7 @@
 #include "mesh/box_tree.hpp"
 #include "mesh/cell_geometry.hpp"
 
-// Where a cell lies, and where a point lies in it.
+// Point location in one cell: its bounding box, the inverse of its map, and tests for containment.
 namespace terrace {
 
 /// A box that contains the cell, curved or not.
@@ -16,8 +16,8 @@ namespace terrace {
 /// cell there may be none; the map's linearisation at the centre then stands in.
 [[nodiscard]] Point pull_back(const CellGeometry& cell, const Point& point);
 
-/// The factor by which the reference cell must grow about its centre to contain the point: zero at
-/// the centre, and one on the boundary.
+/// The gauge (Minkowski functional) of the reference cell: the factor by which it must grow about
+/// its centre to contain the point. It is zero at the centre, and one on the boundary.
 [[nodiscard]] double gauge(CellType cell, const Point& reference_point);
 
 /// An affine cell that contains a given one, and so rules out most points without Newton's method.

@@ -7,10 +7,12 @@
 
 #include "mesh/four.hpp"
 
+// Clipping a simplex against half-spaces, which is the inner loop of intersecting two meshes.
 namespace terrace {
 
-/// A vertex with its heights above some planes. A plane is thus fixed by the simplex's own
-/// vertices, and cuts at the same place in any order, even if it all but contains a facet.
+/// A vertex with its signed heights above the clipping planes. The heights are found once, at the
+/// simplex's own vertices, and interpolated from then on. So a plane cuts at the same place
+/// whatever the order of the cuts, even if it nearly contains a facet.
 template <int planes>
 struct ClipVertex {
   Four position;

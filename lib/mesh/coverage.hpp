@@ -4,7 +4,8 @@
 
 #include "mesh/nearby_cells.hpp"
 
-// How far a source mesh, given by its nearby cells, covers a target mesh. All is collective.
+// How much of a target mesh a source mesh covers, and which source cell serves as the host of each
+// target vertex. Every function is collective.
 namespace terrace {
 
 /// The measure of the target outside the source.
@@ -18,9 +19,10 @@ void require_overlap(NearbyCells& cells, const MeshData& source, const MeshData&
 /// For each target vertex, a source cell that contains it, or else -1.
 [[nodiscard]] std::vector<int> locate_vertices(NearbyCells& cells, const MeshData& target);
 
-/// Gives each vertex at -1 a host: the nearest of the source cells that meet its own cells, or else
-/// of its neighbours' hosts. Hosts thus spread through the target's cells alone, and never across a
-/// cavity or a slit. Throws InputError if a connected part of the target meets no source cell.
+/// Gives a host to each vertex that has none (-1), since it lies outside the source. The host is
+/// the nearest source cell that meets one of the vertex's cells, or else the nearest host of its
+/// neighbours. Hosts thus spread through the target's cells alone, and never across a cavity or a
+/// slit. Throws InputError if a connected part of the target meets no source cell.
 void spread_hosts(NearbyCells& cells, const MeshData& target, std::vector<int>& hosts);
 
 }  // namespace terrace

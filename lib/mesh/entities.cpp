@@ -8,7 +8,8 @@ namespace {
 
 using Key = Entities::Key;
 
-/// The entities at a vertex lie in several chains, since some twenty faces would make a long one.
+/// Entities are found in a hash table with this many chains for each vertex, since the twenty or so
+/// faces at a vertex would make a single chain long.
 constexpr std::size_t chains_a_vertex = 8;
 
 std::size_t chain_of(const Key& key) {
@@ -27,16 +28,16 @@ inline Key descending(Key key) {
   return key;
 }
 
-struct Announcement {
+struct EntityCopy {
   std::array<GlobalIndex, 4> key;
   int rank;
   int entity;
 };
 
-/// Tells every announcer of the others that announced the same key.
-std::vector<Entities::Link> introduce(MPI_Comm comm, ByRank<Announcement> outgoing) {
-  std::vector<Announcement> all = joined(exchange(comm, std::move(outgoing)));
-  std::ranges::sort(all, {}, &Announcement::key);
+/// The rendezvous: all copies of an entity are sent to one rank, which tells each of the others.
+std::vector<Entities::Link> match_copies(MPI_Comm comm, ByRank<EntityCopy> outgoing) {
+  std::vector<EntityCopy> all = joined(exchange(comm, std::move(outgoing)));
+  std::ranges::sort(all, {}, &EntityCopy::key);
   ByRank<Entities::Link> replies(rank_count(comm));
   for (std::size_t first = 0, last = 0; first < all.size(); first = last) {
     while (last < all.size() && all[last].key == all[first].key) ++last;
@@ -107,23 +108,23 @@ int Entities::find(Key vertices) const {
   return chain_heads_.empty() ? key[0] : find_sorted(key);
 }
 
-// Only an entity whose vertices are all shared can have copies. It is announced to a rank that its
-// global vertex numbers determine, where the copies meet.
+// Only an entity whose vertices are all shared can have copies. Its global vertex numbers choose
+// the rank on which the copies meet.
 void Entities::link(const MeshData& mesh, int dimension) {
   const int self = rank_of(comm_);
-  ByRank<Announcement> outgoing(rank_count(comm_));
+  ByRank<EntityCopy> outgoing(rank_count(comm_));
   for (int entity = 0; entity < size_; ++entity) {
     const Key key = dimension == 0 ? Key{entity, -1, -1, -1} : chains_[entity].key;
     if (std::ranges::any_of(key, [&](int v) { return v >= 0 && mesh.vertex_shared[v] == 0; })) {
       continue;
     }
-    Announcement letter{{}, self, entity};
-    std::ranges::transform(key, letter.key.begin(),
+    EntityCopy copy{{}, self, entity};
+    std::ranges::transform(key, copy.key.begin(),
                            [&](int v) { return v < 0 ? -1 : mesh.vertex_numbers[v]; });
-    std::ranges::sort(letter.key, std::greater<>());
-    outgoing[letter.key[0] % outgoing.size()].push_back(letter);
+    std::ranges::sort(copy.key, std::greater<>());
+    outgoing[copy.key[0] % outgoing.size()].push_back(copy);
   }
-  links_ = introduce(comm_, std::move(outgoing));
+  links_ = match_copies(comm_, std::move(outgoing));
   for (const Link& link : links_) {
     if (link.rank < self) owned_[link.entity] = 0;
   }

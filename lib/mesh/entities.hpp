@@ -8,6 +8,8 @@
 #include "core/parallel.hpp"
 #include "mesh/mesh_data.hpp"
 
+// The numbering of a mesh's vertices, edges and faces, and the matching of their copies across
+// ranks.
 namespace terrace {
 
 /// The vertices, edges, faces or cells of this rank's cells, and their copies on other ranks.
@@ -27,7 +29,7 @@ class Entities {
   Entities(const MeshData& mesh, int dimension);
 
   [[nodiscard]] int size() const { return size_; }
-  /// The entity with this index in a cell's reference cell.
+  /// The number on this rank of the entity that is the cell's `local`-th of this dimension.
   [[nodiscard]] int of(int cell, int local) const {
     return of_cells_[static_cast<std::size_t>(cell) * stride_ + local];
   }
@@ -39,15 +41,15 @@ class Entities {
   /// The edge or face with these local vertices, in any order and padded with -1; or else -1.
   [[nodiscard]] int find(Key vertices) const;
 
-  /// Folds the values of each entity's copies into its own, as value = fold(value, other), so that
-  /// a commutative fold leaves all copies equal. Collective.
+  /// Reduces over the copies of each entity on all ranks, by value = fold(value, other). A
+  /// commutative fold leaves all copies equal. Collective.
   template <class T, class Fold>
   void combine(std::vector<T>& values, Fold fold) const {
-    struct Letter {
+    struct Message {
       int entity;
       T value;
     };
-    ByRank<Letter> outgoing(rank_count(comm_));
+    ByRank<Message> outgoing(rank_count(comm_));
     for (const Link& link : links_) {
       outgoing[link.rank].push_back({link.remote_entity, values[link.entity]});
     }

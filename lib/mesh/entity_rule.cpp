@@ -21,8 +21,9 @@ std::vector<Point> lattice(int dimension, int m) {
   return origins;
 }
 
-/// Freudenthal's parts of the simplex of side m. In the coordinates s_d = x_d + x_(d+1) + ... they
-/// are the Kuhn simplices of the unit cubes on which s descends.
+/// Freudenthal's subdivision ("Simplizialzerlegungen von beschraenkter Flachheit") of the simplex
+/// of side m. In the coordinates s_d = x_d + x_(d+1) + ... its parts are the Kuhn simplices of the
+/// unit cubes on which s descends.
 std::vector<AffineMap> simplex_parts(int dimension, int m) {
   const auto unsheared = [](const Point& s) { return Point{s[0] - s[1], s[1] - s[2], s[2]}; };
   std::vector<AffineMap> parts;

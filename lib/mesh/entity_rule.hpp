@@ -3,11 +3,12 @@
 #include "mesh/cell_geometry.hpp"
 #include "mesh/quadrature.hpp"
 
+// Quadrature on one vertex, edge, face or the interior of a cell, and composite rules.
 namespace terrace {
 
 using Site = ReferenceCell::Site;
 
-/// The cell itself, among its entities.
+/// The site of the cell's interior, which is its one entity of full dimension.
 [[nodiscard]] inline Site interior(const CellGeometry& cell) {
   return {cell.reference().dimension, 0};
 }

@@ -8,6 +8,9 @@
 
 #include "mesh/mesh_data.hpp"
 
+// The refinement history of an adaptive mesh. Regular (red) refinement is closed by irregular
+// (green) cells: Bank, Sherman and Weiser, "Some refinement algorithms and data structures for
+// regular local mesh refinement", and Bey, "Tetrahedral grid refinement".
 namespace terrace {
 
 /// The red cells of an adaptive mesh: what is left when green cells give way to their parents.
@@ -43,7 +46,7 @@ struct Forest {
   };
 
   Mesh root;
-  /// In the order of the adaptive mesh's own.
+  /// These have the same indices as the vertices of the adaptive mesh.
   std::vector<Vertex> vertices;
   std::vector<Leaf> leaves;
   /// The mesh's cells of leaf i are first_cells[i] to first_cells[i + 1].
@@ -62,7 +65,8 @@ struct Forest {
   [[nodiscard]] AffineMap placement(const Leaf& leaf, std::span<const int> sites) const;
 };
 
-/// That of a mesh from refine(); any other simplicial mesh is the root of a new one.
+/// The forest of a mesh that refine() made. Any other simplicial mesh becomes the root of a new
+/// one.
 [[nodiscard]] std::shared_ptr<const Forest> forest_of(const Mesh& mesh);
 
 /// Evens out the cells if some rank has too many, and drops unused vertices. Leaves keep their

@@ -2,6 +2,7 @@
 
 #include <cstring>
 
+// Four doubles as a small SIMD vector, for the geometry of simplices.
 namespace terrace {
 
 /// Two numbers in one of the vector registers that every processor has.

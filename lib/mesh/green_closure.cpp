@@ -38,7 +38,7 @@ class Inheritance {
   [[nodiscard]] std::span<const Membership> memberships(Forest::Address root) const {
     return of_cell(memberships_[root.rank], root.index);
   }
-  /// Of a curved mesh.
+  /// The geometry of a root cell, which is fetched only if the mesh is curved.
   [[nodiscard]] const CellGeometry& shape(Forest::Address root) const {
     const std::vector<int>& cells = wanted_[root.rank];
     return shapes_[root.rank][std::ranges::lower_bound(cells, root.index) - cells.begin()];

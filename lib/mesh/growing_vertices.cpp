@@ -62,11 +62,11 @@ void GrowingVertices::share_midpoints() {
 }
 
 void GrowingVertices::share_depths() {
-  struct Letter {
+  struct Message {
     GlobalIndex number;
     int depth;
   };
-  ByRank<Letter> outgoing(rank_count(comm_));
+  ByRank<Message> outgoing(rank_count(comm_));
   for (const auto& [vertex, ranks] : sharers_) {
     if (!touched(vertex)) continue;
     for (const int rank : ranks)

@@ -6,6 +6,7 @@
 
 #include "mesh/forest.hpp"
 
+// The vertices that red-green refinement adds, kept consistent across ranks.
 namespace terrace {
 
 /// The vertices of a forest while it grows. A rank that has both ends of an edge learns when any
@@ -29,7 +30,8 @@ class GrowingVertices {
   /// Collective.
   void share_midpoints();
 
-  /// The largest depth of the leaves that have the vertex at one of their sites.
+  /// The largest depth of the leaves that have the vertex as a corner or as the midpoint of an
+  /// edge. A leaf's depth counts two for each red refinement, and one for a green one.
   [[nodiscard]] int depth(int vertex) const { return states_[vertex].depth; }
   void deepen(int vertex, int depth) {
     if (depth <= states_[vertex].depth) return;

@@ -5,6 +5,8 @@
 #include "mesh/entity_rule.hpp"
 #include "mesh/nearby_cells.hpp"
 
+// The exact intersection of one cell with the cells of another mesh, which gives quadrature rules
+// for transfers between unrelated meshes.
 namespace terrace {
 
 /// A segment, triangle or tetrahedron; the caller knows which.
@@ -27,7 +29,8 @@ class Intersection {
   /// Returns false, with no parts, if a cell is curved or has a warped face.
   [[nodiscard]] bool compute(const CellGeometry& cell, Site site);
   [[nodiscard]] std::span<const Part> parts() const { return parts_; }
-  /// Their vertices count from the cell's first, so as to keep their digits.
+  /// The simplices that fill a part. Their vertices are relative to the cell's first vertex, which
+  /// keeps their digits far from the origin.
   [[nodiscard]] std::span<const Simplex> simplices(const Part& part) const {
     return std::span(simplices_).subspan(part.first, part.count);
   }
@@ -37,7 +40,7 @@ class Intersection {
   /// Whether the other mesh's boundary may pass through the cell. It is far cheaper than compute().
   [[nodiscard]] bool may_cross_boundary(const CellGeometry& cell);
 
-  /// The parts along an edge for a composite rule, after compute() has returned false.
+  /// After compute() has returned false: into how many parts a composite rule should cut each edge.
   [[nodiscard]] int suitable_subdivisions(const CellGeometry& cell) const;
 
  private:

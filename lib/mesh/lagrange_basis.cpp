@@ -34,8 +34,8 @@ void evaluate_pyramid(const Point& point, std::span<double> values, std::span<Po
                     gradients.begin());
 }
 
-/// On a quadrilateral or a hexahedron, whose map this is. The exponents are of x, 1 - x, y and so
-/// on.
+/// The fast path for degree 1 on a quadrilateral or a hexahedron, which the maps of such cells use.
+/// The exponents belong to x, 1 - x, y and so on.
 template <int dimension>
 void evaluate_multilinear(std::span<const int> exponents, const Point& point,
                           std::span<double> values, std::span<Point> gradients) {

@@ -5,6 +5,7 @@
 
 #include "mesh/reference_cell.hpp"
 
+// Lagrange polynomials on the reference cells.
 namespace terrace {
 
 /// The nodal basis of degree k at equispaced nodes of a reference cell. It shapes the cells as

@@ -9,6 +9,7 @@
 #include "mesh/cell_geometry.hpp"
 #include "terrace/mesh.hpp"
 
+// What a Mesh holds on one rank: cells, vertices, groups, and the link to the mesh that it refines.
 namespace terrace {
 
 /// A facet, as one of the cells beside it sees it.
@@ -63,7 +64,8 @@ struct MeshData {
   std::vector<CellType> cell_types;
   int vertex_stride = 0;
   std::vector<int> cell_vertices;
-  /// Of a curved mesh: each cell's nodes after its vertices.
+  /// If the mesh is curved, each cell has this many places in `second_order_nodes`, for the nodes
+  /// that follow its vertices.
   int node_stride = 0;
   std::vector<Point> second_order_nodes;
   /// Each cell's index in the arrays that it came from; empty for a refined mesh.
@@ -72,7 +74,7 @@ struct MeshData {
   std::vector<CellFacet> boundary;
   std::vector<Group> groups;
   std::optional<Nesting> nesting;
-  /// Of a locally refined mesh.
+  /// The refinement history; null unless the mesh was refined locally.
   std::shared_ptr<const Forest> forest;
 
   [[nodiscard]] int cell_count() const { return static_cast<int>(cell_types.size()); }

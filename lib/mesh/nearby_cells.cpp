@@ -3,7 +3,8 @@
 namespace terrace {
 namespace {
 
-/// Boxes that together cover a rank's cells: one for those that begin in each bin of a grid.
+/// Boxes that together cover this rank's cells. The cells are sorted into the bins of a grid by
+/// their first vertices, and each bin gets one box.
 std::vector<Box> outline(const MeshData& mesh, int bins_a_side, double margin) {
   const Box bounds = bounding_box(mesh.vertices);
   std::vector<Box> boxes(static_cast<std::size_t>(std::pow(bins_a_side, mesh.dimension)));

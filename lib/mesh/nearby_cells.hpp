@@ -7,6 +7,7 @@
 #include "mesh/cell_shape.hpp"
 #include "mesh/mesh_data.hpp"
 
+// Parallel search between two meshes that are partitioned differently.
 namespace terrace {
 
 /// Copies of the cells of a source mesh that may meet this rank's part of a target mesh, however
@@ -26,7 +27,8 @@ class NearbyCells {
   /// A bit for each of the cell's facets that lies on the source's boundary.
   [[nodiscard]] unsigned boundary_facets(int cell) const { return boundary_facets_[cell]; }
 
-  /// The cells that can be found come first. Fetched ones follow, and may repeat them.
+  /// The number of cells in the search tree, which come first. Those from fetch() follow, and may
+  /// repeat them.
   [[nodiscard]] int findable_count() const { return findable_count_; }
   /// The cells whose boxes touch this one.
   void find(const Box& box, std::vector<int>& found) const { tree_.find(box, found); }

@@ -136,7 +136,7 @@ class Migration {
   const MeshData& mesh_;
   std::span<const int> destinations_;
   ByRank<int> cells_;
-  std::vector<int> positions_;    // of each cell in its letter
+  std::vector<int> positions_;    // of each cell in the message to its new rank
   std::vector<int> first_cells_;  // of each sender's cells in the target
   std::unordered_map<GlobalIndex, int> known_;
 };

@@ -5,6 +5,8 @@
 
 #include "mesh/mesh_data.hpp"
 
+// Partitioning a mesh, and moving its cells between ranks. METIS is Karypis and Kumar, "A fast and
+// high quality multilevel scheme for partitioning irregular graphs".
 namespace terrace {
 
 /// For each cell of a mesh on one rank, its part: METIS balances the cells and cuts few facets.
@@ -13,9 +15,10 @@ namespace terrace {
 /// The same mesh, with each cell moved to the given rank. It forgets its parent. Collective.
 [[nodiscard]] MeshData migrate(const MeshData& mesh, std::span<const int> destinations);
 
-/// Children stay with their parents, so a few coarse cells may not divide evenly among the ranks.
-/// If so, this refines the mesh until they do and deals them out anew, forgetting the coarser
-/// meshes; it takes what it used from `refinements`, and leaves at least one. Collective.
+/// Refinement leaves children on their parent's rank, so a mesh of few cells may leave the ranks
+/// unevenly loaded. If so, this refines it until it divides evenly, and redistributes it, which
+/// forgets the coarser meshes. It subtracts the refinements that it made from `refinements`, and
+/// leaves at least one. Collective.
 [[nodiscard]] Mesh balanced_for_refinement(Mesh mesh, int& refinements);
 
 }  // namespace terrace

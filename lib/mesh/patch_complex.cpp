@@ -115,23 +115,23 @@ PatchComplex::PatchComplex(const Patches& patches)
 }
 
 Patch PatchComplex::extended_star(int cell, CornerSet corners) const {
-  std::array<int, 4> hubs{};
+  std::array<int, 4> centre{};
   int count = 0;
   for (int i = 0; i <= mesh_.dimension; ++i) {
-    if ((corners >> i & 1) != 0) hubs[count++] = mesh_.vertices_of(cell)[i];
+    if ((corners >> i & 1) != 0) centre[count++] = mesh_.vertices_of(cell)[i];
   }
   Patch patch;
-  for (int hub = 0; hub < count; ++hub) {
-    for (const int other : patches_.star(hubs[hub])) {
+  for (int star = 0; star < count; ++star) {
+    for (const int other : patches_.star(centre[star])) {
       Patch::Member member{other, 0, 0};
       const std::span<const int> vertices = mesh_.vertices_of(other);
       for (int i = 0; i < vertices.size(); ++i) {
         for (int h = 0; h < count; ++h) {
-          member.centre |= vertices[i] == hubs[h] ? 1U << i : 0;
-          member.hubs |= vertices[i] == hubs[h] ? 1U << h : 0;
+          member.centre |= vertices[i] == centre[h] ? 1U << i : 0;
+          member.stars |= vertices[i] == centre[h] ? 1U << h : 0;
         }
       }
-      if (std::countr_zero(member.hubs) == hub) patch.members.push_back(member);
+      if (std::countr_zero(member.stars) == star) patch.members.push_back(member);
     }
   }
   std::ranges::sort(patch.members, {}, [&](const Patch::Member& member) {

@@ -6,14 +6,17 @@
 #include "mesh/patches.hpp"
 #include "mesh/simplex.hpp"
 
+// The stars of the vertices, edges and faces of a simplicial mesh, on which the cochain projections
+// solve their local problems.
 namespace terrace {
 
-/// The cells around a simplex f. On every rank they come in one order, which sweeps across them.
+/// The cells around a simplex f, the centre of the patch. They are sorted along a fixed direction
+/// in space, which is the same on every rank and keeps the patch's matrices banded.
 struct Patch {
   struct Member {
     int cell;
     CornerSet centre;  ///< Its corners that are vertices of f.
-    CornerSet hubs;    ///< The same, counted among the vertices of f.
+    CornerSet stars;   ///< The vertices of f in whose stars it lies, by their order in f.
   };
   std::vector<Member> members;
 
@@ -27,16 +30,17 @@ class PatchComplex {
   explicit PatchComplex(const Patches& patches);
 
   [[nodiscard]] const MeshData& mesh() const { return mesh_; }
-  /// Of the cell's map.
+  /// The determinant of the Jacobian of the cell's map.
   [[nodiscard]] double determinant(int cell) const { return determinants_[cell]; }
-  /// An index below entity_count(), across all dimensions.
+  /// The number of the cell's entity with these corners. Entities of all dimensions are numbered
+  /// together, below entity_count().
   [[nodiscard]] int entity(int cell, CornerSet corners) const { return entities_[cell][corners]; }
   [[nodiscard]] int entity_count() const { return static_cast<int>(on_boundary_.size()); }
   [[nodiscard]] bool on_boundary(int entity) const { return on_boundary_[entity] != 0; }
 
   /// The cells that contain an entity of one of this rank's own cells.
   [[nodiscard]] Patch star(int cell, CornerSet corners) const;
-  /// The cells that share a vertex with it.
+  /// The cells that share a vertex with such an entity.
   [[nodiscard]] Patch extended_star(int cell, CornerSet corners) const;
 
   /// Whether the patch fails to be contractible because it encloses a hole of the domain.

@@ -6,9 +6,10 @@
 #include "core/parallel.hpp"
 #include "mesh/mesh_data.hpp"
 
+// Vertex patches: one layer of ghost cells makes those of all this rank's vertices complete.
 namespace terrace {
 
-/// A list for each of 0, 1, 2, ..., in one array.
+/// A list of lists in compressed form: list i runs from starts[i] to starts[i + 1].
 template <class T>
 struct Lists {
   std::vector<T> items;
@@ -35,7 +36,8 @@ class Patches {
   /// The cells at one of this rank's own vertices.
   [[nodiscard]] std::span<const int> star(int vertex) const { return stars_[vertex]; }
 
-  /// From a list for each own cell, one for each ghost too. Collective.
+  /// Given a list for each of this rank's cells, appends those of the ghost cells from their
+  /// owners. Collective.
   template <class T>
   void extend(Lists<T>& lists) const {
     ByRank<T> items(exported_.size());

@@ -8,6 +8,7 @@
 
 #include "terrace/base.hpp"
 
+// Points, 3 by 3 matrices, affine maps and boxes in space.
 namespace terrace {
 
 inline Point operator+(const Point& a, const Point& b) {
@@ -70,6 +71,7 @@ struct Box {
   void add(const Point& point) { add({point, point}); }
 };
 
+/// The smallest box that holds the points.
 [[nodiscard]] Box bounding_box(std::span<const Point> points);
 
 /// The indices of the points along a space-filling (Morton) curve, so that neighbours in space are

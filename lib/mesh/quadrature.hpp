@@ -4,6 +4,7 @@
 
 #include "mesh/reference_cell.hpp"
 
+// Quadrature rules on the reference cells and their facets.
 namespace terrace {
 
 /// A rule on a reference cell. Its weights add up to the cell's measure.

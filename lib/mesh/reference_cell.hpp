@@ -6,6 +6,7 @@
 
 #include "terrace/mesh.hpp"
 
+// The reference cells: their vertices, and the numbering of their edges and faces.
 namespace terrace {
 
 constexpr int cell_type_count = 8;
@@ -26,15 +27,16 @@ struct ReferenceCell {
   int dimension;
   double measure;
   std::vector<Point> vertices;
-  /// By dimension; the cell itself is the one entity of its own.
+  /// The vertices, edges and faces by their dimension. The highest dimension holds the cell itself.
   std::array<std::vector<SubEntity>, 4> entities;
 
+  /// Names one entity of the cell: entities[dimension][entity].
   struct Site {
     int dimension;
     int entity;
   };
-  /// The entities whose centres are the nodes of a second-order cell and the vertices of the
-  /// children: vertices, edges, quadrilaterals, then a hexahedron.
+  /// The entities that carry a node of a second-order cell: vertices, edges, quadrilaterals, then a
+  /// hexahedron. Uniform refinement puts the children's vertices at the same places.
   std::vector<Site> second_order_sites;
   /// The centres of those entities.
   std::vector<Point> second_order_points;

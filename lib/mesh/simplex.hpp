@@ -7,6 +7,8 @@
 
 #include "mesh/mesh_data.hpp"
 
+// Entities and orientations of simplices. An entity is oriented by the ascending global numbers of
+// its vertices, on which all cells around it agree.
 namespace terrace {
 
 /// A set of a simplex's vertices, one bit for each, and so one of its entities.

@@ -4,6 +4,7 @@
 
 #include "mesh/mesh_data.hpp"
 
+// The patterns of uniform refinement, one for each cell type.
 namespace terrace {
 
 /// How one reference cell is cut when every edge is halved.

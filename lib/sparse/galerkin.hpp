@@ -14,7 +14,8 @@ class GalerkinProduct {
   /// L^T A P, for a matrix whose rows and columns belong to different spaces.
   GalerkinProduct(const SparseRows& left, const SparseRows& matrix, const SparseRows& prolongation);
 
-  /// With `keep_patterns`, it stores the columns that it finds, and later calls need no search.
+  /// Computes the product for the values of `matrix`. With `keep_patterns` it stores the columns
+  /// that it finds, so that later calls need no search.
   [[nodiscard]] SparseRows operator()(const SparseRows& matrix, bool keep_patterns);
   /// The local_transpose of P.
   [[nodiscard]] const SparseRows& restriction() const { return restriction_; }

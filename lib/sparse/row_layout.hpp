@@ -17,8 +17,8 @@ struct RowLayout {
   /// Collective.
   RowLayout(MPI_Comm comm, std::vector<double> row_scales);
 
-  /// Gives the rows their places, which all that follows needs. `locality` is empty, or lists the
-  /// rows so that neighbours are close.
+  /// Chooses the order of the rows; call it before any member below. `locality` is empty, or lists
+  /// the rows so that neighbours are close.
   void arrange(const SparseRows& matrix, std::span<const int> locality = {});
   [[nodiscard]] bool is_arranged() const { return place.size() == scale.size(); }
 
@@ -48,7 +48,7 @@ struct RowLayout {
   std::vector<double> scale;  ///< For each row.
   std::vector<int> place;     ///< For each row; -1 if it is left out.
   std::vector<int> order;     ///< The row at each place.
-  RowRanges places;           ///< Of all ranks.
+  RowRanges places;           ///< How many rows each rank keeps.
 };
 
 }  // namespace terrace

@@ -59,7 +59,7 @@ struct SparseRows {
     __builtin_prefetch(column.data() + end);
     __builtin_prefetch(value.data() + end);
   }
-  /// The same for a loop over some rows that has reached rows[n].
+  /// Prefetches for a loop over `rows` that has reached rows[n].
   template <class Rows>
   [[gnu::always_inline]] void prefetch_ahead(const Rows& rows, std::size_t n) const {
     constexpr std::size_t ahead = 12;
@@ -81,14 +81,15 @@ struct SparseRows {
 /// Turns global columns into local ones, and returns the ghosts.
 [[nodiscard]] std::vector<PetscInt> localise(const RowRanges& owners, std::span<PetscInt> columns);
 
-/// From arrays with global columns.
+/// Takes over compressed rows whose columns are global.
 [[nodiscard]] SparseRows sparse_rows(MPI_Comm comm, RowRanges columns, RowArrays arrays);
 
 /// False for a shell and its like, and for a matrix that has one among its parts.
 [[nodiscard]] bool stores_entries(Mat matrix);
 
-/// Tells this rank's pattern from others. PETSc's nonzero state does not: it survives a second
-/// MatSetPreallocationCOO, and any change of a MATIS or of a dense matrix's zeros.
+/// A hash of this rank's pattern, which shows whether it has changed. PETSc's nonzero state does
+/// not: it survives a second MatSetPreallocationCOO, and any change of a MATIS or of a dense
+/// matrix's zeros.
 [[nodiscard]] std::uint64_t pattern_hash(const SparseRows& rows);
 
 /// The matrix itself if it is AIJ, else a copy that is. Throws InputError if it stores no entries.

@@ -20,8 +20,8 @@ struct Inverse {
   Apply apply_transpose;
 };
 
-/// The same for a matrix that is not symmetric, by GMRES. Each rank's rows, with some overlap, are
-/// preconditioned by `factorisation`: PCILU or PCLU.
+/// Solves with an unsymmetric matrix to round-off, by GMRES with additive Schwarz. Each rank's
+/// overlapping block is preconditioned by `factorisation`: PCILU or PCLU.
 [[nodiscard]] Inverse unsymmetric_inverse_of(const Handle<Mat>& matrix, PCType factorisation);
 
 }  // namespace terrace

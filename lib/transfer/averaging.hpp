@@ -7,6 +7,7 @@
 #include "fem/ghosted_vector.hpp"
 #include "terrace/transfer.hpp"
 
+// The weights with which the cells that share an unknown average their values of it.
 namespace terrace {
 
 /// The share of each cell in each of its unknowns. The shares of an unknown add up to one.
@@ -16,7 +17,7 @@ class CellShares {
   /// Collective.
   CellShares(Space space, const TransferOptions& options);
 
-  /// Lasts until the next call.
+  /// The cell's share in each of its unknowns. The span lasts until the next call.
   [[nodiscard]] std::span<const double> of(int cell);
 
  private:
@@ -29,7 +30,8 @@ class CellShares {
   std::vector<double> shares_;
 };
 
-/// The same rows, of which no cell uses those on the boundary. Collective.
+/// The subspace of the functions that vanish on the boundary. It keeps the rows of `space`, but no
+/// cell refers to those on the boundary. Collective.
 [[nodiscard]] Space with_zero_boundary(const Space& space);
 
 }  // namespace terrace

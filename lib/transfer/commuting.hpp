@@ -9,8 +9,9 @@ namespace terrace {
 
 /// The target's moments of the source, which take its traces on vertices, edges and faces.
 [[nodiscard]] Handle<Mat> canonical_projection(const Request& request);
-/// The same after mollification, corrected to a projection (Schoeberl; Christiansen; Arnold, Falk
-/// and Winther). It needs no traces on the target's entities, and is not local.
+/// The canonical projection of the mollified source, corrected to a projection: Christiansen and
+/// Winther, "Smoothed projections in finite element exterior calculus". It needs no traces on the
+/// target's entities, and is not local.
 [[nodiscard]] Handle<Mat> smoothed_projection(const Request& request);
 /// Falk and Winther's "Local bounded cochain projections", from integrals of the source and its
 /// derivative over patches. Onto a Lagrange space it is the modified Clement projection.
@@ -35,8 +36,8 @@ using EntityMoments = std::function<void(int cell, const CellGeometry&, Site, Mo
 [[nodiscard]] Handle<Mat> moment_matrix(Source& source, const Space& moments,
                                         const FormSpace& forms, const EntityMoments& add = {});
 
-/// The target's coefficients for a map from the source to those moments, and for its transpose,
-/// which may overwrite its input.
+/// The operator that applies a map from the source to the moments, and then changes to the target's
+/// basis. The map's transpose may overwrite its input.
 [[nodiscard]] Handle<Mat> in_target_basis(const Request& request, const Space& moments,
                                           std::function<void(Vec, Vec)> apply,
                                           std::function<void(Vec, Vec)> apply_transpose);

@@ -4,6 +4,7 @@
 
 #include "mesh/nearby_cells.hpp"
 
+// Extrapolation of a source function to the parts of a target mesh that the source does not cover.
 namespace terrace {
 
 /// The value of a source function at a point, as a combination of its values within one cell.
@@ -27,9 +28,11 @@ class Continuation {
   /// Collective.
   Continuation(NearbyCells& cells, const MeshData& target, bool by_zero);
 
-  /// At a point of a target cell, seen from inside it.
+  /// The source's value at a point of a target cell. Where the source jumps, it is the limit from
+  /// inside that cell.
   [[nodiscard]] Probe at(int cell, const CellGeometry& geometry, const Point& point);
-  /// At a target vertex, seen from any of its cells. Empty if that takes a closer look.
+  /// The source's value at a target vertex, which serves all of its cells. Empty if the vertex has
+  /// no host, and at() must decide.
   [[nodiscard]] std::optional<Probe> at_vertex(int vertex) const;
 
  private:

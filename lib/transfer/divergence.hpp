@@ -2,6 +2,7 @@
 
 #include "terrace/transfer.hpp"
 
+// Keeping the divergence of a field that is transferred to a mesh which the source does not cover.
 namespace terrace {
 
 /// Beyond its mesh a source is continued without regard to its divergence, and there a commuting

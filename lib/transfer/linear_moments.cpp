@@ -47,7 +47,7 @@ class MassSum {
   }
 
  private:
-  /// Of the coordinates 0 2 and 1 3; 0 3 and 1 2; 0 1 and 2 3.
+  /// The mixed products of the coordinates, in pairs: (0 2, 1 3), (0 3, 1 2) and (0 1, 2 3).
   using Products = std::array<Two, 3>;
   static Products products_of(const Four& point) {
     const auto& [low, high] = point;
@@ -133,7 +133,8 @@ std::vector<std::array<int, 4>> facet_neighbours(const MeshData& mesh, int cells
 
 }  // namespace
 
-LinearMoments::Frame::Frame(const AffineMap& map, int dimension) : origin(map.origin) {
+LinearMoments::BarycentricMap::BarycentricMap(const AffineMap& map, int dimension)
+    : origin(map.origin) {
   const Jacobian gradients = map.jacobian.inverse_transpose();
   const auto beyond = [&](int k) { return k > dimension ? 1.0 : 0.0; };
   offsets = {1, 0, beyond(2), beyond(3)};
@@ -144,7 +145,7 @@ LinearMoments::Frame::Frame(const AffineMap& map, int dimension) : origin(map.or
 }
 
 template <int size>
-inline Block LinearMoments::Frame::at(const std::array<Point, 4>& points) const {
+inline Block LinearMoments::BarycentricMap::at(const std::array<Point, 4>& points) const {
   Block values;
   for (int j = 0; j < 4; ++j) {
     const auto [x, y, z] = points[j < size ? j : 0] - origin;
@@ -158,9 +159,9 @@ LinearMoments::LinearMoments(NearbyCells& cells)
       neighbours_(facet_neighbours(cells.mesh(), cells.findable_count())),
       queue_(neighbours_.size() + 1),
       marks_(neighbours_.size()) {
-  frames_.reserve(cells.findable_count());
+  maps_.reserve(cells.findable_count());
   for (int cell = 0; cell < cells.findable_count(); ++cell) {
-    frames_.emplace_back(simplex_map(cells.mesh(), cell), cells.mesh().dimension);
+    maps_.emplace_back(simplex_map(cells.mesh(), cell), cells.mesh().dimension);
   }
 }
 
@@ -170,7 +171,7 @@ Block LinearMoments::add(const CellGeometry& cell, Moments& moments) {
   return dimension == 2 ? add<3>(cell, moments) : add<4>(cell, moments);
 }
 
-/// Whether a cell is new and wanted is a matter of chance, so there is no branch.
+/// Written without a branch, since no processor could predict whether a cell is new and wanted.
 inline void LinearMoments::enqueue(int source, bool wanted) {
   const bool taken = wanted & (marks_[source] != turn_);
   queue_[queued_] = source;
@@ -182,7 +183,7 @@ inline void LinearMoments::enqueue(int source, bool wanted) {
 int LinearMoments::locate(const Point& point) {
   constexpr int most_steps = 8;
   for (int step = 0, source = start_; source >= 0 && step < most_steps; ++step) {
-    const Four coordinates = frames_[source].at<1>({point})[0];
+    const Four coordinates = maps_[source].at<1>({point})[0];
     int least = 0;
     for (int k = 1; k < 4; ++k) least = coordinates[k] < coordinates[least] ? k : least;
     if (coordinates[least] >= 0) return source;
@@ -217,13 +218,13 @@ void LinearMoments::add_queued(Target& target, Moments& moments) {
   const MeshData& mesh = cells_.mesh();
   for (std::size_t next = 0; next < queued_; ++next) {
     const int source = queue_[next];
-    const Block hats = frames_[source].at<size>(target.corners);
+    const Block hats = maps_[source].at<size>(target.corners);
     const Range range = Range::of<size>(hats);
     if (range.is_outside()) continue;
     std::array<Point, 4> corners;
     const int* vertices = &mesh.cell_vertices[static_cast<std::size_t>(source) * size];
     for (int j = 0; j < size; ++j) corners[j] = mesh.vertices[vertices[j]];
-    if (Range::of<size>(target.frame.at<size>(corners)).is_outside()) continue;
+    if (Range::of<size>(target.map.at<size>(corners)).is_outside()) continue;
     std::array<int, 4> sides;
     MassSum<size> piece;
     clip<size>(cell_with(hats), target.measure, {sides.data(), cutting_sides(range, sides)}, piece);

@@ -6,6 +6,9 @@
 #include "mesh/nearby_cells.hpp"
 #include "transfer/moments.hpp"
 
+// The fast path of transfers between linear elements on unrelated meshes. It finds the cells that
+// meet by an advancing front, much as Gander and Japhet, "Algorithm 932: PANG: Software for
+// nonmatching grid projections in 2D and 3D with linear complexity".
 namespace terrace {
 
 /// The mixed mass matrix of linear elements on two simplicial meshes. Products of linear functions
@@ -20,13 +23,13 @@ class LinearMoments {
   /// Adds the integrals of the source's hats against the cell's barycentric coordinates. Returns
   /// the cell's own mass matrix over the part that the source leaves uncovered.
   Block add(const CellGeometry& cell, Moments& moments);
-  /// Of the region that a mass matrix was taken over.
+  /// The measure of the region over which a mass matrix was integrated: the sum of its entries.
   [[nodiscard]] static double measure_of(const Block& mass);
 
  private:
   /// A cell's barycentric coordinates. Those beyond its dimension are one everywhere.
-  struct Frame {
-    Frame(const AffineMap& map, int dimension);
+  struct BarycentricMap {
+    BarycentricMap(const AffineMap& map, int dimension);
     /// The coordinates of each point.
     template <int size>
     [[nodiscard]] Block at(const std::array<Point, 4>& points) const;
@@ -39,7 +42,7 @@ class LinearMoments {
   /// The target cell at hand.
   struct Target {
     std::array<Point, 4> corners;
-    Frame frame;
+    BarycentricMap map;
     double measure;
     Block uncovered;
   };
@@ -55,10 +58,12 @@ class LinearMoments {
   void enqueue(int source, bool wanted);
 
   NearbyCells& cells_;
-  std::vector<Frame> frames_;
-  /// Of each cell, the one opposite each vertex, or else itself.
+  std::vector<BarycentricMap> maps_;
+  /// For each source cell, its neighbour opposite each vertex, or the cell itself where it has
+  /// none.
   std::vector<std::array<int, 4>> neighbours_;
-  /// The source cells to try for the target cell; each is marked with the number of that turn.
+  /// The source cells to try for the current target cell. A cell that has been queued for it has
+  /// `turn_` as its mark.
   std::vector<int> queue_;
   std::size_t queued_ = 0;
   std::vector<int> marks_;

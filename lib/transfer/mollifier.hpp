@@ -5,6 +5,7 @@
 
 #include "mesh/mesh_data.hpp"
 
+// The smoothing operator of the smoothed projection.
 namespace terrace {
 
 /// The maps x -> x + r(x) y of a simplicial mesh, for y in the unit ball, as a quadrature rule with

@@ -6,6 +6,8 @@
 #include "core/matrix_builder.hpp"
 #include "fem/cell_basis.hpp"
 
+// The integrals of source functions against test functions, which make up the rows of every
+// transfer.
 namespace terrace {
 
 /// Some terms of a quadrature rule on a target cell, with the source functions that live there.
@@ -37,7 +39,8 @@ class Moments {
   /// Adds the sample's part of the integrals of test_i . u. The tests are given at its points, as
   /// [(point * rows + i) * components + component].
   void add(const Sample& sample, std::span<const double> tests);
-  /// The same for the integrals of test_i : grad u.
+  /// Adds the sample's part of the integrals of test_i : grad u, with the tests laid out as for
+  /// add().
   void add_gradients(const Sample& sample, std::span<const Point> tests);
 
   /// The entries of a column, which are zero when it is first met. They last until the next call.

@@ -9,6 +9,7 @@
 // from Request::finish, or else from applied_matrix. All are collective.
 namespace terrace {
 
+/// All that an operator is given, with the steps that most of them share.
 struct Request {
   Source& source;
   const Space& target;
@@ -26,9 +27,10 @@ struct Request {
 
   /// An empty matrix of the operator's shape.
   [[nodiscard]] MatrixBuilder builder() const;
-  /// That matrix, without the entries below the drop tolerance. Collective.
+  /// Assembles the builder's matrix, without the entries below the drop tolerance. Collective.
   [[nodiscard]] Handle<Mat> finish(MatrixBuilder& builder) const;
-  /// The same for a finished matrix, unless the tolerance is at the level of round-off. Collective.
+  /// Drops those entries from an assembled matrix, unless the tolerance is at the level of
+  /// round-off. Collective.
   [[nodiscard]] Handle<Mat> filtered(Handle<Mat> matrix) const;
 };
 
@@ -59,13 +61,15 @@ using CellForms = std::function<void(int cell, const CellGeometry&, DenseMatrix&
 
 /// The target's functionals, applied to a source that is smooth enough for them.
 [[nodiscard]] Handle<Mat> interpolation(const Request& request);
-/// The same on each cell, to the source as that cell sees it, and then averaged (Schieweck, "A
-/// General Transfer Operator for Arbitrary Finite Element Spaces").
+/// Interpolates on each target cell the source as it is inside that cell, and then averages:
+/// Schieweck, "A General Transfer Operator for Arbitrary Finite Element Spaces".
 [[nodiscard]] Handle<Mat> restricted_interpolation(const Request& request);
 
-/// The value at each node of the polynomial that fits the source best on the node's cells.
+/// The value at each node of the polynomial that fits the source best on the node's cells: Clement,
+/// "Approximation by finite element functions using local regularization".
 [[nodiscard]] Handle<Mat> clement(const Request& request);
-/// The value at each node of the L2 projection on one facet or cell that contains it.
+/// The value at each node of the L2 projection on one facet or cell that contains it: Scott and
+/// Zhang, "Finite element interpolation of nonsmooth functions satisfying boundary conditions".
 [[nodiscard]] Handle<Mat> scott_zhang(const Request& request);
 
 /// The orthogonal projections in L2, in L2 with a weight on each cell (Bramble and Xu, "Some

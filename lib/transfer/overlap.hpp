@@ -10,6 +10,7 @@
 #include "terrace/transfer.hpp"
 #include "transfer/moments.hpp"
 
+// Quadrature over a target cell of functions that live on another mesh.
 namespace terrace {
 
 /// The terms of a quadrature rule on a target cell that take their values from one source cell.
@@ -52,7 +53,8 @@ class Overlap {
   /// The source's element, as it is evaluated on the cells of the pieces.
   [[nodiscard]] virtual const Element& element() const = 0;
 
-  /// A target cell that lies in a single source cell as others do.
+  /// Under uniform refinement, many target cells lie alike in their parents, and so share one local
+  /// transfer matrix. This names a cell's class, and the unknowns of its parent.
   struct Repeat {
     /// A small number, equal for cells whose pieces are affine images of each other.
     int pattern;
@@ -73,11 +75,13 @@ class Overlap {
   }
 };
 
-/// For one mesh, or two of which one is a refinement of the other; otherwise null.
+/// The overlap of a mesh with itself, or of two meshes of which one refines the other. Null for any
+/// other pair.
 [[nodiscard]] std::unique_ptr<Overlap> nested_overlap(const Space& source, const Mesh& target);
 
-/// For any two meshes. Throws InputError if they hardly overlap. The cells that it is asked about
-/// may be the target's, moved by up to `margin` times their diameters. Collective.
+/// The overlap of any two meshes, by intersecting their cells. Throws InputError if they hardly
+/// overlap. The cells that it is asked about may be the target's, moved by up to `margin` times
+/// their diameters. Collective.
 [[nodiscard]] std::unique_ptr<Overlap> unrelated_overlap(const Space& source, const Mesh& target,
                                                          const TransferOptions& options,
                                                          double margin = 0);

@@ -3,6 +3,7 @@
 #include "fem/skeleton.hpp"
 #include "terrace/space.hpp"
 
+// The L2 projection by a Chebyshev iteration over vertex patches.
 namespace terrace {
 
 /// Solves with the mass matrix of a Lagrange space on straight simplices by the vertex-patch

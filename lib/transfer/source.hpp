@@ -6,6 +6,7 @@
 
 #include "transfer/overlap.hpp"
 
+// The input of a transfer operator: a finite element space, or a single function.
 namespace terrace {
 
 /// What an operator acts on, as the cells of the target see it: all basis functions of a space at
@@ -45,7 +46,7 @@ class Source {
   virtual void mass_and_moments(int cell, const CellGeometry& geometry, DenseMatrix& mass,
                                 Moments& moments);
 
-  /// The short cuts of Overlap, where they hold for the two elements.
+  /// These pass on the fast paths of Overlap, if the two elements allow them.
   [[nodiscard]] virtual std::optional<Overlap::Repeat> repeat(int /*cell*/) { return std::nullopt; }
   [[nodiscard]] virtual bool add_vertex_value(int /*vertex*/, Moments& /*moments*/) {
     return false;

@@ -204,7 +204,7 @@ class UnrelatedOverlap : public Overlap {
     }
   }
 
-  /// The same on a box in an affine cell's reference cell.
+  /// Sets offsets_ and weights_ to a rule on a box in an affine cell's reference cell.
   void fill_box(const Box& box, const CellGeometry& cell, int degree) {
     const Quadrature& rule = quadrature(cell.type(), degree);
     AffineMap map{cell.jacobian({}) * box.low, cell.jacobian({})};

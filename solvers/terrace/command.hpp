@@ -5,6 +5,7 @@
 #include "options.hpp"
 #include "report.hpp"
 
+// The commands of the terrace program. Each has a name, options, and a function that runs it.
 namespace terrace::program {
 
 struct Command {
@@ -13,7 +14,7 @@ struct Command {
   std::string_view summary;
   /// Options to follow "terrace NAME". It must run as it stands, if it needs no file.
   std::string_view example;
-  /// Its own; every command also has -json.
+  /// The command's own options; every command also has -json.
   OptionList options;
   /// Collective. Throws InputError for bad input.
   Report (*run)(const Options& options);
@@ -31,7 +32,7 @@ Command solve_command();
 Command stokes_command();
 Command mesh_command();
 
-/// The list of commands.
+/// Prints the list of commands.
 void print_overview();
 /// Throws InputError, with the nearest name, if there is no such command.
 [[nodiscard]] const Command& find_command(std::string_view name);

@@ -34,7 +34,7 @@ namespace terrace::program {
 
 /// The option's path, if it is given. Throws InputError now if it cannot be written later.
 [[nodiscard]] std::optional<std::string> output_path(const Options& options, std::string_view name);
-/// The same for -output, which must not name a format other than VTU.
+/// The path of -output, checked as by output_path(). It must not name a format other than VTU.
 [[nodiscard]] std::optional<std::string> vtu_path(const Options& options);
 
 }  // namespace terrace::program

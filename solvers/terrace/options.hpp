@@ -8,6 +8,8 @@
 
 #include "terrace/poisson.hpp"
 
+// The program's own options: how a command declares them, and how their values are read and
+// checked.
 namespace terrace::program {
 
 struct Option {

@@ -4,6 +4,7 @@
 #include <string>
 #include <vector>
 
+// Reading the files that -options_file names.
 namespace terrace::program {
 
 /// The words with each "-options_file FILE" replaced by those of the file. PETSc's own reader

@@ -5,6 +5,7 @@
 #include <string>
 #include <thread>
 
+// The line that shows the progress of a long run.
 namespace terrace::program {
 
 /// While it lives, shows the library's current step and the time on one line of the terminal.

@@ -7,6 +7,7 @@
 
 #include "terrace/space.hpp"
 
+// The result of a command, and its printing as a table or as JSON.
 namespace terrace::program {
 
 /// What a command found: named values in order, shown as a table or as JSON. Every rank makes it,
@@ -44,7 +45,7 @@ struct Report::Entry {
   Value value;
 };
 
-/// On rank 0's standard output, at once. Collective.
+/// Prints on rank 0's standard output, and flushes it. Collective.
 void print(const std::string& text);
 
 }  // namespace terrace::program

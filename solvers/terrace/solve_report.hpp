@@ -4,6 +4,7 @@
 #include "terrace/problem.hpp"
 #include "terrace/solve.hpp"
 
+// What the commands that solve a linear system have in common.
 namespace terrace::program {
 
 /// The keys that every solving command has, with a failure if the solve did not converge.

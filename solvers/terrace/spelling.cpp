@@ -28,7 +28,8 @@ constexpr std::array exit_words{
     "-mpidump", "-nox", "-x_virtual"};
 // clang-format on
 
-/// The fewest insertions, deletions, changes and exchanges of neighbours between two words.
+/// The Damerau-Levenshtein distance: the fewest insertions, deletions, changes and exchanges of
+/// neighbours between two words.
 std::size_t edit_distance(std::string_view a, std::string_view b) {
   std::vector<std::vector<std::size_t>> cost(a.size() + 1, std::vector<std::size_t>(b.size() + 1));
   std::iota(cost[0].begin(), cost[0].end(), 0);

@@ -6,6 +6,7 @@
 
 #include "options.hpp"
 
+// Catching misspelt commands and options, and suggesting the right ones.
 namespace terrace::program {
 
 [[nodiscard]] std::string lower_case(std::string_view word);
