@@ -8,13 +8,16 @@
 
 namespace terrace {
 
-/// -div(k grad u) = f. On each connected part of the mesh with no Dirichlet data, u has mean zero.
+/// -div(k grad u) + c u = f. On each connected part of the mesh with neither Dirichlet data nor a
+/// reaction, u has mean zero.
 struct PoissonProblem {
   Function source = 1.0;
   Coefficient coefficient;
   BoundaryConditions boundary;
   /// By default the linear Lagrange element.
   std::optional<Element> element;
+  /// c, which is zero or more.
+  Coefficient reaction{0.0};
 };
 
 /// The linear system of a Poisson problem for its free unknowns. Its matrix carries the multigrid

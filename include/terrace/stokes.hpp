@@ -9,9 +9,9 @@
 
 namespace terrace {
 
-/// -div(nu grad u) + grad p = f and div u = 0. The source and the boundary data have a component
-/// for each dimension, or are the constant 0. On each connected part of the mesh without Neumann
-/// data, p has mean zero.
+/// -div(nu grad u) + c u + grad p = f and div u = 0. The source and the boundary data have a
+/// component for each dimension, or are the constant 0. On each connected part of the mesh without
+/// Neumann data, p has mean zero.
 struct StokesProblem {
   Function source = 0.0;
   Coefficient viscosity;
@@ -21,6 +21,8 @@ struct StokesProblem {
   /// By default the quadratic Lagrange element, and the velocity's usual partner.
   std::optional<Element> velocity_element;
   std::optional<Element> pressure_element;
+  /// c, which is zero or more.
+  Coefficient reaction{0.0};
 };
 
 struct Flow {

@@ -109,8 +109,10 @@ class CellFlux {
   std::vector<double> coefficient_;
 };
 
-/// With h the diameter over the degree, a cell has h^2 / k |f + div(k grad u)|^2, and a facet
-/// h / (k_1 + k_2) |jump of the normal flux|^2, which stays sharp where k jumps.
+/// With h the diameter over the degree, a cell has h^2 / k |f + div(k grad u) - c u|^2, and a facet
+/// h / (k_1 + k_2) |jump of the normal flux|^2, which stays sharp where k jumps. To stay so for a
+/// large c, h is at most sqrt(k / c): see Verfuerth, "Robust a posteriori error estimators for a
+/// singularly perturbed reaction-diffusion equation".
 class ResidualEstimator {
  public:
   ResidualEstimator(const Space& space, const PoissonProblem& problem)
@@ -118,14 +120,20 @@ class ResidualEstimator {
         mesh_(space.mesh().data()),
         source_(problem.source),
         coefficient_(space.mesh(), {Integrand::gradients, problem.coefficient}),
+        reaction_(space.mesh(),
+                  {Integrand::values, problem.reaction, "reaction", Sign::non_negative}),
+        reacts_(!vanishes({Integrand::values, problem.reaction})),
         conditions_(facet_conditions(space.mesh(), problem.boundary)),
         degree_(space.element().family().degree),
-        rule_(quadrature(mesh_.types.front(), 2 * degree_ - (source_.constant() ? 2 : 0))),
+        rule_(quadrature(mesh_.types.front(),
+                         2 * degree_ - (source_.constant() && !reacts_ ? 2 : 0))),
         flux_(space.element(), mesh_.types.front(), flux_degree(), rule_),
         facets_(mesh_, mesh_.dimension - 1),
         jumps_(flux_.facet_rule().size(), std::vector<double>(facets_.size())),
         conductivities_(facets_.size()),
-        indicators_(mesh_.cell_count()) {}
+        indicators_(mesh_.cell_count()),
+        lengths_(mesh_.cell_count()),
+        basis_(space.element()) {}
 
   std::vector<double> run(Vec solution) && {
     const GhostedVector u(space_, solution);
@@ -141,7 +149,7 @@ class ResidualEstimator {
     }
     for (const CellFacet facet : conditions_.dirichlet_facets()) squares[facets_.of(facet)] = 0;
     for (int cell = 0; cell < mesh_.cell_count(); ++cell) {
-      const double h = mesh_.geometry(cell).diameter() / degree_;
+      const double h = lengths_[cell];
       indicators_[cell] *= h * h;
       for (int i = 0; i <= mesh_.dimension; ++i) {
         const int f = facets_.of(cell, i);
@@ -158,11 +166,14 @@ class ResidualEstimator {
 
   void add_cell(int cell, const GhostedVector& u) {
     const CellGeometry geometry = mesh_.geometry(cell);
-    values_.clear();
-    for (const PetscInt row : space_.cell_unknowns(cell)) values_.push_back(u.value(row));
-    const double k = flux_.interpolate(geometry, coefficient_.on(cell), values_);
+    unknowns_.clear();
+    for (const PetscInt row : space_.cell_unknowns(cell)) unknowns_.push_back(u.value(row));
+    const double k = flux_.interpolate(geometry, coefficient_.on(cell), unknowns_);
     mapped_.map(geometry, rule_);
     evaluate_data(source_, 1, "source", mapped_.points, values_);
+    lengths_[cell] = geometry.diameter() / degree_;
+    if (reacts_)
+      lengths_[cell] = std::min(lengths_[cell], std::sqrt(k / subtract_reaction(cell, geometry)));
     for (int q = 0; q < rule_.size(); ++q) {
       const double residual =
           values_[q] + flux_.divergence(q, geometry.jacobian(rule_.points[q]).inverse_transpose());
@@ -181,6 +192,17 @@ class ResidualEstimator {
     }
   }
 
+  /// Takes c u from the source's values, and returns the least c.
+  double subtract_reaction(int cell, const CellGeometry& geometry) {
+    reaction_.evaluate(reaction_.choice(cell), mapped_.points, rates_);
+    basis_.evaluate(geometry, rule_.points);
+    for (int q = 0; q < rule_.size(); ++q) {
+      values_[q] -= rates_[q] * std::inner_product(unknowns_.begin(), unknowns_.end(),
+                                                   basis_.values(q).begin(), 0.0);
+    }
+    return std::abs(std::ranges::min(rates_));
+  }
+
   void subtract(const FacetData& neumann) {
     for (const CellFacet facet : neumann.facets) {
       const CellGeometry geometry = mesh_.geometry(facet.cell);
@@ -197,6 +219,8 @@ class ResidualEstimator {
   const MeshData& mesh_;
   const Function& source_;
   CellFunctions coefficient_;
+  CellFunctions reaction_;
+  bool reacts_;
   FacetConditions conditions_;
   int degree_;
   const Quadrature& rule_;
@@ -205,8 +229,10 @@ class ResidualEstimator {
   std::vector<std::vector<double>> jumps_;  // at each point of each facet, times root of its weight
   std::vector<double> conductivities_;      // of each facet's cells together
   std::vector<double> indicators_;
+  std::vector<double> lengths_;  // h
+  CellBasis basis_;
   MappedRule mapped_;
-  std::vector<double> values_;
+  std::vector<double> unknowns_, values_, rates_;
 };
 
 }  // namespace

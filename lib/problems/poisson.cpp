@@ -24,7 +24,8 @@ constexpr double largest_imbalance = 0.1;
 
 Equation poisson_equation(const PoissonProblem& problem, const Mesh& mesh) {
   return {.element = problem.element.value_or(lagrange_element(mesh, 1)),
-          .form = {{Integrand::gradients, problem.coefficient}},
+          .form = {{Integrand::gradients, problem.coefficient},
+                   {Integrand::values, problem.reaction, "reaction", Sign::non_negative}},
           .source = problem.source,
           .boundary = problem.boundary};
 }

@@ -26,7 +26,8 @@ Equation stokes_equation(const StokesProblem& problem, int dimension) {
   const Integrand viscous = problem.symmetric_gradient ? Integrand::strains : Integrand::gradients;
   return {.element = problem.velocity_element.value(),
           .components = dimension,
-          .form = {{viscous, problem.viscosity, "viscosity"}},
+          .form = {{viscous, problem.viscosity, "viscosity"},
+                   {Integrand::values, problem.reaction, "reaction", Sign::non_negative}},
           .source = problem.source,
           .boundary = problem.boundary,
           .pressure = {{.element = problem.pressure_element.value(),

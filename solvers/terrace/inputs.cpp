@@ -142,8 +142,8 @@ BoundaryConditions boundary_conditions(const Options& options, int components) {
           is_neumann};
 }
 
-Coefficient coefficient(const Options& options, std::string_view name) {
-  return {options.formula(name).value_or(1.0), options.group_formulas(name)};
+Coefficient coefficient(const Options& options, std::string_view name, double fallback) {
+  return {options.formula(name).value_or(fallback), options.group_formulas(name)};
 }
 
 std::optional<std::string> output_path(const Options& options, std::string_view name) {

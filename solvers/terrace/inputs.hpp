@@ -29,8 +29,9 @@ namespace terrace::program {
 [[nodiscard]] OptionList boundary_options();
 [[nodiscard]] BoundaryConditions boundary_conditions(const Options& options, int components = 1);
 
-/// From the option of this name, 1 by default, and those for groups.
-[[nodiscard]] Coefficient coefficient(const Options& options, std::string_view name);
+/// From the option of this name, and those for groups.
+[[nodiscard]] Coefficient coefficient(const Options& options, std::string_view name,
+                                      double fallback = 1);
 
 /// The option's path, if it is given. Throws InputError now if it cannot be written later.
 [[nodiscard]] std::optional<std::string> output_path(const Options& options, std::string_view name);

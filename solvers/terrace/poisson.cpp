@@ -56,7 +56,8 @@ Report run_poisson(const Options& options) {
   const PoissonProblem problem{.source = options.formula("-source").value_or(1.0),
                                .coefficient = coefficient(options, "-coefficient"),
                                .boundary = boundary_conditions(options),
-                               .element = options.element("-element")};
+                               .element = options.element("-element"),
+                               .reaction = coefficient(options, "-reaction", 0)};
   const std::optional<Function> exact = options.formula("-exact");
   const std::optional<std::string> output = vtu_path(options);
   const int steps = options.integer("-adapt", 0);
@@ -74,7 +75,7 @@ Report run_poisson(const Options& options) {
 
 Command poisson_command() {
   return {.name = "poisson",
-          .summary = "solves -div(k grad u) = f",
+          .summary = "solves -div(k grad u) + c u = f",
           .example = R"-(-mesh square -refine 4 -source "sin(pi*x)" -neumann_top 0 -output u.vtu)-",
           .options = join(
               {hierarchy_options(),
@@ -82,7 +83,9 @@ Command poisson_command() {
                 {"-element", "NAME", "p1, p2, ..., q1, q2, ..., cr, rannacher_turek (p1 or q1)"},
                 {"-source", "FORMULA", "f, in x, y and z (1)"},
                 {"-coefficient", "FORMULA", "k, which must be positive (1)"},
-                {"-coefficient_GROUP", "FORMULA", "k in a cell group"}},
+                {"-coefficient_GROUP", "FORMULA", "k in a cell group"},
+                {"-reaction", "FORMULA", "c, zero or more, in a term c u (0)"},
+                {"-reaction_GROUP", "FORMULA", "c in a cell group"}},
                boundary_options(),
                {{"-exact", "FORMULA", "report the error against this solution"},
                 {"-output", "FILE.vtu", "write u for ParaView"}}}),

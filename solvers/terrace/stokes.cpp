@@ -29,7 +29,8 @@ Report run_stokes(const Options& options) {
                               .boundary = boundary_conditions(options, dimension),
                               .symmetric_gradient = options.flag("-symmetric_gradient"),
                               .velocity_element = options.element("-element"),
-                              .pressure_element = options.element("-pressure_element")};
+                              .pressure_element = options.element("-pressure_element"),
+                              .reaction = coefficient(options, "-reaction", 0)};
   const std::optional<Function> exact = options.formula("-exact", dimension);
   const std::optional<Function> exact_pressure = options.formula("-exact_pressure");
 
@@ -52,7 +53,7 @@ Report run_stokes(const Options& options) {
 
 Command stokes_command() {
   return {.name = "stokes",
-          .summary = "solves -div(nu grad u) + grad p = f, div u = 0",
+          .summary = "solves -div(nu grad u) + c u + grad p = f, div u = 0",
           .example = "-mesh square -refine 4 -dirichlet_top 1,0 -output cavity.vtu",
           .options =
               join({hierarchy_options(),
@@ -63,6 +64,8 @@ Command stokes_command() {
                      {"-source", "FORMULA", "f, with commas between its components (0)"},
                      {"-viscosity", "FORMULA", "nu, which must be positive (1)"},
                      {"-viscosity_GROUP", "FORMULA", "nu in a cell group"},
+                     {"-reaction", "FORMULA", "c, zero or more, in a term c u (0)"},
+                     {"-reaction_GROUP", "FORMULA", "c in a cell group"},
                      {"-symmetric_gradient", "", "take 2 nu eps(u) for nu grad u"}},
                     boundary_options(),
                     {{"-exact", "FORMULA", "report the error against this velocity"},
