@@ -207,10 +207,11 @@ void add_terms(std::vector<WeightTerm> terms, const LaneArray<double>& from,
 }
 
 FormIntegrator::FormIntegrator(const MacroMesh& mesh, const LatticeForm& form,
-                               CellFunctions coefficient)
+                               CellFunctions coefficient, std::span<const double> multipliers)
     : mesh_(mesh),
       form_(form),
       coefficient_(std::move(coefficient)),
+      multipliers_(multipliers),
       work_(static_cast<std::size_t>(form.parts.front().integrands.columns()) * batch_width),
       ranges_(mesh.mesh().local_cells()) {}
 
@@ -232,6 +233,9 @@ void FormIntegrator::add(int batch, LaneArray<double>& weights, int target) {
         points_.resize(static_cast<std::size_t>(chunk.cells) * count * weights.lanes());
         evaluate_coefficient(cells, lane, chunk);
         HWY_DYNAMIC_DISPATCH(widen_cell_ranges)(values_, &cells.cells[lane], ranges_.data());
+        for (std::size_t i = 0; i < values_.size() && !multipliers_.empty(); ++i) {
+          values_[i] *= multipliers_[cells.cells[lane + i % weights.lanes()]];
+        }
         HWY_DYNAMIC_DISPATCH(integrate_chunk)
         (chunk, values_.data(), work_.data(), weights.first(target, lane));
       }

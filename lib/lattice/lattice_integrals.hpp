@@ -35,7 +35,9 @@ void add_terms(std::vector<WeightTerm> terms, const LaneArray<double>& from, Lan
 /// evaluated in bulk. Cells with different functions may share a batch only if all are constants.
 class FormIntegrator {
  public:
-  FormIntegrator(const MacroMesh& mesh, const LatticeForm& form, CellFunctions coefficient);
+  /// If there are `multipliers`, each macro cell has the coefficient times its own.
+  FormIntegrator(const MacroMesh& mesh, const LatticeForm& form, CellFunctions coefficient,
+                 std::span<const double> multipliers = {});
 
   /// Adds the form's weights on the cells of a batch to those of batch `target` of `weights`.
   /// Throws InputError for a bad value of the coefficient; does not communicate.
@@ -68,6 +70,7 @@ class FormIntegrator {
   const MacroMesh& mesh_;
   const LatticeForm& form_;
   CellFunctions coefficient_;
+  std::span<const double> multipliers_;
   std::vector<std::vector<std::array<double, 4>>> shapes_;  // by part
   std::vector<double> nodes_, origins_;
   std::vector<Point> points_;

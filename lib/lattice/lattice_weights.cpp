@@ -25,14 +25,15 @@ int factor_total(const Form& form, int dimension) {
 /// Adds each term to the weights of each axis.
 void store_weights(const Form& form, const MacroMesh& mesh, const Lattice& rows,
                    const Lattice& columns, std::span<LatticeWeights> by_axis,
-                   std::vector<std::vector<Range>>* ranges) {
+                   std::vector<std::vector<Range>>* ranges, const Multipliers& multipliers) {
   const MeshData& cells = mesh.mesh().data();
   int degree = 0;
   for (int cell = 0; cell < cells.cell_count(); ++cell) {
     degree = std::max(degree, geometry_degree(cells.geometry(cell)));
   }
   degree = global_max(cells.comm, degree);
-  for (const Term& term : form) {
+  for (std::size_t t = 0; t < form.size(); ++t) {
+    const Term& term = form[t];
     const CellFunctions coefficient(mesh.mesh(), term);
     LatticeForm tables =
         form_of(term, rows, columns, {!coefficient.piecewise_constant(), cells.curved, degree});
@@ -43,7 +44,8 @@ void store_weights(const Form& form, const MacroMesh& mesh, const Lattice& rows,
         if (!data)
           data = std::make_shared<LaneArray<double>>(mesh.batch_count(), pattern.weight_count);
         tables.factors = factors_of(term.integrand, axis);
-        FormIntegrator integrator(mesh, tables, coefficient);
+        FormIntegrator integrator(mesh, tables, coefficient,
+                                  multipliers.empty() ? std::span<const double>() : multipliers[t]);
         for (int batch = 0; batch < mesh.batch_count(); ++batch)
           integrator.add(batch, *data, batch);
         if (ranges != nullptr) ranges->push_back(integrator.coefficient_ranges());
@@ -128,9 +130,8 @@ std::vector<int> batch_kinds(const Mesh& mesh, const Form& form) {
   return kinds;
 }
 
-std::shared_ptr<LaneArray<double>> constant_factors(
-    const MacroMesh& mesh, const Form& form, int axis,
-    std::span<const std::vector<double>> coefficients) {
+std::shared_ptr<LaneArray<double>> constant_factors(const MacroMesh& mesh, const Form& form,
+                                                    const Multipliers& multipliers, int axis) {
   const int dimension = mesh.reference().dimension;
   auto result =
       std::make_shared<LaneArray<double>>(mesh.batch_count(), factor_total(form, dimension));
@@ -140,9 +141,9 @@ std::shared_ptr<LaneArray<double>> constant_factors(
     const Jacobian jacobian = mesh.geometry(cell).jacobian(mesh.reference().centre());
     const std::array<Point, 3> rows = jacobian.inverse_transpose().columns;
     for (int t = 0, f = 0; t < form.size(); ++t) {
-      const double scale =
-          std::abs(jacobian.determinant()) *
-          (coefficients.empty() ? functions[t].on(cell).constant().value() : coefficients[t][cell]);
+      const double scale = std::abs(jacobian.determinant()) *
+                           functions[t].on(cell).constant().value() *
+                           (multipliers.empty() ? 1 : multipliers[t][cell]);
       const auto append = [&](double factor) {
         (*result)(place.batch, place.lane, f++) = scale * factor;
       };
@@ -176,18 +177,25 @@ LatticeWeights constant_weights(const Form& form, const Lattice& rows, const Lat
 
 std::vector<LatticeWeights> integrate_form(const Form& form, const LatticeLayout& rows,
                                            const LatticeLayout& columns,
-                                           std::vector<std::vector<Range>>* ranges) {
+                                           std::vector<std::vector<Range>>* ranges,
+                                           const Multipliers& multipliers) {
   const MacroMesh& mesh = rows.mesh();
   const bool has_axes = form.front().integrand == Integrand::pressure_gradient;
   std::vector<LatticeWeights> by_axis(has_axes ? mesh.reference().dimension : 1);
   if (!has_constant_stencils(mesh.mesh(), form)) {
-    store_weights(form, mesh, rows.lattice(), columns.lattice(), by_axis, ranges);
+    store_weights(form, mesh, rows.lattice(), columns.lattice(), by_axis, ranges, multipliers);
     return by_axis;
   }
   by_axis[0] = constant_weights(form, rows.lattice(), columns.lattice());
   for (int axis = 0; axis < by_axis.size(); ++axis) {
     if (axis > 0) by_axis[axis] = by_axis[0];
-    by_axis[axis].data = constant_factors(mesh, form, axis);
+    by_axis[axis].data = constant_factors(mesh, form, multipliers, axis);
+  }
+  for (std::size_t t = 0; t < form.size() && ranges != nullptr; ++t) {
+    const CellFunctions coefficient(mesh.mesh(), form[t]);
+    for (int cell = 0; Range & range : ranges->emplace_back(mesh.mesh().local_cells())) {
+      range.least = range.largest = coefficient.on(cell++).constant().value();
+    }
   }
   return by_axis;
 }

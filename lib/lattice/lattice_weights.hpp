@@ -35,21 +35,23 @@ struct LatticeWeights {
 /// For MacroMesh: cells of one kind can share the evaluation of all coefficients.
 [[nodiscard]] std::vector<int> batch_kinds(const Mesh& mesh, const Form& form);
 
-/// The factors of all terms in turn, at the centre of each macro cell. They take the form's
-/// coefficients, which must be constant on each, or else those given by term and cell.
+/// For each term and each macro cell, a number that multiplies the coefficient; none for ones.
+using Multipliers = std::vector<std::vector<double>>;
+
+/// The factors of all terms in turn, at the centre of each macro cell. The coefficients must be
+/// constant on each.
 [[nodiscard]] std::shared_ptr<LaneArray<double>> constant_factors(
-    const MacroMesh& mesh, const Form& form, int axis = 0,
-    std::span<const std::vector<double>> coefficients = {});
+    const MacroMesh& mesh, const Form& form, const Multipliers& multipliers = {}, int axis = 0);
 
 /// Constant stencils, still without their `data`, which are the constant_factors().
 [[nodiscard]] LatticeWeights constant_weights(const Form& form, const Lattice& rows,
                                               const Lattice& columns);
 
 /// The form with constant stencils if it has them, and else with stored ones. A pressure gradient
-/// has weights for each axis, and any other form one set. Where they are stored, `ranges` receives
+/// has weights for each axis, and any other form one set. `ranges` receives
 /// the values of each term's coefficient on each macro cell. Collective.
 [[nodiscard]] std::vector<LatticeWeights> integrate_form(
     const Form& form, const LatticeLayout& rows, const LatticeLayout& columns,
-    std::vector<std::vector<Range>>* ranges = nullptr);
+    std::vector<std::vector<Range>>* ranges = nullptr, const Multipliers& multipliers = {});
 
 }  // namespace terrace

@@ -142,8 +142,7 @@ TEST(ParallelFrozenMetric, BoundsTheTrueOne) {
     const int dimension = mesh.reference().dimension;
     const FrozenMetric frozen =
         freeze_metric(mesh, std::vector(mesh.mesh().local_cells(), Range{2, 3}));
-    const auto factors =
-        constant_factors(mesh, {{Integrand::gradients}}, 0, {&frozen.coefficient, 1});
+    const auto factors = constant_factors(mesh, {{Integrand::gradients}}, {frozen.coefficient});
     const std::vector<MacroMesh::Lane> lanes = mesh.lanes();
     std::mt19937 random(1);
     std::uniform_real_distribution<double> unit;

@@ -53,9 +53,11 @@ LatticeLevels::LatticeLevels(std::shared_ptr<const LatticeSpaces> spaces, const 
   weights_ = std::move(integrate_form(form, *finest, *finest, &ranges)[0]);
   matrix_ = weights_.matrix(finest, finest);
   double spread = 1;
-  std::vector<std::vector<double>> frozen;
-  for (const std::vector<Range>& coefficient : ranges) {
-    FrozenMetric term = freeze_metric(spaces_->mesh(), coefficient);
+  Form unit;
+  Multipliers frozen;
+  for (std::size_t t = 0; t < form.size() && !weights_.combinations; ++t) {
+    FrozenMetric term = freeze_metric(spaces_->mesh(), ranges[t]);
+    unit.push_back({form[t].integrand});
     spread = std::max(spread, term.spread);
     frozen.push_back(std::move(term.coefficient));
   }
@@ -64,7 +66,7 @@ LatticeLevels::LatticeLevels(std::shared_ptr<const LatticeSpaces> spaces, const 
     add_constant_levels(form, weights_.data);
   } else if (may_freeze && spread <= threshold::frozen_spread) {
     frozen_spread_ = spread;
-    add_constant_levels(form, constant_factors(spaces_->mesh(), form, 0, frozen));
+    add_constant_levels(form, constant_factors(spaces_->mesh(), unit, frozen));
   } else {
     add_galerkin_levels();
   }

@@ -45,6 +45,32 @@ class LatticeCoupling final : public Coupling<T> {
   std::vector<LatticeProduct<T>> divergence_;
 };
 
+/// A matrix that resembles the Schur complement on the waves that a level smooths. With a reaction
+/// c beside the viscosity nu, the complement takes a wave of number k to k^2 / (nu k^2 + c): a mass
+/// matrix for a small c and a Laplacian for a large one (Cahouet and Chabard, "Some Fast 3D Finite
+/// Element Solvers for the Generalized Stokes Problem"). This blends the two by the share of c at
+/// the shortest waves, on each macro cell. `ranges` are those of the equation's terms.
+LatticeWeights schur_weights(const Equation& equation, const LatticeLayout& pressure,
+                             std::span<const std::vector<Range>> ranges) {
+  Form form = equation.pressure.value().schur;
+  const auto reaction = std::ranges::find(equation.form, Integrand::values, &Term::integrand);
+  if (reaction == equation.form.end()) return integrate_form(form, pressure, pressure)[0];
+  const MeshData& mesh = pressure.mesh().mesh().data();
+  form.push_back({Integrand::gradients});
+  // The square of its number, times that of the distance between nodes. Beyond 10 it costs steps.
+  constexpr double shortest_wave = 3;
+  Multipliers multipliers(2);
+  for (int cell = 0; cell < mesh.cell_count(); ++cell) {
+    const double width = std::pow(mesh.geometry(cell).measure(), 1.0 / mesh.dimension) /
+                         (pressure.lattice().element().degree << pressure.lattice().depth());
+    const double viscous = ranges[0][cell].least * shortest_wave / (width * width);
+    const double c = ranges[reaction - equation.form.begin()][cell].least;
+    multipliers[0].push_back(std::pow(viscous / (viscous + c), 2));
+    multipliers[1].push_back(c / std::pow(viscous + c, 2));
+  }
+  return integrate_form(form, pressure, pressure, nullptr, multipliers)[0];
+}
+
 }  // namespace
 
 LatticeStokesLevels::LatticeStokesLevels(std::shared_ptr<const LatticeSpaces> velocity,
@@ -56,8 +82,9 @@ LatticeStokesLevels::LatticeStokesLevels(std::shared_ptr<const LatticeSpaces> ve
   for (std::size_t k = 0; k + 1 < velocity_->levels().size(); ++k) {
     const LatticeWeights::Layout& u = velocity_->levels()[k].layout;
     const LatticeWeights::Layout& p = pressure_->levels()[k].layout;
-    const LatticeWeights viscous = std::move(integrate_form(equation.form, *u, *u)[0]);
-    const LatticeWeights mass = std::move(integrate_form(forms.schur, *p, *p)[0]);
+    std::vector<std::vector<Range>> ranges;
+    const LatticeWeights viscous = std::move(integrate_form(equation.form, *u, *u, &ranges)[0]);
+    const LatticeWeights mass = schur_weights(equation, *p, ranges);
     Matrices& level =
         levels_.emplace_back(Matrices{.viscous = viscous.matrix(u, u), .mass = mass.matrix(p, p)});
     for (const LatticeWeights& gradient : integrate_form(forms.gradient, *u, *p)) {
