@@ -4,10 +4,6 @@
 
 namespace terrace {
 
-bool is_curved(const CellGeometry& cell) {
-  return !cell.affine() && cell.nodes().size() > cell.reference().vertices.size();
-}
-
 void evaluate_data(const Function& function, int components, std::string_view name,
                    std::span<const Point> points, std::vector<double>& values) {
   if (function.components() != components) {
@@ -38,10 +34,6 @@ void evaluate_coefficient(const Function& function, std::string_view name,
   }
 }
 
-const Quadrature& load_quadrature(const FiniteElement& element, bool curved) {
-  return quadrature(element.cell, 2 * element.degree + (curved ? 2 : 0));
-}
-
 void add_mass(const CellBasis& a, const CellBasis& b, std::span<const double> weights,
               DenseMatrix& block) {
   if (block.entries().empty()) block.reset(a.size(), b.size());
@@ -57,52 +49,6 @@ void add_mass(const CellBasis& a, const CellBasis& b, std::span<const double> we
       }
     }
   }
-}
-
-const DenseMatrix& CellIntegrals::mass(const CellGeometry& cell) {
-  const int degree = element_.family().on(cell.type()).degree;
-  const Quadrature& rule = quadrature(cell.type(), 2 * degree + geometry_degree(cell));
-  rule_.map(cell, rule);
-  values_.evaluate(cell, rule.points);
-  matrix_.reset(0, 0);
-  add_mass(values_, values_, rule_.weights, matrix_);
-  return matrix_;
-}
-
-std::span<const double> CellIntegrals::load(const CellGeometry& cell, const Function& f,
-                                            std::string_view name) {
-  const Quadrature& rule = load_quadrature(element_.family().on(cell.type()), is_curved(cell));
-  rule_.map(cell, rule);
-  return integrate_load(cell, rule, f, name);
-}
-
-std::span<const double> CellIntegrals::facet_load(const CellGeometry& cell, int facet,
-                                                  const Function& f, std::string_view name,
-                                                  int normal_axis) {
-  const int degree = 2 * element_.family().on(cell.type()).degree + 2;
-  const Quadrature& rule = facet_quadrature(cell.type(), facet, degree);
-  rule_.map_facet(cell, facet, rule);
-  for (int q = 0; q < rule.size() && normal_axis >= 0; ++q) {
-    rule_.weights[q] *= rule_.normals[q][normal_axis];
-  }
-  return integrate_load(cell, rule, f, name);
-}
-
-std::span<const double> CellIntegrals::integrate_load(const CellGeometry& cell,
-                                                      const Quadrature& rule, const Function& f,
-                                                      std::string_view name) {
-  values_.evaluate(cell, rule.points);
-  const int components = values_.components();
-  evaluate_data(f, components, name, rule_.points, data_);
-  load_.assign(values_.size(), 0.0);
-  for (int q = 0; q < rule.size(); ++q) {
-    const std::span<const double> values = values_.values(q);
-    for (int c = 0; c < components; ++c) {
-      const double factor = rule_.weights[q] * data_[q * components + c];
-      for (int i = 0; i < load_.size(); ++i) load_[i] += factor * values[i * components + c];
-    }
-  }
-  return load_;
 }
 
 }  // namespace terrace

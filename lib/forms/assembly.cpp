@@ -99,18 +99,16 @@ Handle<Mat> assemble(const Form& form, const Space& test, const Space& trial,
 Handle<Vec> load_vector(const Space& space, const Term& source, std::span<const FacetData> fluxes) {
   const MeshData& mesh = space.mesh().data();
   const CellFunctions f(space.mesh(), source);
-  CellIntegrals integrals(space.element());
+  LoadIntegrals integrals(space.element());
   GhostedVector load(space);
   collectively(mesh.comm, [&] {
     for (int cell = 0; cell < mesh.cell_count() && !vanishes(source); ++cell) {
-      load.add(space.cell_unknowns(cell),
-               integrals.load(mesh.geometry(cell), f.on(cell), source.name));
+      load.add(space.cell_unknowns(cell), integrals.on(mesh.geometry(cell), -1, f.on(cell)));
     }
     for (const auto& [facets, flux, axis] : fluxes) {
       if (flux.constant() == 0.0) continue;
       for (const auto [cell, facet] : facets) {
-        load.add(space.cell_unknowns(cell),
-                 integrals.facet_load(mesh.geometry(cell), facet, flux, "Neumann value", axis));
+        load.add(space.cell_unknowns(cell), integrals.on(mesh.geometry(cell), facet, flux, axis));
       }
     }
   });

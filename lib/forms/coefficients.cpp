@@ -23,10 +23,9 @@ bool CellFunctions::piecewise_constant() const {
   return std::ranges::all_of(functions_, [](const Function& f) { return !!f.constant(); });
 }
 
-void CellFunctions::evaluate(int choice, std::span<const Point> points, std::vector<double>& values,
-                             int components) const {
-  if (sign_ == Sign::any)
-    return evaluate_data(functions_[choice], components, name_, points, values);
+void CellFunctions::evaluate(int choice, std::span<const Point> points,
+                             std::vector<double>& values) const {
+  if (sign_ == Sign::any) return evaluate_data(functions_[choice], 1, name_, points, values);
   evaluate_coefficient(functions_[choice], name_, points, values, sign_ == Sign::non_negative);
 }
 

@@ -20,8 +20,7 @@ class CellFunctions {
   [[nodiscard]] bool piecewise_constant() const;
 
   /// Throws InputError, naming the coefficient and the place, for a value that it may not take.
-  void evaluate(int choice, std::span<const Point> points, std::vector<double>& values,
-                int components = 1) const;
+  void evaluate(int choice, std::span<const Point> points, std::vector<double>& values) const;
 
  private:
   std::vector<Function> functions_;

@@ -3,6 +3,13 @@
 #include "fem/cell_integrals.hpp"
 
 namespace terrace {
+namespace {
+
+bool is_curved(const CellGeometry& cell) {
+  return !cell.affine() && cell.nodes().size() > cell.reference().vertices.size();
+}
+
+}  // namespace
 
 const Quadrature& rule_for(Integrand integrand, const FiniteElement& test,
                            const FiniteElement& trial, Variation variation) {
@@ -110,6 +117,26 @@ void FormIntegrals::add_term(CellTerm& term, const CellGeometry& geometry, const
                   [&, p = term.trial.values()](int i, int j) { return -grad[i][a] * p[j]; });
     }
   }
+}
+
+std::span<const double> LoadIntegrals::on(const CellGeometry& cell, int facet, const Function& f,
+                                          int normal_axis) {
+  const FiniteElement& element = element_.family().on(cell.type());
+  const Quadrature& rule = facet < 0 ? load_rule(element, is_curved(cell))
+                                     : facet_quadrature(cell.type(), facet, 2 * element.degree + 2);
+  facet < 0 ? rule_.map(cell, rule) : rule_.map_facet(cell, facet, rule);
+  basis_.evaluate(cell, rule.points);
+  const int width = element.components;
+  evaluate_data(f, width, facet < 0 ? "source" : "Neumann value", rule_.points, values_);
+  load_.assign(element.size(), 0.0);
+  for (int q = 0; q < rule.size(); ++q) {
+    const double weight = rule_.weights[q] * (normal_axis < 0 ? 1 : rule_.normals[q][normal_axis]);
+    for (int c = 0; c < width; ++c) {
+      const double factor = weight * values_[q * width + c];
+      for (int i = 0; i < load_.size(); ++i) load_[i] += factor * basis_.values(q)[i * width + c];
+    }
+  }
+  return load_;
 }
 
 }  // namespace terrace

@@ -5,7 +5,7 @@
 #include "fem/cell_basis.hpp"
 #include "forms/coefficients.hpp"
 
-// The matrix of a form on one cell.
+// The matrix of a form, and the load of a function, on one cell.
 namespace terrace {
 
 /// What a rule must reckon with, beside the elements.
@@ -20,6 +20,10 @@ struct Variation {
 /// products of gradients, which are rational there, are not exact on cells that are not affine.
 [[nodiscard]] const Quadrature& rule_for(Integrand integrand, const FiniteElement& test,
                                          const FiniteElement& trial, Variation variation);
+
+[[nodiscard]] inline const Quadrature& load_rule(const FiniteElement& element, bool curved) {
+  return quadrature(element.cell, 2 * element.degree + (curved ? 2 : 0));
+}
 
 /// The integral of the outward normal over a facet.
 [[nodiscard]] Point vector_area(const CellGeometry& cell, int facet);
@@ -57,6 +61,23 @@ class FormIntegrals {
   MappedRule rule_;
   std::vector<double> coefficient_;
   DenseMatrix matrix_;
+};
+
+/// Integrates functions against the basis of one element.
+class LoadIntegrals {
+ public:
+  explicit LoadIntegrals(const Element& element) : element_(element), basis_(element) {}
+
+  /// The integrals of f . phi_i over a facet, or for a negative one over the cell. `normal_axis` is
+  /// that of FacetData. The result lasts until the next call.
+  std::span<const double> on(const CellGeometry& cell, int facet, const Function& f,
+                             int normal_axis = -1);
+
+ private:
+  Element element_;
+  CellBasis basis_;
+  MappedRule rule_;
+  std::vector<double> values_, load_;
 };
 
 }  // namespace terrace

@@ -2,6 +2,7 @@
 
 #include "core/error.hpp"
 #include "fem/cell_integrals.hpp"
+#include "forms/integrals.hpp"
 #include "lattice/lattice_integrals.hpp"
 #include "lattice/lattice_vector.hpp"
 
@@ -12,7 +13,7 @@ void add_source(const LatticeLayout& layout, const Term& term, LatticeVector& lo
   const MacroMesh& mesh = layout.mesh();
   const FiniteElement& element = layout.lattice().element();
   const LatticeForm form =
-      load_form(layout.lattice(), load_quadrature(element, mesh.mesh().data().curved));
+      load_form(layout.lattice(), load_rule(element, mesh.mesh().data().curved));
   const DenseMatrix integrals = form.constant_integrals();
   const CellFunctions source(mesh.mesh(), term);
   FormIntegrator integrator(mesh, form, source);
@@ -45,7 +46,7 @@ void add_fluxes(const LatticeLayout& layout, std::span<const FacetData> fluxes,
   const Lattice& lattice = layout.lattice();
   const auto lanes = mesh.lanes();
   const MicroFacets pieces(layout);
-  CellIntegrals integrals(lattice.space().element());
+  LoadIntegrals integrals(lattice.space().element());
   std::vector<double> sums;
   for (const auto& [facets, flux, axis] : fluxes) {
     if (flux.constant() == 0.0) continue;
@@ -53,8 +54,8 @@ void add_fluxes(const LatticeLayout& layout, std::span<const FacetData> fluxes,
       const CellGeometry geometry = mesh.geometry(cell);
       sums.assign(lattice.size(), 0.0);
       for (const CellFacet micro : pieces.in({cell, facet})) {
-        const auto values = integrals.facet_load(lattice.micro_cell(geometry, micro.cell),
-                                                 micro.facet, flux, "Neumann value", axis);
+        const auto values =
+            integrals.on(lattice.micro_cell(geometry, micro.cell), micro.facet, flux, axis);
         const std::span<const PetscInt> unknowns = lattice.space().cell_unknowns(micro.cell);
         for (int i = 0; i < unknowns.size(); ++i) sums[unknowns[i]] += values[i];
       }

@@ -81,8 +81,7 @@ DenseMatrix LatticeForm::constant_integrals() const {
 
 LatticeForm lattice_form(Integrand integrand, const Lattice& rows, const Lattice& columns,
                          const Quadrature& rule) {
-  const Factors factors = factors_of(integrand);
-  LatticeForm form{factors, factor_count(factors, rows.space().mesh().dimension()), {}, {}};
+  LatticeForm form{integrand, factor_count(integrand, rows.space().mesh().dimension()), {}, {}};
   form.pattern.rows.resize(rows.size());
   const bool symmetric = &rows == &columns;
   const int height = rows.element().size();

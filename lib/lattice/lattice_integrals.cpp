@@ -50,7 +50,7 @@ HWY_INLINE int points_per_cell(const Chunk& chunk) {
 }
 
 /// The images of the chunk's quadrature points, as [point][lane].
-void map_points(const Chunk& chunk, Point* images) {
+void map_chunk(const Chunk& chunk, Point* images) {
   const int count = points_per_cell(chunk);
   for (int p = chunk.first_cell * count; p < (chunk.first_cell + chunk.cells) * count; ++p) {
     Vector x;
@@ -82,8 +82,8 @@ HWY_INLINE void factors_at(const Chunk& chunk, int point, V (&factors)[6]) {
   const Vector rows[3]{cross(columns[1], columns[2]), cross(columns[2], columns[0]),
                        cross(columns[0], columns[1])};
   factors[0] = hn::Abs(dot(rows[0], columns[0]));
-  if (chunk.form->factors == Factors::measure) return;
-  if (const int axis = derivative_axis(chunk.form->factors); axis >= 0) {
+  if (chunk.form->integrand == Integrand::values) return;
+  if (const int axis = chunk.form->axis; chunk.form->integrand == Integrand::pressure_gradient) {
     const V sign = hn::CopySign(hn::Set(tag, 1.0), dot(rows[0], columns[0]));
     for (int i = 0; i < chunk.dimension; ++i) factors[i] = hn::Mul(sign, rows[i].axis[axis]);
     return;
@@ -117,7 +117,7 @@ HWY_INLINE void add_entries(const DenseMatrix& integrands, int first, const doub
 }
 
 /// `values` holds the coefficient as [point][lane]; `work` has room for one micro cell's factors.
-void integrate(const Chunk& chunk, const double* values, double* work, double* weights) {
+void integrate_chunk(const Chunk& chunk, const double* values, double* work, double* weights) {
   const DenseMatrix& integrands = chunk.part->integrands;
   const int count = points_per_cell(chunk);
   V factors[6];
@@ -141,7 +141,7 @@ void integrate(const Chunk& chunk, const double* values, double* work, double* w
 }
 
 /// Widens each lane's range to hold its values, which lie as [point][lane].
-void widen_ranges(std::span<const double> values, const int* cells, Range* ranges) {
+void widen_cell_ranges(std::span<const double> values, const int* cells, Range* ranges) {
   V least = hn::LoadU(tag, values.data());
   V largest = least;
   for (std::size_t i = n; i < values.size(); i += n) {
@@ -154,7 +154,7 @@ void widen_ranges(std::span<const double> values, const int* cells, Range* range
   for (int k = 0; k < n; ++k) ranges[cells[k]].include({ends[0][k], ends[1][k]});
 }
 
-void combine(std::span<const WeightTerm> terms, const double* from, double* to) {
+void combine_weights(std::span<const WeightTerm> terms, const double* from, double* to) {
   for (const WeightTerm& term : terms) {
     double* sum = to + term.to * n;
     const V value = hn::Load(tag, from + term.from * n);
@@ -164,19 +164,8 @@ void combine(std::span<const WeightTerm> terms, const double* from, double* to) 
 
 }  // namespace integrals
 
-void combine_weights(std::span<const WeightTerm> terms, const double* from, double* to) {
-  integrals::combine(terms, from, to);
-}
-void widen_cell_ranges(std::span<const double> values, const int* cells, Range* ranges) {
-  integrals::widen_ranges(values, cells, ranges);
-}
-void map_chunk(const FormIntegrator::Chunk& chunk, Point* images) {
-  integrals::map_points(chunk, images);
-}
-void integrate_chunk(const FormIntegrator::Chunk& chunk, const double* values, double* work,
-                     double* weights) {
-  integrals::integrate(chunk, values, work, weights);
-}
+using integrals::combine_weights, integrals::integrate_chunk, integrals::map_chunk,
+    integrals::widen_cell_ranges;
 
 }  // namespace terrace::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();

@@ -123,11 +123,11 @@ void LatticeLayout::place_ghost_runs(ByEntity& first_rows) {
   });
 }
 
-void LatticeLayout::places(int batch, int lane, std::vector<int>& result, bool exclusive) const {
+void LatticeLayout::places(int batch, int lane, std::vector<int>& result) const {
   result.resize(lattice_->size());
   auto unknown = unknowns(batch).begin();
   for (std::size_t r = 0; r < runs_.size(); ++r) {
-    const int start = starts(batch, exclusive)[r * batch_width + lane];
+    const int start = starts(batch)[r * batch_width + lane];
     for (int i = 0; i < runs_[r].size; ++i) result[*unknown++] = start >= 0 ? start + i : start - i;
   }
 }

@@ -71,7 +71,7 @@ class LatticeLayout {
   [[nodiscard]] int first_row(int batch) const { return first_rows_[batch]; }
 
   /// For each unknown of the lattice, its place in one lane's cell, coded as in starts().
-  void places(int batch, int lane, std::vector<int>& result, bool exclusive = false) const;
+  void places(int batch, int lane, std::vector<int>& result) const;
   /// The global row of a place, or -1 in a blank run.
   [[nodiscard]] PetscInt global_row(int place) const;
 

@@ -1,7 +1,6 @@
 #include "lattice/lattice_operator.hpp"
 
 #include "core/error.hpp"
-#include "terrace/transfer.hpp"
 
 namespace terrace {
 namespace {
@@ -55,24 +54,6 @@ class LatticeOperator final : public Operator<T> {
   Buffer<T> outer_inverse_row_sums_;
 };
 
-template <class T>
-class LatticeTransfer final : public LevelTransfer<T> {
- public:
-  LatticeTransfer(const LatticeProlongation& table, const LatticeSide& coarse,
-                  const LatticeSide& fine)
-      : forward_(fine, coarse, table.forward, nullptr),
-        transposed_(coarse, fine, table.transposed, nullptr) {}
-
-  void prolong_add(const T* coarse, T* fine) override { forward_.run({.x = coarse, .y = fine}); }
-  void restrict_to(const T* fine, T* coarse) override {
-    transposed_.run({.start = Update<T>::Start::zero, .x = fine, .y = coarse});
-  }
-
- private:
-  LatticeProduct<T> forward_;
-  LatticeProduct<T> transposed_;
-};
-
 }  // namespace
 
 template <class T>
@@ -88,46 +69,9 @@ std::shared_ptr<Operator<T>> lattice_operator(const LatticeMatrix& matrix, doubl
   return std::make_shared<LatticeOperator<T>>(matrix, scale);
 }
 
-LatticeProlongation::LatticeProlongation(const Lattice& coarse, const Lattice& fine) {
-  const Handle<Mat> matrix = transfer_matrix(coarse.space(), fine.space(), {"local", "arithmetic"});
-  LatticePattern mirrored;
-  mirrored.rows.resize(coarse.size());
-  pattern.rows.resize(fine.size());
-  std::vector<double> entries;
-  for (int row = 0; row < fine.size(); ++row) {
-    PetscInt count = 0;
-    const PetscInt* columns = nullptr;
-    const double* row_values = nullptr;
-    check(MatGetRow(matrix, row, &count, &columns, &row_values));
-    for (int k = 0; k < count; ++k) {
-      mirrored.rows[columns[k]].push_back({row, pattern.weight(row, static_cast<int>(columns[k]))});
-      entries.push_back(row_values[k]);
-    }
-    check(MatRestoreRow(matrix, row, &count, &columns, &row_values));
-  }
-  values.reset(pattern.weight_count, 1);
-  std::ranges::copy(entries, values.entries().begin());
-  forward = std::make_shared<Stencil>(factored_stencil(pattern, fine, coarse, values));
-  transposed = std::make_shared<Stencil>(factored_stencil(mirrored, coarse, fine, values));
-}
-
-template <class T>
-std::unique_ptr<LevelTransfer<T>> lattice_transfer(const LatticeProlongation& prolongation,
-                                                   std::shared_ptr<const LatticeLayout> coarse,
-                                                   std::shared_ptr<const LatticeLayout> fine) {
-  return std::make_unique<LatticeTransfer<T>>(prolongation, LatticeSide{std::move(coarse)},
-                                              LatticeSide{std::move(fine), true});
-}
-
 template LatticeProduct<float> LatticeMatrix::product(double) const;
 template LatticeProduct<double> LatticeMatrix::product(double) const;
 template std::shared_ptr<Operator<float>> lattice_operator(const LatticeMatrix&, double);
 template std::shared_ptr<Operator<double>> lattice_operator(const LatticeMatrix&, double);
-template std::unique_ptr<LevelTransfer<float>> lattice_transfer(
-    const LatticeProlongation&, std::shared_ptr<const LatticeLayout>,
-    std::shared_ptr<const LatticeLayout>);
-template std::unique_ptr<LevelTransfer<double>> lattice_transfer(
-    const LatticeProlongation&, std::shared_ptr<const LatticeLayout>,
-    std::shared_ptr<const LatticeLayout>);
 
 }  // namespace terrace

@@ -28,21 +28,4 @@ template <class T>
 [[nodiscard]] std::shared_ptr<Operator<T>> lattice_operator(const LatticeMatrix& matrix,
                                                             double scale);
 
-/// The prolongation between two lattices on the macro cell, by the local projection. The coarse
-/// space must be continuous, so that every cell around a fine unknown gives it the same value.
-struct LatticeProlongation {
-  LatticeProlongation(const Lattice& coarse, const Lattice& fine);
-
-  LatticePattern pattern;
-  DenseMatrix values;  ///< One column.
-  std::shared_ptr<const Stencil> forward;
-  std::shared_ptr<const Stencil> transposed;
-};
-
-/// Collective.
-template <class T>
-[[nodiscard]] std::unique_ptr<LevelTransfer<T>> lattice_transfer(
-    const LatticeProlongation& prolongation, std::shared_ptr<const LatticeLayout> coarse,
-    std::shared_ptr<const LatticeLayout> fine);
-
 }  // namespace terrace

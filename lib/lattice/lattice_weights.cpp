@@ -4,54 +4,34 @@
 
 #include "core/error.hpp"
 #include "core/matrix_builder.hpp"
-#include "core/vec.hpp"
 #include "forms/integrals.hpp"
+#include "sparse/sparse_rows.hpp"
+#include "terrace/transfer.hpp"
 
 namespace terrace {
 namespace {
 
-LatticeForm form_of(const Term& term, const Lattice& rows, const Lattice& columns,
-                    Variation variation) {
-  return lattice_form(term.integrand, rows, columns,
-                      rule_for(term.integrand, rows.element(), columns.element(), variation));
+/// Moves a term's constant integrals into the columns of `combinations` from `first` on. What is
+/// left is a form whose weights, from `first` on, are the term's factors at the cell's centre.
+void keep_factors_only(LatticeForm& form, const Point& centre, int first,
+                       DenseMatrix& combinations) {
+  const DenseMatrix integrals = form.constant_integrals();
+  for (int w = 0; w < integrals.rows(); ++w)
+    std::ranges::copy(integrals.row(w), &combinations(w, first));
+  form.parts = {{DenseMatrix(form.factor_count, form.factor_count), {centre}, {}}};
+  for (int f = 0; f < form.factor_count; ++f) {
+    form.parts[0].integrands(f, f) = 1;
+    form.parts[0].weights.push_back(first + f);
+  }
 }
 
-int factor_total(const Form& form, int dimension) {
-  int total = 0;
-  for (const Term& term : form) total += factor_count(factors_of(term.integrand), dimension);
-  return total;
-}
-
-/// Adds each term to the weights of each axis.
-void store_weights(const Form& form, const MacroMesh& mesh, const Lattice& rows,
-                   const Lattice& columns, std::span<LatticeWeights> by_axis,
-                   std::vector<std::vector<Range>>* ranges, const Multipliers& multipliers) {
-  const MeshData& cells = mesh.mesh().data();
+/// The largest degree that a cell's Jacobian adds to an integrand.
+int largest_geometry_degree(const MeshData& mesh) {
   int degree = 0;
-  for (int cell = 0; cell < cells.cell_count(); ++cell) {
-    degree = std::max(degree, geometry_degree(cells.geometry(cell)));
+  for (int cell = 0; cell < mesh.cell_count(); ++cell) {
+    degree = std::max(degree, geometry_degree(mesh.geometry(cell)));
   }
-  degree = global_max(cells.comm, degree);
-  for (std::size_t t = 0; t < form.size(); ++t) {
-    const Term& term = form[t];
-    const CellFunctions coefficient(mesh.mesh(), term);
-    LatticeForm tables =
-        form_of(term, rows, columns, {!coefficient.piecewise_constant(), cells.curved, degree});
-    collectively(cells.comm, [&] {
-      for (int axis = 0; axis < by_axis.size(); ++axis) {
-        auto& [pattern, data, combinations] = by_axis[axis];
-        pattern = tables.pattern;
-        if (!data)
-          data = std::make_shared<LaneArray<double>>(mesh.batch_count(), pattern.weight_count);
-        tables.factors = factors_of(term.integrand, axis);
-        FormIntegrator integrator(mesh, tables, coefficient,
-                                  multipliers.empty() ? std::span<const double>() : multipliers[t]);
-        for (int batch = 0; batch < mesh.batch_count(); ++batch)
-          integrator.add(batch, *data, batch);
-        if (ranges != nullptr) ranges->push_back(integrator.coefficient_ranges());
-      }
-    });
-  }
+  return global_max(mesh.comm, degree);
 }
 
 }  // namespace
@@ -65,25 +45,23 @@ LatticeMatrix LatticeWeights::matrix(const Layout& rows, const Layout& columns) 
   return {{rows}, {columns}, stencil, data};
 }
 
-LatticeWeights LatticeWeights::transposed(const Lattice& columns) const {
+LatticeMatrix LatticeWeights::transpose(const Layout& rows, const Layout& columns) const {
   LatticeWeights result{{.weight_count = pattern.weight_count}, data, combinations};
-  result.pattern.rows.resize(columns.size());
+  result.pattern.rows.resize(rows->lattice().size());
   for (int i = 0; i < pattern.rows.size(); ++i) {
     for (const auto [j, weight] : pattern.rows[i]) result.pattern.rows[j].push_back({i, weight});
   }
-  return result;
+  return result.matrix(rows, columns);
 }
 
-void LatticeWeights::diagonal(const Layout& layout, Vec result) const {
-  LatticeWeights part = *this;
+void LatticeWeights::diagonal(const Layout& layout, double* result) const {
+  LatticeWeights part{pattern, data, combinations};
   for (int i = 0; i < pattern.rows.size(); ++i) {
     std::erase_if(part.pattern.rows[i], [i](auto entry) { return entry.column != i; });
   }
   part.matrix(layout, layout)
       .product<double>()
-      .run({.start = Update<double>::Start::zero,
-            .y = WriteEntries(result).data(),
-            .row_sums = true});
+      .run({.start = Update<double>::Start::zero, .y = result, .row_sums = true});
 }
 
 Handle<Mat> LatticeWeights::assembled(const LatticeLayout& layout) const {
@@ -130,74 +108,67 @@ std::vector<int> batch_kinds(const Mesh& mesh, const Form& form) {
   return kinds;
 }
 
-std::shared_ptr<LaneArray<double>> constant_factors(const MacroMesh& mesh, const Form& form,
-                                                    const Multipliers& multipliers, int axis) {
-  const int dimension = mesh.reference().dimension;
-  auto result =
-      std::make_shared<LaneArray<double>>(mesh.batch_count(), factor_total(form, dimension));
-  std::vector<CellFunctions> functions;
-  for (const Term& term : form) functions.emplace_back(mesh.mesh(), term);
-  for (int cell = 0; const MacroMesh::Lane place : mesh.lanes()) {
-    const Jacobian jacobian = mesh.geometry(cell).jacobian(mesh.reference().centre());
-    const std::array<Point, 3> rows = jacobian.inverse_transpose().columns;
-    for (int t = 0, f = 0; t < form.size(); ++t) {
-      const double scale = std::abs(jacobian.determinant()) *
-                           functions[t].on(cell).constant().value() *
-                           (multipliers.empty() ? 1 : multipliers[t][cell]);
-      const auto append = [&](double factor) {
-        (*result)(place.batch, place.lane, f++) = scale * factor;
-      };
-      if (form[t].integrand == Integrand::values) append(1);
-      for (int i = 0; i < dimension; ++i) {
-        if (form[t].integrand == Integrand::pressure_gradient) append(rows[i][axis]);
-        for (int j = i; j < dimension && form[t].integrand == Integrand::gradients; ++j) {
-          append(dot(rows[i], rows[j]));
-        }
-      }
-    }
-    ++cell;
-  }
-  return result;
-}
-
-LatticeWeights constant_weights(const Form& form, const Lattice& rows, const Lattice& columns) {
-  LatticeWeights weights;
-  DenseMatrix& all = weights.combinations.emplace();
-  for (int first = 0; const Term& term : form) {
-    LatticeForm tables = form_of(term, rows, columns, {});
-    const DenseMatrix integrals = tables.constant_integrals();
-    if (first == 0)
-      all.reset(integrals.rows(), factor_total(form, rows.space().mesh().dimension()));
-    for (int w = 0; w < all.rows(); ++w) std::ranges::copy(integrals.row(w), &all(w, first));
-    first += tables.factor_count;
-    weights.pattern = std::move(tables.pattern);
-  }
-  return weights;
-}
-
 std::vector<LatticeWeights> integrate_form(const Form& form, const LatticeLayout& rows,
-                                           const LatticeLayout& columns,
-                                           std::vector<std::vector<Range>>* ranges,
+                                           const LatticeLayout& columns, bool constant,
                                            const Multipliers& multipliers) {
   const MacroMesh& mesh = rows.mesh();
-  const bool has_axes = form.front().integrand == Integrand::pressure_gradient;
-  std::vector<LatticeWeights> by_axis(has_axes ? mesh.reference().dimension : 1);
-  if (!has_constant_stencils(mesh.mesh(), form)) {
-    store_weights(form, mesh, rows.lattice(), columns.lattice(), by_axis, ranges, multipliers);
-    return by_axis;
-  }
-  by_axis[0] = constant_weights(form, rows.lattice(), columns.lattice());
-  for (int axis = 0; axis < by_axis.size(); ++axis) {
-    if (axis > 0) by_axis[axis] = by_axis[0];
-    by_axis[axis].data = constant_factors(mesh, form, multipliers, axis);
-  }
-  for (std::size_t t = 0; t < form.size() && ranges != nullptr; ++t) {
+  const MeshData& cells = mesh.mesh().data();
+  const Lattice& test = rows.lattice();
+  const Lattice& trial = columns.lattice();
+  Variation variation{false, !constant && cells.curved,
+                      constant ? 0 : largest_geometry_degree(cells)};
+  int factors = 0;
+  for (const Term& term : form) factors += factor_count(term.integrand, cells.dimension);
+  std::vector<LatticeWeights> by_axis(
+      form[0].integrand == Integrand::pressure_gradient ? cells.dimension : 1);
+  LatticeWeights& shared = by_axis[0];
+  for (int t = 0, first = 0; t < form.size(); ++t) {
     const CellFunctions coefficient(mesh.mesh(), form[t]);
-    for (int cell = 0; Range & range : ranges->emplace_back(mesh.mesh().local_cells())) {
-      range.least = range.largest = coefficient.on(cell++).constant().value();
+    variation.coefficient = !constant && !coefficient.piecewise_constant();
+    LatticeForm tables =
+        lattice_form(form[t].integrand, test, trial,
+                     rule_for(form[t].integrand, test.element(), trial.element(), variation));
+    shared.pattern = tables.pattern;
+    if (constant) {
+      DenseMatrix& all = shared.combinations
+                             ? *shared.combinations
+                             : shared.combinations.emplace(tables.pattern.weight_count, factors);
+      keep_factors_only(tables, mesh.reference().centre(), first, all);
+      first += tables.factor_count;
     }
+    collectively(cells.comm, [&] {
+      for (LatticeWeights& weights : by_axis) {
+        const int count = constant ? factors : tables.pattern.weight_count;
+        if (t == 0) weights.data = std::make_shared<LaneArray<double>>(mesh.batch_count(), count);
+        FormIntegrator integrator(mesh, tables, coefficient,
+                                  multipliers.empty() ? std::span<const double>() : multipliers[t]);
+        for (int batch = 0; batch < mesh.batch_count(); ++batch)
+          integrator.add(batch, *weights.data, batch);
+        weights.ranges.push_back(integrator.coefficient_ranges());
+        ++tables.axis;
+      }
+    });
+  }
+  for (LatticeWeights& weights : std::span(by_axis).subspan(1)) {
+    weights.pattern = shared.pattern;
+    weights.combinations = shared.combinations;
   }
   return by_axis;
+}
+
+LatticeWeights prolongation_weights(const Lattice& coarse, const Lattice& fine) {
+  const Handle<Mat> matrix = transfer_matrix(coarse.space(), fine.space(), {"local", "arithmetic"});
+  const SparseRows entries = sparse_rows(matrix);
+  LatticeWeights weights;
+  weights.pattern.rows.resize(fine.size());
+  for (int row = 0; row < fine.size(); ++row) {
+    for (PetscInt k = entries.start[row]; k < entries.start[row + 1]; ++k) {
+      weights.pattern.weight(row, static_cast<int>(entries.column[k]));
+    }
+  }
+  DenseMatrix& values = weights.combinations.emplace(weights.pattern.weight_count, 1);
+  std::copy_n(entries.value.begin(), values.rows(), values.entries().begin());
+  return weights;
 }
 
 }  // namespace terrace

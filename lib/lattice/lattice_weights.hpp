@@ -1,6 +1,5 @@
 #pragma once
 
-#include <functional>
 #include <memory>
 #include <optional>
 #include <vector>
@@ -20,11 +19,13 @@ struct LatticeWeights {
   /// Each cell's weights; or, if there are `combinations`, the factors that those turn into them.
   std::shared_ptr<LaneArray<double>> data;
   std::optional<DenseMatrix> combinations;
+  /// For each term of a form, the values of its coefficient on each macro cell.
+  std::vector<std::vector<Range>> ranges;
 
   [[nodiscard]] LatticeMatrix matrix(const Layout& rows, const Layout& columns) const;
-  [[nodiscard]] LatticeWeights transposed(const Lattice& columns) const;
+  [[nodiscard]] LatticeMatrix transpose(const Layout& rows, const Layout& columns) const;
   /// These two serve a square matrix, and are collective.
-  void diagonal(const Layout& layout, Vec result) const;
+  void diagonal(const Layout& layout, double* result) const;
   [[nodiscard]] Handle<Mat> assembled(const LatticeLayout& layout) const;
 };
 
@@ -38,20 +39,17 @@ struct LatticeWeights {
 /// For each term and each macro cell, a number that multiplies the coefficient; none for ones.
 using Multipliers = std::vector<std::vector<double>>;
 
-/// The factors of all terms in turn, at the centre of each macro cell. The coefficients must be
-/// constant on each.
-[[nodiscard]] std::shared_ptr<LaneArray<double>> constant_factors(
-    const MacroMesh& mesh, const Form& form, const Multipliers& multipliers = {}, int axis = 0);
+/// A pressure gradient has weights for each axis, and any other form one set. With `constant`
+/// stencils, the geometry and the coefficients are taken at the centre of each macro cell.
+/// Collective.
+[[nodiscard]] std::vector<LatticeWeights> integrate_form(const Form& form,
+                                                         const LatticeLayout& rows,
+                                                         const LatticeLayout& columns,
+                                                         bool constant,
+                                                         const Multipliers& multipliers = {});
 
-/// Constant stencils, still without their `data`, which are the constant_factors().
-[[nodiscard]] LatticeWeights constant_weights(const Form& form, const Lattice& rows,
-                                              const Lattice& columns);
-
-/// The form with constant stencils if it has them, and else with stored ones. A pressure gradient
-/// has weights for each axis, and any other form one set. `ranges` receives
-/// the values of each term's coefficient on each macro cell. Collective.
-[[nodiscard]] std::vector<LatticeWeights> integrate_form(
-    const Form& form, const LatticeLayout& rows, const LatticeLayout& columns,
-    std::vector<std::vector<Range>>* ranges = nullptr, const Multipliers& multipliers = {});
+/// The prolongation between two lattices by the local projection, which is the same on all macro
+/// cells and so has no data. The coarse space must be continuous.
+[[nodiscard]] LatticeWeights prolongation_weights(const Lattice& coarse, const Lattice& fine);
 
 }  // namespace terrace

@@ -19,47 +19,23 @@ Space free_space(const Mesh& mesh, const Element& element, const FacetConditions
   return constrained_space(mesh, element, conditions.dirichlet_facets());
 }
 
-/// The matrix of all blocks on one cell after another.
-class CellSystem {
- public:
-  CellSystem(const Mesh& mesh, const Equation& equation)
-      : pressure_block_(equation.components),
-        field_(mesh, equation.form, equation.element, equation.element),
-        gradient_(mesh, equation.pressure ? equation.pressure->gradient : Form(), equation.element,
-                  equation.pressure ? equation.pressure->element : equation.element) {}
-
-  void integrate(int cell, const CellGeometry& geometry) {
-    a_ = &field_.matrix(cell, geometry);
-    g_ = &gradient_.matrix(cell, geometry);
-  }
-
-  /// Row i of block `to` of the matrix, times x.
-  [[nodiscard]] double product(int to, int i, const BlockValues& x) const {
-    const int size = a_->rows() / field_.row_components();
-    double sum = 0;
-    for (int from = 0; from < x.size(); ++from) {
-      for (int j = 0; j < x[from].size(); ++j) {
-        if (to == pressure_block_) {
-          sum += from == to ? 0 : (*g_)(from * size + j, i) * x[from][j];
-        } else if (from == pressure_block_) {
-          sum += (*g_)(to * size + i, j) * x[from][j];
-        } else if (field_.row_components() > 1) {
-          sum += (*a_)(to * size + i, from * size + j) * x[from][j];
-        } else if (to == from) {
-          sum += (*a_)(i, j) * x[from][j];
-        }
+/// Row i of block `to` of a cell's matrix [A G; G^T 0], times x. Unless A couples the components,
+/// it is the block of one of them.
+double row_times(const DenseMatrix& a, const DenseMatrix& g, int size, int pressure, int to, int i,
+                 const BlockValues& x) {
+  double sum = 0;
+  for (int from = 0; from < x.size(); ++from) {
+    for (int j = 0; j < x[from].size(); ++j) {
+      if (to == pressure || from == pressure) {
+        if (to != from)
+          sum += (to == pressure ? g(from * size + j, i) : g(to * size + i, j)) * x[from][j];
+      } else if (a.rows() > size || to == from) {
+        sum += a((to * size + i) % a.rows(), (from * size + j) % a.rows()) * x[from][j];
       }
     }
-    return sum;
   }
-
- private:
-  int pressure_block_;
-  FormIntegrals field_;
-  FormIntegrals gradient_;
-  const DenseMatrix* a_ = nullptr;
-  const DenseMatrix* g_ = nullptr;
-};
+  return sum;
+}
 
 class AssembledBackend final : public Backend {
  public:
@@ -75,7 +51,8 @@ class AssembledBackend final : public Backend {
     matrix = std::exchange(system.matrix, {});
     const Handle<Vec> diagonal = space(Rows::pressure).create_vector();
     check(MatGetDiagonal(system.pressure.value().mass, diagonal));
-    attach_weighted(matrix, std::move(system), diagonal);
+    system.weights = residual_weights(matrix, diagonal);
+    attach(matrix, std::move(system));
   }
 
   Handle<Vec> load(Rows rows, const Term& source, const FacetConditions& data) const override {
@@ -96,18 +73,24 @@ class AssembledBackend final : public Backend {
     std::vector<GhostedVector> sums;
     for (const Piece& piece : y) sums.emplace_back(space(piece.rows));
     collectively(mesh.comm(), [&] {
-      CellSystem system(mesh, equation);
+      const auto pressure = equation.pressure.value_or(Equation::Pressure{equation.element});
+      FormIntegrals field(mesh, equation.form, equation.element, equation.element);
+      FormIntegrals gradient(mesh, pressure.gradient, equation.element, pressure.element);
       BlockValues values;
       for (int cell = 0; cell < mesh.local_cells(); ++cell) {
-        if (std::ranges::min(space(Rows::free).cell_unknowns(cell)) >= 0) continue;
+        const std::span<const PetscInt> free = space(Rows::free).cell_unknowns(cell);
+        if (std::ranges::min(free) >= 0) continue;
         read(cell, values);
         const auto is_zero = [](const auto& v) { return std::ranges::count(v, 0.0) == v.size(); };
         if (std::ranges::all_of(values, is_zero)) continue;
-        system.integrate(cell, mesh.data().geometry(cell));
+        const DenseMatrix& a = field.matrix(cell, mesh.data().geometry(cell));
+        const DenseMatrix& g = gradient.matrix(cell, mesh.data().geometry(cell));
         for (std::size_t k = 0; k < y.size(); ++k) {
           const std::span<const PetscInt> rows = space(y[k].rows).cell_unknowns(cell);
           for (int i = 0; i < rows.size(); ++i) {
-            if (rows[i] >= 0) sums[k][rows[i]] += system.product(y[k].block, i, values);
+            if (rows[i] < 0) continue;
+            sums[k][rows[i]] += row_times(a, g, static_cast<int>(free.size()), equation.components,
+                                          y[k].block, i, values);
           }
         }
       }

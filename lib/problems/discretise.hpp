@@ -33,8 +33,8 @@ void require_valid(const MeshHierarchy& meshes, const Equation& equation);
 [[nodiscard]] System assemble_saddle(const Equation& equation, const Space& velocity,
                                      const Space& pressure, const std::vector<Mesh>& coarse_meshes);
 
-/// Attaches the system to its matrix, with weights for the residual that make the tolerance mean
-/// the same in any units. `schur_diagonal` is that of Equation::Pressure::schur.
-void attach_weighted(Mat matrix, System system, Vec schur_diagonal);
+/// Weights for the residual of a saddle point that make the tolerance mean the same in any units.
+/// `schur_diagonal` is that of Equation::Pressure::schur.
+[[nodiscard]] Handle<Vec> residual_weights(Mat matrix, Vec schur_diagonal);
 
 }  // namespace terrace

@@ -6,7 +6,6 @@
 #include "lattice/lattice_data.hpp"
 #include "lattice/lattice_vector.hpp"
 #include "multigrid/coarsening/lattice_levels.hpp"
-#include "multigrid/coarsening/lattice_stokes_levels.hpp"
 #include "multigrid/policy/kernel_choice.hpp"
 #include "problems/discretise.hpp"
 
@@ -21,27 +20,23 @@ class LatticeBackend final : public Backend {
     const auto batches = std::make_shared<MacroMesh>(mesh, batch_kinds(mesh, equation.form));
     field_ = std::make_shared<LatticeSpaces>(batches, depth, equation.element, conditions.dirichlet,
                                              equation.pressure ? 2 : 1);
-    if (!equation.pressure) {
-      const auto levels =
-          std::make_shared<LatticeLevels>(field_, equation.form, coarse_meshes,
-                                          rediscretise(equation), may_freeze_stencils(settings));
-      blocks_.viscous = levels->matrix();
-      matrix = levels->shell();
-      System system = levels->below();
-      system.matrix_free = levels;
-      attach(matrix, std::move(system));
-      return;
+    if (equation.pressure) {
+      pressure_ = std::make_shared<LatticeSpaces>(batches, depth, equation.pressure->element,
+                                                  std::span<FacetData>());
     }
-    pressure_ = std::make_shared<LatticeSpaces>(batches, depth, equation.pressure->element,
-                                                std::span<FacetData>());
-    const auto levels = std::make_shared<LatticeStokesLevels>(field_, pressure_, equation);
-    blocks_ = levels->finest();
-    matrix = levels->shell();
-    System system = assemble_saddle(equation, field_->coarsest_space(), pressure_->coarsest_space(),
-                                    coarse_meshes);
-    system.matrix_free = levels;
-    system.origin = "the coarse mesh";
-    attach_weighted(matrix, std::move(system), levels->mass_diagonal());
+    levels_ =
+        std::make_shared<LatticeLevels>(equation, field_, pressure_, may_freeze_stencils(settings));
+    matrix = levels_->shell();
+    const Space coarse = field_->coarsest_space();
+    System system =
+        pressure_ ? assemble_saddle(equation, coarse, pressure_->coarsest_space(), coarse_meshes)
+                  : System{.matrix = levels_->coarse_matrix(),
+                           .primal = space_levels(coarse, coarse_meshes, rediscretise(equation)),
+                           .own = true};
+    system.matrix_free = levels_;
+    system.origin = text(coarse.element().name(), " on the macro mesh");
+    if (pressure_) system.weights = residual_weights(matrix, levels_->schur_diagonal());
+    attach(matrix, std::move(system));
   }
 
   Handle<Vec> load(Rows rows, const Term& source, const FacetConditions& data) const override {
@@ -56,13 +51,14 @@ class LatticeBackend final : public Backend {
   }
 
   void subtract_product(const Pieces& x, const Pieces& y) const override {
+    const LatticeLevels::Blocks& blocks = levels_->finest();
     for (const Piece& to : y) {
       for (const Piece& from : x) {
         const bool mixed = (to.rows == Rows::pressure) != (from.rows == Rows::pressure);
         if (!mixed && (to.block != from.block || to.rows == Rows::pressure)) continue;
-        LatticeMatrix block = !mixed                      ? blocks_.viscous
-                              : to.rows == Rows::pressure ? blocks_.divergence[from.block]
-                                                          : blocks_.gradient[to.block];
+        LatticeMatrix block = !mixed                      ? blocks.field
+                              : to.rows == Rows::pressure ? blocks.divergence[from.block]
+                                                          : blocks.gradient[to.block];
         block.rows = {layout(to.rows)};
         block.columns = {layout(from.rows)};
         block.product<double>().run({.alpha = -1,
@@ -154,7 +150,7 @@ class LatticeBackend final : public Backend {
   std::shared_ptr<const LatticeSpaces> field_;
   std::shared_ptr<const LatticeSpaces> pressure_;
   mutable std::shared_ptr<const LatticeLayout> held_;
-  LatticeStokesLevels::Matrices blocks_;  // a scalar equation has only the first
+  std::shared_ptr<const LatticeLevels> levels_;
 };
 
 }  // namespace

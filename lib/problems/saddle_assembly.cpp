@@ -72,13 +72,14 @@ System assemble_saddle(const Equation& equation, const Space& velocity, const Sp
   return system;
 }
 
-void attach_weighted(Mat matrix, System system, Vec schur_diagonal) {
-  check(MatCreateVecs(matrix, system.weights.out(), nullptr));
-  check(MatGetDiagonal(matrix, system.weights));
+Handle<Vec> residual_weights(Mat matrix, Vec schur_diagonal) {
+  Handle<Vec> weights;
+  check(MatCreateVecs(matrix, weights.out(), nullptr));
+  check(MatGetDiagonal(matrix, weights));
   const ReadEntries pressures(schur_diagonal);
-  std::ranges::copy(pressures, WriteEntries(system.weights).last(pressures.size()).begin());
-  for (double& weight : WriteEntries(system.weights)) weight = 1 / std::sqrt(weight);
-  attach(matrix, std::move(system));
+  std::ranges::copy(pressures, WriteEntries(weights).last(pressures.size()).begin());
+  for (double& weight : WriteEntries(weights)) weight = 1 / std::sqrt(weight);
+  return weights;
 }
 
 }  // namespace terrace

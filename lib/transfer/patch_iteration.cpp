@@ -110,7 +110,11 @@ PatchIteration::PatchIteration(const Space& space)
 
 void PatchIteration::condense(const Space& space, int skeleton_size) {
   const CellGeometry cell = reference_simplex(space.mesh().data().types.front());
-  const DenseMatrix mass = CellIntegrals(space.element()).mass(cell);
+  const Quadrature& rule = quadrature(cell.type(), 2 * space.element().family().degree);
+  CellBasis basis(space.element());
+  basis.evaluate(cell, rule.points);
+  DenseMatrix mass;
+  add_mass(basis, basis, rule.weights, mass);
   const int size = mass.rows() - skeleton_size;
   DenseMatrix interior(size, size);
   DenseMatrix coupling(size, skeleton_size);

@@ -4,8 +4,8 @@
 
 #include "core/matrix_builder.hpp"
 #include "core/vec.hpp"
-#include "fem/cell_integrals.hpp"
 #include "forms/assembly.hpp"
+#include "forms/integrals.hpp"
 #include "support/complexes.hpp"
 #include "support/corners.hpp"
 #include "support/dense.hpp"
@@ -22,10 +22,10 @@ using test::dense;
 /// The mass matrix with a weight for each level of refinement.
 DenseMatrix weighted_mass(const Space& space, const std::function<double(int level)>& weight) {
   const std::vector<int> levels = refinement_levels(space.mesh());
-  CellIntegrals integrals(space.element());
+  FormIntegrals integrals(space.mesh(), {{Integrand::values}}, space.element(), space.element());
   MatrixBuilder builder(space.mesh().comm(), space.data().rows, space.data().rows);
   for (int cell = 0; cell < levels.size(); ++cell) {
-    DenseMatrix block = integrals.mass(space.mesh().data().geometry(cell));
+    DenseMatrix block = integrals.matrix(cell, space.mesh().data().geometry(cell));
     for (double& entry : block.entries()) entry *= weight(levels[cell]);
     builder.add(space.cell_unknowns(cell), space.cell_unknowns(cell), block.entries());
   }

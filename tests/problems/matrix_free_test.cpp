@@ -142,12 +142,10 @@ TEST(ParallelFrozenMetric, BoundsTheTrueOne) {
     const int dimension = mesh.reference().dimension;
     const FrozenMetric frozen =
         freeze_metric(mesh, std::vector(mesh.mesh().local_cells(), Range{2, 3}));
-    const auto factors = constant_factors(mesh, {{Integrand::gradients}}, {frozen.coefficient});
-    const std::vector<MacroMesh::Lane> lanes = mesh.lanes();
     std::mt19937 random(1);
     std::uniform_real_distribution<double> unit;
     Range quotients;
-    for (int sample = 0; sample < 2000 * lanes.size(); ++sample) {
+    for (int sample = 0; sample < 2000 * frozen.coefficient.size(); ++sample) {
       const int cell = sample / 2000;
       Point where{};
       Point gradient{};
@@ -155,16 +153,13 @@ TEST(ParallelFrozenMetric, BoundsTheTrueOne) {
         where[d] = unit(random);
         gradient[d] = unit(random) - 0.5;
       }
-      double form = 0;
-      for (int i = 0, f = 0; i < dimension; ++i) {
-        for (int j = i; j < dimension; ++j, ++f) {
-          form += (i == j ? 1 : 2) * gradient[i] * gradient[j] *
-                  (*factors)(lanes[cell].batch, lanes[cell].lane, f);
-        }
-      }
-      const Jacobian jacobian = mesh.geometry(cell).jacobian(where);
-      const Point physical = jacobian.inverse_transpose() * gradient;
-      const double quotient = std::abs(jacobian.determinant()) * dot(physical, physical) / form;
+      const auto form_at = [&](const Point& point) {
+        const Jacobian jacobian = mesh.geometry(cell).jacobian(point);
+        const Point physical = jacobian.inverse_transpose() * gradient;
+        return std::abs(jacobian.determinant()) * dot(physical, physical);
+      };
+      const double quotient =
+          form_at(where) / (frozen.coefficient[cell] * form_at(mesh.reference().centre()));
       quotients.include({2 * quotient, 3 * quotient});
     }
     const double reach = std::sqrt(frozen.spread);
@@ -182,7 +177,7 @@ TEST(ParallelMatrixFreeCycle, FreezesOnlyStencilsThatVaryLittle) {
     const SolvedPoisson exact(meshes, problem, "-pc_terrace_galerkin true");
     const auto levels = std::dynamic_pointer_cast<const LatticeLevels>(
         attached_system(chosen.system.matrix())->matrix_free);
-    EXPECT_EQ(levels->matrices().front().stencil->stored, !frozen) << coefficient << options;
+    EXPECT_EQ(levels->blocks().front().field.stencil->stored, !frozen) << coefficient << options;
     EXPECT_NEAR(chosen.report.energy, exact.report.energy, 1e-9 * exact.report.energy);
     EXPECT_LE(chosen.report.iterations, 1.6 * exact.report.iterations);
   };

@@ -1,30 +1,120 @@
 #include "multigrid/coarsening/lattice_levels.hpp"
 
 #include "core/error.hpp"
+#include "core/log.hpp"
 #include "core/shell_matrix.hpp"
 #include "core/vec.hpp"
 #include "multigrid/coarsening/frozen_metric.hpp"
+#include "multigrid/coarsening/space_levels.hpp"
 #include "multigrid/policy/thresholds.hpp"
+#include "multigrid/saddle_operator.hpp"
 #include "multigrid/smoothers/lattice_local_smoothing.hpp"
 #include "multigrid/smoothers/smoothers.hpp"
 
 namespace terrace {
 namespace {
 
+/// The transfer to a level from the next. Every cell around a fine unknown gives it
+/// the same value, so one of them serves.
+template <class T>
+class LatticeTransfer final : public LevelTransfer<T> {
+ public:
+  LatticeTransfer(const LatticeSpaces::Level& fine, const LatticeSpaces::Level& coarse)
+      : forward_({fine.layout, true}, {coarse.layout},
+                 fine.prolongation.matrix(fine.layout, coarse.layout).stencil, nullptr),
+        transposed_({coarse.layout}, {fine.layout, true},
+                    fine.prolongation.transpose(coarse.layout, fine.layout).stencil, nullptr) {}
+
+  void prolong_add(const T* coarse, T* fine) override { forward_.run({.x = coarse, .y = fine}); }
+  void restrict_to(const T* fine, T* coarse) override {
+    transposed_.run({.start = Update<T>::Start::zero, .x = fine, .y = coarse});
+  }
+
+ private:
+  LatticeProduct<T> forward_;
+  LatticeProduct<T> transposed_;
+};
+
+template <class T>
+class LatticeCoupling final : public Coupling<T> {
+  using Start = typename Update<T>::Start;
+
+ public:
+  LatticeCoupling(const LatticeLevels::Blocks& matrices, double scale)
+      : size_(matrices.field.rows.layout->local_size()) {
+    for (const LatticeMatrix& part : matrices.gradient) gradient_.push_back(part.product<T>(scale));
+    for (const LatticeMatrix& part : matrices.divergence)
+      divergence_.push_back(part.product<T>(scale));
+  }
+
+  void subtract_gradient(const T* f, const T* p, T* r) override {
+    for (std::size_t c = 0; c < gradient_.size(); ++c) {
+      gradient_[c].run({.start = f == nullptr ? Start::zero : Start::rhs,
+                        .alpha = -1,
+                        .x = p,
+                        .y = r + c * size_,
+                        .b = f == nullptr ? f : f + c * size_});
+    }
+  }
+
+  void add_gradient(const T* p, T* r) {
+    for (std::size_t c = 0; c < gradient_.size(); ++c)
+      gradient_[c].run({.x = p, .y = r + c * size_});
+  }
+
+  void divergence(const T* u, T* r) override {
+    for (std::size_t c = 0; c < divergence_.size(); ++c) {
+      divergence_[c].run({.start = c == 0 ? Start::zero : Start::keep, .x = u + c * size_, .y = r});
+    }
+  }
+
+ private:
+  std::size_t size_;
+  std::vector<LatticeProduct<T>> gradient_;
+  std::vector<LatticeProduct<T>> divergence_;
+};
+
+/// A matrix that resembles the Schur complement on the waves that a level smooths. With a reaction
+/// c beside the viscosity nu, the complement takes a wave of number k to k^2 / (nu k^2 + c): a mass
+/// matrix for a small c and a Laplacian for a large one (Cahouet and Chabard, "Some Fast 3D Finite
+/// Element Solvers for the Generalized Stokes Problem"). This blends the two by the share of c at
+/// the shortest waves, on each macro cell. `field` holds the equation's form on the same level.
+LatticeWeights schur_weights(const Equation& equation, const LatticeLayout& pressure,
+                             const LatticeWeights& field) {
+  Form form = equation.pressure.value().schur;
+  const bool constant = field.combinations.has_value();
+  const auto reaction = std::ranges::find(equation.form, Integrand::values, &Term::integrand);
+  if (reaction == equation.form.end()) return integrate_form(form, pressure, pressure, constant)[0];
+  const MeshData& mesh = pressure.mesh().mesh().data();
+  form.push_back({Integrand::gradients});
+  // The square of its number, times that of the distance between nodes. Beyond 10 it costs steps.
+  constexpr double shortest_wave = 3;
+  Multipliers multipliers(2);
+  for (int cell = 0; cell < mesh.cell_count(); ++cell) {
+    const double width = std::pow(mesh.geometry(cell).measure(), 1.0 / mesh.dimension) /
+                         (pressure.lattice().element().degree << pressure.lattice().depth());
+    const double viscous = field.ranges[0][cell].least * shortest_wave / (width * width);
+    const double c = field.ranges[reaction - equation.form.begin()][cell].least;
+    multipliers[0].push_back(std::pow(viscous / (viscous + c), 2));
+    multipliers[1].push_back(c / std::pow(viscous + c, 2));
+  }
+  return integrate_form(form, pressure, pressure, constant, multipliers)[0];
+}
+
 /// P^T A P on each macro cell. It is one sparse map of the weights, the same in all lanes.
-LatticeWeights galerkin_product(const LatticeWeights& fine, const LatticeProlongation& prolongation,
+LatticeWeights galerkin_product(const LatticeWeights& fine, const LatticeWeights& prolongation,
                                 int coarse_size) {
   LatticeWeights coarse;
   coarse.pattern.rows.resize(coarse_size);
+  const DenseMatrix& p = prolongation.combinations.value();
   std::vector<WeightTerm> terms;
   for (int i = 0; i < fine.pattern.rows.size(); ++i) {
     for (const auto [j, weight] : fine.pattern.rows[i]) {
       for (const auto left : prolongation.pattern.rows[i]) {
         for (const auto right : prolongation.pattern.rows[j]) {
           if (left.column > right.column) continue;
-          terms.push_back(
-              {weight, coarse.pattern.weight(left.column, right.column, true),
-               prolongation.values(left.weight, 0) * prolongation.values(right.weight, 0)});
+          terms.push_back({weight, coarse.pattern.weight(left.column, right.column, true),
+                           p(left.weight, 0) * p(right.weight, 0)});
         }
       }
     }
@@ -37,100 +127,138 @@ LatticeWeights galerkin_product(const LatticeWeights& fine, const LatticeProlong
 
 /// A step on linear elements costs so little beside the Krylov method's own work that one more
 /// pays.
-int lattice_smooth_steps(const Element& element, int dimension) {
+int lattice_smooth_steps(const Space& space) {
+  const Element& element = space.element();
   const bool linear = element.family().is_lagrange() && element.family().degree == 1;
-  return default_smooth_steps(element, dimension) + (linear ? 1 : 0);
+  return default_smooth_steps(element, space.mesh().dimension()) + (linear ? 1 : 0);
 }
 
 }  // namespace
 
-LatticeLevels::LatticeLevels(std::shared_ptr<const LatticeSpaces> spaces, const Form& form,
-                             std::vector<Mesh> coarse_meshes, Rediscretisation problem,
-                             bool may_freeze)
-    : spaces_(std::move(spaces)) {
-  const LatticeWeights::Layout& finest = spaces_->finest();
-  std::vector<std::vector<Range>> ranges;
-  weights_ = std::move(integrate_form(form, *finest, *finest, &ranges)[0]);
-  matrix_ = weights_.matrix(finest, finest);
+LatticeLevels::LatticeLevels(const Equation& equation, std::shared_ptr<const LatticeSpaces> field,
+                             std::shared_ptr<const LatticeSpaces> pressure, bool may_freeze)
+    : field_(std::move(field)),
+      pressure_(std::move(pressure)),
+      constant_(has_constant_stencils(field_->mesh().mesh(), equation.form)) {
+  const LogEvent event("TerraceStencils");
+  const auto& layout = field_->finest();
+  weights_ = integrate_form(equation.form, *layout, *layout, constant_)[0];
+  finest_ = {weights_.matrix(layout, layout)};
+  pressure_ ? add_saddle_levels(equation) : add_scalar_levels(equation.form, may_freeze);
+}
+
+void LatticeLevels::add_scalar_levels(Form form, bool may_freeze) {
   double spread = 1;
-  Form unit;
-  Multipliers frozen;
-  for (std::size_t t = 0; t < form.size() && !weights_.combinations; ++t) {
-    FrozenMetric term = freeze_metric(spaces_->mesh(), ranges[t]);
-    unit.push_back({form[t].integrand});
+  Multipliers middles;
+  for (std::size_t t = 0; t < form.size() && !constant_; ++t) {
+    FrozenMetric term = freeze_metric(field_->mesh(), weights_.ranges[t]);
     spread = std::max(spread, term.spread);
-    frozen.push_back(std::move(term.coefficient));
+    middles.push_back(std::move(term.coefficient));
+    form[t].coefficient = {};
   }
-  if (weights_.combinations) {
-    matrices_.push_back(matrix_);
-    add_constant_levels(form, weights_.data);
-  } else if (may_freeze && spread <= threshold::frozen_spread) {
-    frozen_spread_ = spread;
-    add_constant_levels(form, constant_factors(spaces_->mesh(), unit, frozen));
-  } else {
-    add_galerkin_levels();
-  }
-  const Space space = spaces_->coarsest_space();
-  coarse_.primal = space_levels(space, std::move(coarse_meshes), std::move(problem));
-  coarse_.origin = text(space.element().name(), " on the macro mesh");
-}
-
-void LatticeLevels::add_constant_levels(const Form& form,
-                                        const std::shared_ptr<LaneArray<double>>& factors) {
-  for (const auto& [layout, prolongation] : spaces_->levels().subspan(matrices_.size())) {
-    LatticeWeights weights = constant_weights(form, layout->lattice(), layout->lattice());
-    weights.data = factors;
-    if (prolongation) matrices_.push_back(weights.matrix(layout, layout));
-    if (!prolongation) coarse_.matrix = weights.assembled(*layout);
-  }
-}
-
-void LatticeLevels::add_galerkin_levels() {
-  const std::span<const LatticeSpaces::Level> levels = spaces_->levels();
+  const bool frozen = !constant_ && may_freeze && spread <= threshold::frozen_spread;
+  if (frozen) remark_ = text(", with stencils frozen that vary ", spread, "-fold at most");
+  const std::span<const LatticeSpaces::Level> spaces = field_->levels();
   LatticeWeights weights = weights_;
-  for (std::size_t k = 0; k + 1 < levels.size(); ++k) {
-    matrices_.push_back(k == 0 ? matrix_ : weights.matrix(levels[k].layout, levels[k].layout));
-    weights =
-        galerkin_product(weights, *levels[k].prolongation, levels[k + 1].layout->lattice().size());
+  for (std::size_t k = 0; k < spaces.size(); ++k) {
+    const auto& layout = spaces[k].layout;
+    if (frozen || (constant_ && k > 0)) {
+      weights = integrate_form(form, *layout, *layout, true, middles)[0];
+    } else if (k > 0) {
+      weights = galerkin_product(weights, spaces[k - 1].prolongation, layout->lattice().size());
+    }
+    if (k + 1 == spaces.size()) break;
+    levels_.push_back(k == 0 && !frozen ? finest_ : Blocks{weights.matrix(layout, layout)});
   }
-  coarse_.matrix = weights.assembled(*levels.back().layout);
+  coarse_matrix_ = weights.assembled(*spaces.back().layout);
+}
+
+void LatticeLevels::add_saddle_levels(const Equation& equation) {
+  const Form& gradient = equation.pressure.value().gradient;
+  const bool affine = has_constant_stencils(field_->mesh().mesh(), gradient);
+  for (std::size_t k = 0; k + 1 < field_->levels().size(); ++k) {
+    const auto& u = field_->levels()[k].layout;
+    const auto& p = pressure_->levels()[k].layout;
+    const LatticeWeights field =
+        k == 0 ? weights_ : integrate_form(equation.form, *u, *u, constant_)[0];
+    const LatticeWeights schur = schur_weights(equation, *p, field);
+    Blocks& level = levels_.emplace_back(k == 0 ? finest_ : Blocks{field.matrix(u, u)});
+    level.schur = schur.matrix(p, p);
+    for (const LatticeWeights& axis : integrate_form(gradient, *u, *p, affine)) {
+      level.gradient.push_back(axis.matrix(u, p));
+      level.divergence.push_back(axis.transpose(p, u));
+    }
+    if (k > 0) continue;
+    schur_diagonal_ = create_vector(p->comm(), p->local_size());
+    schur.diagonal(p, WriteEntries(schur_diagonal_).data());
+  }
+  finest_ = levels_.front();
 }
 
 Handle<Mat> LatticeLevels::shell() const {
-  const LatticeWeights::Layout& layout = spaces_->finest();
-  const auto product = std::make_shared<LatticeProduct<double>>(matrix_.product<double>());
-  const auto multiply = [product](Vec x, Vec y) {
-    product->run({.start = Update<double>::Start::zero,
-                  .x = ReadEntries(x).data(),
-                  .y = WriteEntries(y).data()});
+  using Start = Update<double>::Start;
+  const auto& layout = field_->finest();
+  const std::size_t size = layout->local_size();
+  const int components = std::max(static_cast<int>(finest_.gradient.size()), 1);
+  const std::size_t split = size * components;
+  const auto field = std::make_shared<LatticeProduct<double>>(finest_.field.product<double>());
+  const auto coupling = std::make_shared<LatticeCoupling<double>>(finest_, 1);
+  const auto multiply = [=](Vec from, Vec to) {
+    const ReadEntries x(from);
+    const WriteEntries y(to);
+    for (int c = 0; c < components; ++c) {
+      field->run({.start = Start::zero, .x = x.data() + c * size, .y = y.data() + c * size});
+    }
+    coupling->add_gradient(x.data() + split, y.data());
+    coupling->divergence(x.data(), y.data() + split);
   };
-  Handle<Mat> matrix =
-      shell_matrix(layout->comm(), layout->local_size(), layout->local_size(), multiply, multiply);
-  set_diagonal(matrix,
-               [weights = weights_, layout](Vec result) { weights.diagonal(layout, result); });
+  const PetscInt rows =
+      RowRanges(layout->comm(), static_cast<GlobalIndex>(split) + pressure_rows()).local_size();
+  Handle<Mat> matrix = shell_matrix(layout->comm(), rows, rows, multiply, multiply);
+  set_diagonal(matrix, [=, weights = weights_](Vec result) {
+    const WriteEntries entries(result);
+    weights.diagonal(layout, entries.data());
+    for (int c = 1; c < components; ++c)
+      std::ranges::copy(entries.first(size), entries.data() + c * size);
+    std::ranges::fill(entries.subspan(split), 0.0);
+  });
   return matrix;
 }
 
 template <class T>
 void LatticeLevels::append(const Plan& plan, FieldScales scales,
                            std::vector<Level<T>>& levels) const {
-  const std::span<const LatticeSpaces::Level> spaces = spaces_->levels();
-  const std::vector<StretchedRegion> regions = stretched_regions(spaces_->mesh());
+  const auto regions =
+      pressure_ ? std::vector<StretchedRegion>() : stretched_regions(field_->mesh());
   const double scale = scales.primal * scales.primal;
-  for (std::size_t k = 0; k < matrices_.size(); ++k) {
-    const Lattice& lattice = spaces[k].layout->lattice();
-    const Element& element = lattice.space().element();
+  for (std::size_t k = 0; k < levels_.size(); ++k) {
+    const auto u = field_->levels().subspan(k, 2);
+    const Lattice& lattice = u[0].layout->lattice();
     Level<T>& level = levels.emplace_back();
-    level.matrix = lattice_operator<T>(matrices_[k], scale);
-    const int steps = lattice_smooth_steps(element, spaces_->mesh().reference().dimension);
-    level.smoother = with_local_smoothing(make_smoother<T>({plan, level.matrix, steps}),
-                                          matrices_[k], scale, regions);
-    level.transfer =
-        lattice_transfer<T>(*spaces[k].prolongation, spaces[k + 1].layout, spaces[k].layout);
-    level.origin = text(element.name(), " on the macro mesh refined ", lattice.depth(), " times");
-    if (k == 0 && frozen_spread_) {
-      level.origin += text(", with stencils frozen that vary ", *frozen_spread_, "-fold at most");
+    level.matrix = lattice_operator<T>(levels_[k].field, scale);
+    level.origin = lattice.space().element().name();
+    if (pressure_) {
+      const auto p = pressure_->levels().subspan(k, 2);
+      const auto copies = static_cast<int>(levels_[k].gradient.size());
+      level.matrix = std::make_shared<SaddleOperator<T>>(SaddleParts<T>{
+          .viscous = level.matrix,
+          .copies = copies,
+          .coupling =
+              std::make_unique<LatticeCoupling<T>>(levels_[k], scales.primal * scales.pressure),
+          .mass = lattice_operator<T>(levels_[k].schur, scales.pressure * scales.pressure)});
+      level.smoother = make_smoother<T>({plan, level.matrix});
+      level.transfer = saddle_transfer<T>({std::make_unique<LatticeTransfer<T>>(u[0], u[1]),
+                                           u[0].layout->local_size(), u[1].layout->local_size()},
+                                          copies, std::make_unique<LatticeTransfer<T>>(p[0], p[1]));
+      level.origin += "-" + p[0].layout->lattice().space().element().name();
+    } else {
+      level.transfer = std::make_unique<LatticeTransfer<T>>(u[0], u[1]);
+      level.smoother = with_local_smoothing(
+          make_smoother<T>({plan, level.matrix, lattice_smooth_steps(lattice.space())}),
+          levels_[k].field, scale, regions);
     }
+    level.origin +=
+        text(" on the macro mesh refined ", lattice.depth(), " times", k == 0 ? remark_ : "");
   }
 }
 

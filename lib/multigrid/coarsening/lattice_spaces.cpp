@@ -25,7 +25,7 @@ LatticeSpaces::LatticeSpaces(std::shared_ptr<const MacroMesh> mesh, int depth,
   Mesh micro_mesh = Lattice::reference_mesh(mesh_->reference().type).refined(depth);
   finest_lattice_ = std::make_shared<Lattice>(micro_mesh, depth, element);
   for (auto lattice = finest_lattice_;;) {
-    levels_.push_back({std::make_shared<LatticeLayout>(mesh_, lattice, is_free), nullptr});
+    levels_.push_back({std::make_shared<LatticeLayout>(mesh_, lattice, is_free), {}});
     std::optional<Element> lower = lower_element(micro_mesh, lattice->space().element());
     if (lower && lower->family().degree < lowest_degree) lower.reset();
     if (!lower && depth == 0) break;
@@ -35,7 +35,7 @@ LatticeSpaces::LatticeSpaces(std::shared_ptr<const MacroMesh> mesh, int depth,
     }
     auto coarse =
         std::make_shared<Lattice>(micro_mesh, depth, lower.value_or(lattice->space().element()));
-    levels_.back().prolongation = std::make_shared<LatticeProlongation>(*coarse, *lattice);
+    levels_.back().prolongation = prolongation_weights(*coarse, *lattice);
     lattice = std::move(coarse);
   }
 }

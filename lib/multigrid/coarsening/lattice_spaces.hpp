@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "forms/conditions.hpp"
-#include "lattice/lattice_operator.hpp"
+#include "lattice/lattice_weights.hpp"
 
 namespace terrace {
 
@@ -16,8 +16,8 @@ class LatticeSpaces {
   struct Level {
     /// Without the Dirichlet unknowns.
     std::shared_ptr<const LatticeLayout> layout;
-    /// From the next level; null on the last, whose lattice is one linear element.
-    std::shared_ptr<const LatticeProlongation> prolongation;
+    /// From the next level; empty on the last, whose lattice is one linear element.
+    LatticeWeights prolongation;
   };
 
   /// `dirichlet` lies on the macro mesh. A `lowest_degree` of two keeps all levels quadratic.
