@@ -27,16 +27,13 @@ class FacetClaims {
   std::vector<std::uint8_t> claimed_;
 };
 
-void require_on_boundary(const MeshData& mesh, const Group& group) {
+}  // namespace
+
+bool has_inner_facets(const MeshData& mesh, const Group& group) {
   FacetClaims claims(mesh);
   claims.claim(mesh.boundary);
-  if (global_any(mesh.comm, !claims.claim(group.facets).empty())) {
-    throw InputError(text("the group '", group.label(),
-                          "' has facets inside the mesh, where Neumann data has no meaning"));
-  }
+  return global_any(mesh.comm, !claims.claim(group.facets).empty());
 }
-
-}  // namespace
 
 FacetConditions FacetConditions::component(int index) const {
   FacetConditions result = *this;
@@ -69,7 +66,10 @@ FacetConditions facet_conditions(const Mesh& mesh, const BoundaryConditions& bou
     if (std::ranges::count(fixed, &group) > 0) {
       throw InputError(text("the group '", group.label(), "' has both Dirichlet and Neumann data"));
     }
-    require_on_boundary(data, group);
+    if (has_inner_facets(data, group)) {
+      throw InputError(text("the group '", group.label(),
+                            "' has facets inside the mesh, where Neumann data has no meaning"));
+    }
     result.neumann.push_back({claims.claim(group.facets), condition->value});
   }
   (boundary.rest_is_neumann ? result.neumann : result.dirichlet)

@@ -33,6 +33,9 @@ struct FacetConditions {
 [[nodiscard]] FacetConditions facet_conditions(const Mesh& mesh,
                                                const BoundaryConditions& boundary);
 
+/// Collective.
+[[nodiscard]] bool has_inner_facets(const MeshData& mesh, const Group& group);
+
 /// Whether the mesh has every group that the conditions name.
 [[nodiscard]] bool has_groups(const Mesh& mesh, const BoundaryConditions& boundary);
 

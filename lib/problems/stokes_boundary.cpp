@@ -7,6 +7,7 @@
 #include "core/log.hpp"
 #include "core/vec.hpp"
 #include "fem/cell_integrals.hpp"
+#include "fem/components.hpp"
 #include "forms/coefficients.hpp"
 #include "problems/flow.hpp"
 
@@ -121,7 +122,9 @@ class FacetLoads {
         velocity_(element_, CellBasis::with_gradients),
         pressure_(system.backend->element(Rows::pressure)) {}
 
-  BoundaryLoad on(const FineCell& cell) {
+  /// With a `weight` in the velocity's space, the integrands are multiplied by it, and the pressure
+  /// is the one that was solved for, without the slope.
+  BoundaryLoad on(const FineCell& cell, std::span<const double> weight = {}) {
     const int dimension = cell.geometry.reference().dimension;
     const int degree = element_.family().on(cell.geometry.type()).degree;
     const Quadrature& rule =
@@ -131,10 +134,12 @@ class FacetLoads {
     pressure_.evaluate(cell.geometry, rule.points);
     // The viscosity need not be positive on the boundary itself.
     evaluate_data(viscosity_.on(cell.origin.cell), 1, "viscosity", rule_.points, nu_);
-    evaluate_data(slope_, 1, "pressure", rule_.points, p_);
+    evaluate_data(weight.empty() ? slope_ : 0.0, 1, "pressure", rule_.points, p_);
     BoundaryLoad load;
     for (int q = 0; q < rule.size(); ++q) {
-      const Point area = rule_.weights[q] * rule_.normals[q];
+      const double share = std::inner_product(
+          weight.begin(), weight.end(), velocity_.values(q).begin(), weight.empty() ? 1.0 : 0.0);
+      const Point area = share * rule_.weights[q] * rule_.normals[q];
       const std::vector<double>& pressure = cell.coefficients[dimension];
       load.force +=
           std::inner_product(pressure.begin(), pressure.end(), pressure_.values(q).begin(), p_[q]) *
@@ -172,6 +177,48 @@ class FacetLoads {
   MappedRule rule_;
   std::vector<double> nu_, p_;
 };
+
+/// A continuous pressure cannot jump across an inner wall, so the integral over the wall's two
+/// sides misses its share of the force. The residual of the momentum equation has it, when tested
+/// with a function that is one on the wall. This returns that residual less the same function's
+/// integrals over the `facets`, which are all that bound the fluid.
+Point hidden_force(const StokesSystem::Implementation& system, Pieces flow, std::size_t wall,
+                   std::span<const CellFacet> facets) {
+  const Backend& backend = *system.backend;
+  const int dimension = backend.equation.components;
+  Pieces residuals;
+  for (int c = 0; c < dimension; ++c) {
+    const Term source = source_term(component_of(backend.equation.source, c));
+    residuals.push_back({c, Rows::held, backend.load(Rows::held, source)});
+  }
+  backend.subtract_product(flow, residuals);
+  std::vector<FacetData> indicator = backend.conditions.dirichlet;
+  for (std::size_t k = 0; k < indicator.size(); ++k) indicator[k].value = k == wall ? 1.0 : 0.0;
+  flow.push_back({dimension + 1, Rows::held, backend.interpolate(indicator)});
+  FacetLoads integrals(system);
+  Point seen{};
+  backend.visit(flow, facets, [&](const FineCell& cell) {
+    seen += integrals.on(cell, cell.coefficients.back()).force;
+  });
+  Point force{};
+  for (int c = 0; c < dimension; ++c) {
+    check(VecDot(residuals[c].values, flow.back().values, &force[c]));
+    force[c] -= global_sum(backend.mesh.comm(), seen[c]);
+  }
+  return force;
+}
+
+/// The Dirichlet condition that a group with inner facets carries, if any.
+std::optional<std::size_t> inner_wall(const Backend& backend, const Group& group) {
+  const MeshData& mesh = backend.mesh.data();
+  const std::vector<GroupData>& named = backend.equation.boundary.dirichlet;
+  for (std::size_t i = named.size(); i-- > 0;) {
+    if (&mesh.group(mesh.dimension - 1, named[i].group) != &group) continue;
+    if (!has_inner_facets(mesh, group)) break;
+    return backend.conditions.dirichlet.size() - named.size() + i;
+  }
+  return std::nullopt;
+}
 
 }  // namespace
 
@@ -238,17 +285,21 @@ std::vector<BoundaryLoad> boundary_loads(const StokesSystem::Implementation& sys
   std::vector<BoundaryLoad> loads;
   for (const Group& group : mesh.groups) {
     BoundaryLoad total{group.label()};
-    bool on_boundary = false;
+    bool bounds_fluid = false;
     for (const CellFacet facet : group.facets) {
       const auto found = by_facet.find(facet);
       if (found == by_facet.end()) continue;
-      on_boundary = true;
+      bounds_fluid = true;
       total.flux += found->second.flux;
       total.force += found->second.force;
     }
-    if (!global_any(mesh.comm, on_boundary)) continue;
+    if (!global_any(mesh.comm, bounds_fluid)) continue;
     total.flux = global_sum(mesh.comm, total.flux);
     for (double& component : total.force) component = global_sum(mesh.comm, component);
+    const std::optional<std::size_t> wall = inner_wall(backend, group);
+    if (wall && backend.element(Rows::pressure).family().is_lagrange()) {
+      total.force += hidden_force(system, flow, *wall, facets);
+    }
     loads.push_back(total);
   }
   return loads;

@@ -23,8 +23,6 @@ using testing::AllOf;
 using testing::HasSubstr;
 using testing::ThrowsMessage;
 
-constexpr std::array both_kernels{"-pc_terrace_kernel auto", "-pc_terrace_kernel assembled"};
-
 /// Unit boxes at x = 0, 2, 4, ..., whose groups are those of Mesh::box with their number appended.
 Mesh separate_boxes(CellType type, int cells, int count) {
   const MeshArrays box = box_arrays(type, cells);
@@ -194,6 +192,36 @@ TEST(ParallelForces, ActOnBothSidesOfAnInnerWall) {
                                           .neumann = {{"right", 0.0}}}});
     EXPECT_NEAR(flow.load_on("plate").force[0], 1, 1e-6);
     EXPECT_NEAR(flow.load_on("plate").force[1], 0, 1e-6);
+  }
+}
+
+TEST(ParallelForces, OnAPlateAcrossTheFlowBalanceThoseOnTheBoundary) {
+  for (const char* kernel : both_kernels) {
+    const ScopedOptions options(kernel);
+    const SolvedStokes flow(
+        {square_with_plate(4, 0.25, 0.75), 3},
+        {.boundary = {.dirichlet = {{"plate", 0.0}}, .rest = Function::parse("0, 1")}});
+    double outside = 0;
+    for (const char* side : {"left", "right", "bottom", "top"})
+      outside += flow.load_on(side).force[1];
+    EXPECT_GT(-outside, 10);
+    EXPECT_NEAR(flow.load_on("plate").force[1], -outside, -0.01 * outside);
+  }
+}
+
+/// A good conductor with Dirichlet data makes up nearly all of the load, on lattices too.
+TEST(ParallelOversizedRows, OfAGoodConductorDoNotHideTheRest) {
+  PoissonProblem problem{.source = 0.0, .coefficient = {1.0, {{"west", 1e9}}}};
+  problem.boundary = {.dirichlet = {{"left", 1.0}, {"right", Function::parse("cos(pi*y)")}},
+                      .rest_is_neumann = true};
+  const MeshHierarchy meshes{distorted_box(triangle, 4, 0), 4};
+  const SolvedPoisson exact(meshes, problem, "-ksp_type preonly -pc_type redundant");
+  for (const char* kernel : both_kernels) {
+    const SolvedPoisson solved(meshes, problem, kernel);
+    EXPECT_TRUE(solved.report.converged);
+    EXPECT_LT(distance(solved.system.field(solved.solution).components[0],
+                       exact.system.field(exact.solution).components[0]),
+              1e-6);
   }
 }
 

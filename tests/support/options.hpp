@@ -1,11 +1,14 @@
 #pragma once
 
+#include <array>
 #include <string>
 
 #include "terrace/base.hpp"
 
 namespace terrace::test {
 
+/// Options for a problem without a matrix where that can be, and with one.
+inline constexpr std::array both_kernels{"-pc_terrace_kernel auto", "-pc_terrace_kernel assembled"};
 /// Keeps a matrix that lies on a structured grid for the sources of assembled levels.
 inline const std::string no_grid = "-pc_terrace_kernel assembled ";
 
