@@ -120,6 +120,21 @@ class Ranks(ProgramTest):
         self.assert_refused("cannot read", "mesh", "-mesh", "none.msh", ranks=2)
         self.assert_refused("did you mean", *SQUARE, "-refin", 1, ranks=2)
 
+    def test_reaction(self) -> None:
+        # u = 2 solves both without any Dirichlet data.
+        heat = self.report("poisson", "-mesh", "square", "-refine", 2, "-neumann", 0,
+                           "-reaction", 3, "-source", 6, "-exact", 2)
+        self.assertLess(heat["error_l2"], 1e-7)
+        flow = self.report("stokes", "-mesh", "square", "-refine", 1, "-neumann", "0,0",
+                           "-reaction", 3, "-source", "6,0", "-exact", "2,0")
+        self.assertLess(flow["error_l2"], 1e-6)
+        self.assert_refused("negative", "poisson", "-mesh", "square", "-reaction", -1)
+
+    def test_ambient_pressure_moves_nothing(self) -> None:
+        flow = self.report("stokes", "-mesh", "square", "-refine", 2, "-viscosity", 1e-3,
+                           "-dirichlet_left", "4e-3*y*(1-y),0", "-neumann_right", "-101325,0")
+        self.assert_close(flow["flux"]["right"], 4e-3 / 6, 1e-6)
+
 
 if __name__ == "__main__":
     unittest.main()
