@@ -43,7 +43,7 @@ void measure(const std::string& name, const MeshHierarchy& meshes, const Poisson
   const auto source =
       std::dynamic_pointer_cast<const LatticeLevels>(attached_system(system.matrix())->matrix_free);
   std::vector<Level<float>> levels;
-  source->build({}, 1, levels);
+  source->build({}, {}, levels);
   Operator<float>& matrix = *levels[0].matrix;
   const int size = matrix.local_size();
   std::array<Buffer<float>, 4> vectors;

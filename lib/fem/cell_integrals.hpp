@@ -1,3 +1,4 @@
+// The mass matrix of one cell, and the checked evaluation of a caller's data.
 #pragma once
 
 #include <span>
@@ -6,7 +7,6 @@
 
 #include "fem/cell_basis.hpp"
 
-// The mass matrix of one cell, and the checked evaluation of a caller's data.
 namespace terrace {
 
 /// Evaluates the caller's data, and throws InputError, naming the data and the place, if it has the

@@ -1,3 +1,5 @@
+// Global matrices and vectors from terms. Every function is collective; removed unknowns are left
+// out.
 #pragma once
 
 #include <span>
@@ -6,8 +8,6 @@
 #include "forms/conditions.hpp"
 #include "forms/equation.hpp"
 
-// Global matrices and vectors from terms. Every function is collective; removed unknowns are left
-// out.
 namespace terrace {
 
 /// The matrix of a form, with the rows of `test`. If the form couples the components of a vector

@@ -1,3 +1,5 @@
+// What a way of storing an equation must offer: an assembled matrix, or stencils on lattices. All
+// that is the same for both is in DiscreteSystem. Every call is collective.
 #pragma once
 
 #include <functional>
@@ -7,8 +9,6 @@
 #include "forms/equation.hpp"
 #include "forms/parts.hpp"
 
-// What a way of storing an equation must offer: an assembled matrix, or stencils on lattices. All
-// that is the same for both is in DiscreteSystem. Every call is collective.
 namespace terrace {
 
 /// The three sets of scalar unknowns that an equation has.

@@ -1,3 +1,4 @@
+// The coefficient of a term on the cells of one mesh.
 #pragma once
 
 #include <span>
@@ -5,7 +6,6 @@
 
 #include "forms/equation.hpp"
 
-// The coefficient of a term on the cells of one mesh.
 namespace terrace {
 
 /// A function for each cell, out of a few.

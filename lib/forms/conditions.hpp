@@ -1,3 +1,4 @@
+// Boundary conditions by group, resolved to the facets of one mesh.
 #pragma once
 
 #include <vector>
@@ -5,7 +6,6 @@
 #include "mesh/mesh_data.hpp"
 #include "terrace/problem.hpp"
 
-// Boundary conditions by group, resolved to the facets of one mesh.
 namespace terrace {
 
 /// A function on some facets of a mesh.

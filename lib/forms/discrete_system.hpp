@@ -1,3 +1,6 @@
+// The linear system of an equation, whatever stores its matrix. It is the one owner of the
+// constraints: it lifts Dirichlet values into the right-hand side and puts them back into a
+// solution, and it keeps the constants that the equation leaves free. Every call is collective.
 #pragma once
 
 #include <algorithm>
@@ -5,9 +8,6 @@
 
 #include "forms/backend.hpp"
 
-// The linear system of an equation, whatever stores its matrix. It is the one owner of the
-// constraints: it lifts Dirichlet values into the right-hand side and puts them back into a
-// solution, and it keeps the constants that the equation leaves free. Every call is collective.
 namespace terrace {
 
 /// The connected parts of Backend::mesh, and those on which a block has a free constant.

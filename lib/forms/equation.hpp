@@ -1,3 +1,6 @@
+// An equation as a plain value: its weak form is a list of terms, each an integrand times a
+// coefficient. It names groups rather than cells, so it can be posed on any mesh, and both the
+// assembled and the matrix-free back end work from it alone.
 #pragma once
 
 #include <optional>
@@ -6,9 +9,6 @@
 
 #include "terrace/problem.hpp"
 
-// An equation as a plain value: its weak form is a list of terms, each an integrand times a
-// coefficient. It names groups rather than cells, so it can be posed on any mesh, and both the
-// assembled and the matrix-free back end work from it alone.
 namespace terrace {
 
 /// What a term integrates over the cells, for a trial function u or p and a test function v.

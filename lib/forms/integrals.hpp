@@ -1,3 +1,4 @@
+// The matrix of a form, and the load of a function, on one cell.
 #pragma once
 
 #include <vector>
@@ -5,7 +6,6 @@
 #include "fem/cell_basis.hpp"
 #include "forms/coefficients.hpp"
 
-// The matrix of a form, and the load of a function, on one cell.
 namespace terrace {
 
 /// What a rule must reckon with, beside the elements.

@@ -150,19 +150,19 @@ void add_interior_facets(const Space& space, const CellFunctions& coefficient,
     }
   });
 
-  struct Letter {
+  struct SharedFacet {
     int facet;
     Side side;
   };
-  ByRank<Letter> letters(rank_count(mesh.comm));
+  ByRank<SharedFacet> shared(rank_count(mesh.comm));
   for (const Entities::Link& link : facets.links()) {
     if (facets.owned(link.entity)) continue;
-    letters[link.rank].push_back(
+    shared[link.rank].push_back(
         {link.remote_entity, side_of(space, coefficient, first_sides[link.entity])});
   }
-  letters = exchange(mesh.comm, std::move(letters));
+  shared = exchange(mesh.comm, std::move(shared));
   collectively(mesh.comm, [&] {
-    for (const auto& from_one_rank : letters) {
+    for (const auto& from_one_rank : shared) {
       for (const auto& [facet, side] : from_one_rank) {
         add({side_of(space, coefficient, first_sides[facet]), side});
       }

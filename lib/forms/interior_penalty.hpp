@@ -1,13 +1,13 @@
+// The facet terms of the symmetric interior penalty method for -div(k grad u). Inside the mesh
+// they join the cells of a discontinuous space. On the boundary they are Nitsche's method, for
+// elements whose Dirichlet data cannot be built into the space. See Arnold, "An Interior Penalty
+// Finite Element Method with Discontinuous Elements". The last two functions are collective.
 #pragma once
 
 #include "core/matrix_builder.hpp"
 #include "forms/conditions.hpp"
 #include "forms/equation.hpp"
 
-// The facet terms of the symmetric interior penalty method for -div(k grad u). Inside the mesh
-// they join the cells of a discontinuous space. On the boundary they are Nitsche's method, for
-// elements whose Dirichlet data cannot be built into the space. See Arnold, "An Interior Penalty
-// Finite Element Method with Discontinuous Elements". The last two functions are collective.
 namespace terrace {
 
 [[nodiscard]] bool needs_penalty_terms(const Element& element);

@@ -1,3 +1,5 @@
+// The connected parts of a mesh. A field that an equation determines only up to a constant has such
+// a constant on each of them. Every function is collective.
 #pragma once
 
 #include <span>
@@ -7,8 +9,6 @@
 #include "fem/space_data.hpp"
 #include "forms/conditions.hpp"
 
-// The connected parts of a mesh. A field that an equation determines only up to a constant has such
-// a constant on each of them. Every function is collective.
 namespace terrace {
 
 struct MeshParts {

@@ -1,3 +1,4 @@
+// Storage for per-cell numbers in the order in which the vector kernels read them.
 #pragma once
 
 #include <cstddef>

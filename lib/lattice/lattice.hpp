@@ -1,3 +1,5 @@
+// The unknowns of one macro cell: the table that lets a refined mesh do without indices. See Bergen
+// and Huelsemann, "Hierarchical Hybrid Grids: Data Structures and Core Algorithms for Multigrid".
 #pragma once
 
 #include <span>
@@ -14,12 +16,12 @@ namespace terrace {
 /// distance from one to its neighbours is the same throughout the lattice.
 class Lattice {
  public:
-  /// The micro cells that are translates of each other.
+  /// The cells of the refined reference cell ("micro" cells) that are translates of each other.
   struct Shape {
     /// From a micro cell's reference cell into the macro cell's.
     Jacobian jacobian;
     std::vector<Point> origins;
-    /// Those of each micro cell in turn.
+    /// The lattice's unknowns in each of the micro cells in turn.
     std::vector<int> unknowns;
   };
 

@@ -1,3 +1,5 @@
+// Scalar data on their way into vectors in a lattice layout, and where the cells and facets of the
+// fine mesh lie in the lattices. Cells, facets and parts that are passed in are the macro mesh's.
 #pragma once
 
 #include <functional>
@@ -7,8 +9,6 @@
 #include "forms/parts.hpp"
 #include "lattice/lattice_layout.hpp"
 
-// Scalar data on their way into vectors in a lattice layout, and where the cells and facets of the
-// fine mesh lie in the lattices. Cells, facets and parts that are passed in are the macro mesh's.
 namespace terrace {
 
 /// As load_vector. Collective.

@@ -1,3 +1,5 @@
+// The integrals of a term on a lattice, split into reference integrands, which all macro cells
+// share, and a few factors that carry a cell's geometry and coefficient.
 #pragma once
 
 #include <vector>
@@ -6,8 +8,6 @@
 #include "forms/equation.hpp"
 #include "lattice/stencil.hpp"
 
-// The integrals of a term on a lattice, split into reference integrands, which all macro cells
-// share, and a few factors that carry a cell's geometry and coefficient.
 namespace terrace {
 
 /// How many factors an integrand takes from the macro cell's Jacobian J. For values it is |det J|,
@@ -37,7 +37,7 @@ struct LatticeForm {
   /// Of a pressure gradient. The tables are the same for all axes.
   int axis = 0;
 
-  /// The weights by the factors, for macro cells on which those are constant.
+  /// The matrix that turns the factors into the weights, on a macro cell where they are constant.
   [[nodiscard]] DenseMatrix constant_integrals() const;
 };
 

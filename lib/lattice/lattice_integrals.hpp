@@ -1,3 +1,4 @@
+// Vectorised integration of a LatticeForm on macro cells whose geometry or coefficient varies.
 #pragma once
 
 #include <algorithm>
@@ -7,7 +8,6 @@
 #include "lattice/lane_array.hpp"
 #include "lattice/lattice_form.hpp"
 
-// Vectorised integration of a LatticeForm on macro cells whose geometry or coefficient varies.
 namespace terrace {
 
 /// The least and the largest of some values.

@@ -16,7 +16,8 @@ LatticeLayout::LatticeLayout(std::shared_ptr<const MacroMesh> mesh,
                              std::shared_ptr<const Lattice> lattice, const Selection& selected)
     : mesh_(std::move(mesh)), lattice_(std::move(lattice)) {
   list_runs();
-  // The kernels add into the blank too, and would wait for each other if the lanes shared one.
+  // Each lane gets its own blank run. The kernel adds into those too, and additions to one address
+  // would wait for each other.
   starts_.resize(mesh_->batch_count() * runs_.size() * batch_width);
   for (std::size_t i = 0; i < starts_.size(); ++i) {
     starts_[i] = ~static_cast<int>(i % batch_width * (blank_size_ / batch_width));

@@ -1,3 +1,4 @@
+// The numbering of the unknowns of all macro cells' lattices in a distributed vector.
 #pragma once
 
 #include <functional>
@@ -29,10 +30,11 @@ class LatticeLayout {
   LatticeLayout(std::shared_ptr<const MacroMesh> mesh, std::shared_ptr<const Lattice> lattice,
                 const Selection& selected);
 
-  /// The rows of `whole`, as some of its cells see them. It serves for reading only.
+  /// The same rows as `whole`, for only some of its cells. Kernels may read through it, not write.
   LatticeLayout(const LatticeLayout& whole, std::shared_ptr<const MacroMesh> part);
 
-  /// Some of the rows, numbered anew for the cells that touch them. Collective.
+  /// A layout of the same lattice, for some of the cells and the selected entities of theirs.
+  /// Collective.
   [[nodiscard]] LatticeLayout subset(std::shared_ptr<const MacroMesh> part,
                                      const Selection& selected) const {
     return {std::move(part), lattice_, selected};
@@ -45,8 +47,8 @@ class LatticeLayout {
   [[nodiscard]] int local_size() const { return static_cast<int>(rows_.local_size()); }
 
   /// Beside a vector's own rows, the kernels use a small "outer" array. It begins with a blank run
-  /// for each lane, which stands for unselected entities, and goes on with copies of these rows of
-  /// other ranks.
+  /// of zeros for each lane, which stands in for unknowns that are not in the vector, and goes on
+  /// with the ghosts: copies of these rows of other ranks.
   [[nodiscard]] std::span<const PetscInt> ghost_rows() const { return ghost_rows_; }
   [[nodiscard]] int blank_size() const { return blank_size_; }
   [[nodiscard]] int outer_size() const {

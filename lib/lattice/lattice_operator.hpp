@@ -1,3 +1,4 @@
+// Matrices on lattices, and their use as the operator of a multigrid level.
 #pragma once
 
 #include <memory>

@@ -1,3 +1,4 @@
+// The product of a matrix on lattices with a distributed vector, with its exchange of ghosts.
 #pragma once
 
 #include <memory>

@@ -105,7 +105,8 @@ class Sweeper {
     for (int i = 0; i < count; ++i) body(i);
   }
 
-  /// Each round moves the lowest bit of the column index to the top of the row index.
+  /// Transposes n vectors in registers. Each round moves the lowest bit of the column index to the
+  /// top of the row index.
   static HWY_INLINE void transpose([[maybe_unused]] V (&rows)[n]) {
 #if HWY_TARGET != HWY_SCALAR
 #pragma GCC unroll 4
@@ -127,7 +128,8 @@ class Sweeper {
     if (first < last) body(first, last - first);
   }
 
-  /// Without a branch: near a boundary, which array holds a run is all but random.
+  /// The address of a run, in the vector or, for a negative start, in the outer array. It takes no
+  /// branch, because near a boundary the choice is all but random.
   template <class Entry>
   static HWY_INLINE Entry* locate(const std::array<Entry*, 2>& outer_and_own, int start) {
     const std::ptrdiff_t sign = start >> 31;
@@ -204,7 +206,8 @@ class Sweeper {
     }
   }
 
-  /// Lanes may share a run, so each adds its part before the next one reads.
+  /// Adds the result in scratch space to y. Cells of one batch may share unknowns, so each lane
+  /// adds its part before the next one reads.
   template <bool scaled>
   HWY_NOINLINE void scatter(int batch, int first_lane) const {
     const T alpha = update_.alpha;

@@ -1,3 +1,4 @@
+// The vectorised kernel of the matrix-free path, and the description of its work.
 #pragma once
 
 #include "lattice/lane_array.hpp"
@@ -24,14 +25,15 @@ struct Update {
   const T* b = nullptr;
   const T* previous = nullptr;
   T momentum = 0;
-  /// S, with its outer array; null for the identity.
+  /// The diagonal of S, on this rank's rows and in the outer array; null for the identity.
   const T* scale = nullptr;
   const T* outer_scale = nullptr;
   /// Replaces M x by the sums of the magnitudes in the rows of each cell's M; x is not read.
   bool row_sums = false;
 };
 
-/// One side of M: a layout, how it is read, and the outer array of the vector.
+/// The rows or the columns of M: their layout, whether each unknown counts in one cell only, and
+/// the vector's outer array (see LatticeLayout::ghost_rows).
 template <class T>
 struct SweepSide {
   const LatticeLayout* layout;
@@ -41,6 +43,7 @@ struct SweepSide {
   T* scratch;
 };
 
+/// All that the kernel needs to know of M.
 template <class T>
 struct Sweep {
   SweepSide<T> input;

@@ -1,3 +1,4 @@
+// Access to a vector in a lattice layout, one macro cell at a time.
 #pragma once
 
 #include <span>

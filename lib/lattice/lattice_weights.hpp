@@ -1,3 +1,5 @@
+// A form, integrated on the lattices of every macro cell: how the matrix-free back end consumes the
+// terms of an equation.
 #pragma once
 
 #include <memory>
@@ -7,8 +9,6 @@
 #include "lattice/lattice_integrals.hpp"
 #include "lattice/lattice_operator.hpp"
 
-// A form, integrated on the lattices of every macro cell: how the matrix-free back end consumes the
-// terms of an equation.
 namespace terrace {
 
 /// The entries of each macro cell's matrix.

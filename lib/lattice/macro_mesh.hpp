@@ -1,3 +1,4 @@
+// The coarse ("macro") mesh whose cells carry the lattices, sorted into batches for vector lanes.
 #pragma once
 
 #include <span>
@@ -47,7 +48,7 @@ class MacroMesh {
   /// The batches that touch other ranks' unknowns lie in the middle, between these two indices, so
   /// that the messages before and after them overlap with the work on the rest.
   [[nodiscard]] std::array<int, 2> exchanging_batches() const { return exchanging_; }
-  /// For each class, stand-ins for the global numbers of a turned cell's vertices.
+  /// For each class, numbers for a turned cell's vertices that are ordered as their heights are.
   [[nodiscard]] std::span<const std::vector<GlobalIndex>> orientations() const {
     return orientations_;
   }
@@ -56,7 +57,7 @@ class MacroMesh {
   [[nodiscard]] const VertexOrder& vertex_order(int cell) const {
     return turns_[turn_of_[cell]].order;
   }
-  /// The turned cell.
+  /// The geometry of a cell, with its vertices in the turned order.
   [[nodiscard]] CellGeometry geometry(int cell) const;
   /// The index in the mesh's cell of an entity of the turned cell.
   [[nodiscard]] int mesh_entity(int cell, ReferenceCell::Site site) const {

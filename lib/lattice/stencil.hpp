@@ -1,3 +1,4 @@
+// The matrix of one macro cell, as a pattern of weights and in the form that the kernel runs.
 #pragma once
 
 #include <span>

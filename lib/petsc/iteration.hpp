@@ -1,9 +1,9 @@
+// When a solve is finished. A small residual proves little if the right-hand side is mostly made of
+// entries that do not move the solution, and rounding may forbid one although the solution is good.
 #pragma once
 
 #include "terrace/solve.hpp"
 
-// When a solve is finished. A small residual proves little if the right-hand side is mostly made of
-// entries that do not move the solution, and rounding may forbid one although the solution is good.
 namespace terrace {
 
 /// Runs a solver that is set up until the true residual, times `weights` if they are given, meets

@@ -1,8 +1,8 @@
+// A way to choose the norm in which a Krylov method measures its residual.
 #pragma once
 
 #include "terrace/base.hpp"
 
-// A way to choose the norm in which a Krylov method measures its residual.
 namespace terrace {
 
 /// Turns a solver of A x = b, which is set up, into one of W A W y = W b, where x = W y and

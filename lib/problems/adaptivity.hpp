@@ -1,9 +1,9 @@
+// The adaptive loop: solve, estimate, mark and refine. See Doerfler, "A Convergent Adaptive
+// Algorithm for Poisson's Equation".
 #pragma once
 
 #include "terrace/adapt.hpp"
 
-// The adaptive loop: solve, estimate, mark and refine. See Doerfler, "A Convergent Adaptive
-// Algorithm for Poisson's Equation".
 namespace terrace {
 
 /// Solves a system, from zero or from the guess in `solution`, to a tolerance relative to `rhs`.

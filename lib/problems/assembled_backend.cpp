@@ -1,3 +1,4 @@
+// The back end that builds the fine mesh and assembles a sparse matrix on it.
 #include <algorithm>
 
 #include "core/error.hpp"

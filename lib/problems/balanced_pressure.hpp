@@ -1,13 +1,13 @@
-#pragma once
-
-#include "forms/parts.hpp"
-
 // The share of a flow's load that moves nothing: a constant body force, such as gravity, and the
 // ambient pressure at the outlets. It is often many orders of magnitude larger than the rest, and
 // would set the scale of the solver's tolerance. It would also drive a false flow wherever the
 // pressure's space lacks the linear functions: see John and others, "On the Divergence Constraint
 // in Mixed Finite Element Methods for Incompressible Flows". So the pressure that balances it is
 // taken from the problem before that is discretised, and added to the results.
+#pragma once
+
+#include "forms/parts.hpp"
+
 namespace terrace {
 
 /// The pressure levels[k] + gradient . (x - origin) on part k of the mesh.

@@ -1,3 +1,5 @@
+// From an equation to a back end that stores it, with its multigrid levels. Every function is
+// collective.
 #pragma once
 
 #include <memory>
@@ -7,8 +9,6 @@
 #include "multigrid/coarsening/space_levels.hpp"
 #include "multigrid/system.hpp"
 
-// From an equation to a back end that stores it, with its multigrid levels. Every function is
-// collective.
 namespace terrace {
 
 /// Throws InputError for most of what can be wrong with the equation's data, from the coarse mesh.

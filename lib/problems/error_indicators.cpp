@@ -1,3 +1,4 @@
+// The residual estimate of the error of Poisson's equation, cell by cell.
 #include <algorithm>
 #include <map>
 
@@ -43,7 +44,7 @@ class CellFlux {
     }
   }
 
-  /// Returns the mean of the coefficient.
+  /// Moves to a cell, where the solution has the coefficients u. Returns the mean of k there.
   double interpolate(const CellGeometry& cell, const Function& k, std::span<const double> u) {
     flux_.clear();
     for (const Point& node : nodes_) flux_.push_back(cell.map(node));
@@ -58,7 +59,7 @@ class CellFlux {
            static_cast<double>(nodes_.size());
   }
 
-  /// At point q of the cell's rule, where the map has the Jacobian J.
+  /// The flux's divergence at point q of the cell's rule, given J^-T of the cell's map there.
   [[nodiscard]] double divergence(int q, const Jacobian& inverse_transpose) const {
     double sum = 0;
     for (std::size_t a = 0; a < nodes_.size(); ++a) {
@@ -77,7 +78,7 @@ class CellFlux {
     return quadrature(reference_.facets().front().type, 2 * degree_);
   }
 
-  /// Its points come in the same order for both cells beside a facet.
+  /// The trace on a facet. Its points come in the same order for both cells beside a facet.
   const Trace& trace(int facet, const VertexOrder& order) {
     Trace& trace = traces_[{facet, order}];
     if (trace.rule.size() > 0) return trace;

@@ -1,11 +1,11 @@
+// What a flow needs beyond its equation: a stable pair of elements, a balance of the fluxes through
+// its boundary, and the forces on it. Every function is collective.
 #pragma once
 
 #include "forms/discrete_system.hpp"
 #include "problems/balanced_pressure.hpp"
 #include "terrace/stokes.hpp"
 
-// What a flow needs beyond its equation: a stable pair of elements, a balance of the fluxes through
-// its boundary, and the forces on it. Every function is collective.
 namespace terrace {
 
 class StokesSystem::Implementation : public DiscreteSystem {

@@ -1,3 +1,4 @@
+// The back end that keeps only a coarse mesh, with stencils on the lattices of its cells.
 #include <deque>
 #include <map>
 

@@ -1,3 +1,4 @@
+// The assembled matrix of an equation with a pressure, and the levels of its two fields.
 #include "core/vec.hpp"
 #include "forms/assembly.hpp"
 #include "multigrid/policy/kernel_choice.hpp"

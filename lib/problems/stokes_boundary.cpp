@@ -1,3 +1,4 @@
+// What crosses the boundary of a flow and what acts on it: the balance of fluxes, and forces.
 #include <cfloat>
 #include <map>
 

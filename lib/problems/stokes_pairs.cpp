@@ -1,3 +1,4 @@
+// Which pairs of a velocity and a pressure element are inf-sup stable.
 #include "core/error.hpp"
 #include "problems/flow.hpp"
 

@@ -1,3 +1,4 @@
+// The spaces of the matrix-free levels, and the prolongations between them.
 #pragma once
 
 #include <memory>
