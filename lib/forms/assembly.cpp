@@ -77,10 +77,10 @@ class ComponentRows {
 }  // namespace
 
 Handle<Mat> assemble(const Form& form, const Space& test, const Space& trial,
-                     const std::vector<FacetData>* dirichlet) {
+                     const std::vector<FacetData>* dirichlet, const Multipliers& multipliers) {
   const LogEvent event("TerraceAssemble");
   const MeshData& mesh = test.mesh().data();
-  FormIntegrals integrals(test.mesh(), form, test.element(), trial.element());
+  FormIntegrals integrals(test.mesh(), form, test.element(), trial.element(), multipliers);
   ComponentRows rows(test, integrals.row_components());
   ComponentRows columns(trial, integrals.column_components());
   MatrixBuilder builder(mesh.comm, rows.ranges(), columns.ranges());

@@ -14,7 +14,8 @@ namespace terrace {
 /// field, one follows the other on each rank. Given `dirichlet`, it includes the facet terms of an
 /// element that needs_penalty_terms().
 [[nodiscard]] Handle<Mat> assemble(const Form& form, const Space& test, const Space& trial,
-                                   const std::vector<FacetData>* dirichlet = nullptr);
+                                   const std::vector<FacetData>* dirichlet = nullptr,
+                                   const Multipliers& multipliers = {});
 
 [[nodiscard]] inline Handle<Mat> mass_matrix(const Space& space) {
   return assemble({{Integrand::values}}, space, space);

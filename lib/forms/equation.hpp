@@ -33,6 +33,10 @@ struct Term {
 /// A bilinear form: the sum of its terms.
 using Form = std::vector<Term>;
 
+/// For each term of a form and each cell of some mesh, a number that multiplies the coefficient.
+/// None stands for ones.
+using Multipliers = std::vector<std::vector<double>>;
+
 /// The load f . v, as a term without a trial function.
 [[nodiscard]] inline Term source_term(const Function& f) {
   return {Integrand::values, {f}, "source", Sign::any};

@@ -31,8 +31,8 @@ Point vector_area(const CellGeometry& cell, int facet) {
 }
 
 FormIntegrals::FormIntegrals(const Mesh& mesh, const Form& form, const Element& test,
-                             const Element& trial)
-    : test_(test), trial_(trial) {
+                             const Element& trial, Multipliers multipliers)
+    : test_(test), trial_(trial), multipliers_(std::move(multipliers)) {
   for (const Term& term : form) {
     const bool plain = term.integrand == Integrand::values;
     terms_.push_back({term.integrand, CellFunctions(mesh, term),
@@ -48,7 +48,8 @@ const DenseMatrix& FormIntegrals::matrix(int cell, const CellGeometry& geometry)
   const FiniteElement& test = test_.family().on(geometry.type());
   const FiniteElement& trial = trial_.family().on(geometry.type());
   matrix_.reset(row_components_ * test.size(), column_components_ * trial.size());
-  for (CellTerm& term : terms_) {
+  for (std::size_t t = 0; t < terms_.size(); ++t) {
+    CellTerm& term = terms_[t];
     if (term.integrand == Integrand::pressure_gradient && !geometry.affine() &&
         test_.family().continuity == Continuity::facet_means) {
       // The two cells of a warped facet share only the velocity's mean, so that carries the flux.
@@ -63,7 +64,8 @@ const DenseMatrix& FormIntegrals::matrix(int cell, const CellGeometry& geometry)
         {!term.coefficient.on(cell).constant(), is_curved(geometry), geometry_degree(geometry)});
     rule_.map(geometry, rule);
     term.coefficient.evaluate(term.coefficient.choice(cell), rule_.points, coefficient_);
-    for (int q = 0; q < rule.size(); ++q) rule_.weights[q] *= coefficient_[q];
+    const double multiplier = multipliers_.empty() ? 1 : multipliers_[t][cell];
+    for (int q = 0; q < rule.size(); ++q) rule_.weights[q] *= multiplier * coefficient_[q];
     term.test.evaluate(geometry, rule.points);
     add_term(term, geometry, rule);
   }

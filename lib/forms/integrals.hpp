@@ -33,7 +33,8 @@ struct Variation {
 /// one component follows the other.
 class FormIntegrals {
  public:
-  FormIntegrals(const Mesh& mesh, const Form& form, const Element& test, const Element& trial);
+  FormIntegrals(const Mesh& mesh, const Form& form, const Element& test, const Element& trial,
+                Multipliers multipliers = {});
 
   [[nodiscard]] int row_components() const { return row_components_; }
   [[nodiscard]] int column_components() const { return column_components_; }
@@ -55,6 +56,7 @@ class FormIntegrals {
 
   Element test_;
   Element trial_;
+  Multipliers multipliers_;
   std::vector<CellTerm> terms_;
   int row_components_ = 1;
   int column_components_ = 1;

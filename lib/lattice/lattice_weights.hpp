@@ -36,9 +36,6 @@ struct LatticeWeights {
 /// For MacroMesh: cells of one kind can share the evaluation of all coefficients.
 [[nodiscard]] std::vector<int> batch_kinds(const Mesh& mesh, const Form& form);
 
-/// For each term and each macro cell, a number that multiplies the coefficient; none for ones.
-using Multipliers = std::vector<std::vector<double>>;
-
 /// A pressure gradient has weights for each axis, and any other form one set. With `constant`
 /// stencils, the geometry and the coefficients are taken at the centre of each macro cell.
 /// Collective.

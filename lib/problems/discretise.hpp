@@ -34,7 +34,7 @@ void require_valid(const MeshHierarchy& meshes, const Equation& equation);
                                      const Space& pressure, const std::vector<Mesh>& coarse_meshes);
 
 /// Weights for the residual of a saddle point that make the tolerance mean the same in any units.
-/// `schur_diagonal` is that of Equation::Pressure::schur.
+/// `schur_diagonal` is that of its schur_form().
 [[nodiscard]] Handle<Vec> residual_weights(Mat matrix, Vec schur_diagonal);
 
 }  // namespace terrace

@@ -1,6 +1,7 @@
 // The assembled matrix of an equation with a pressure, and the levels of its two fields.
 #include "core/vec.hpp"
 #include "forms/assembly.hpp"
+#include "forms/schur_form.hpp"
 #include "multigrid/policy/kernel_choice.hpp"
 #include "problems/discretise.hpp"
 #include "sparse/block_rows.hpp"
@@ -68,8 +69,9 @@ System assemble_saddle(const Equation& equation, const Space& velocity, const Sp
   }
   std::vector<char> is_pressure(static_cast<std::size_t>(components) * velocity.local_size(), 0);
   is_pressure.resize(is_pressure.size() + pressure.local_size(), 1);
+  const SchurForm schur = schur_form(equation, pressure.mesh());
   system.pressure = {std::move(is_pressure), space_levels(pressure, coarse_meshes),
-                     assemble(forms.schur, pressure, pressure)};
+                     assemble(schur.form, pressure, pressure, nullptr, schur.multipliers)};
   return system;
 }
 

@@ -4,6 +4,7 @@
 #include "core/log.hpp"
 #include "core/shell_matrix.hpp"
 #include "core/vec.hpp"
+#include "forms/schur_form.hpp"
 #include "multigrid/coarsening/frozen_metric.hpp"
 #include "multigrid/coarsening/space_levels.hpp"
 #include "multigrid/policy/thresholds.hpp"
@@ -73,33 +74,6 @@ class LatticeCoupling final : public Coupling<T> {
   std::vector<LatticeProduct<T>> gradient_;
   std::vector<LatticeProduct<T>> divergence_;
 };
-
-/// A matrix that resembles the Schur complement on the waves that a level smooths. With a reaction
-/// c beside the viscosity nu, the complement takes a wave of number k to k^2 / (nu k^2 + c): a mass
-/// matrix for a small c and a Laplacian for a large one (Cahouet and Chabard, "Some Fast 3D Finite
-/// Element Solvers for the Generalized Stokes Problem"). This blends the two by the share of c at
-/// the shortest waves, on each macro cell. `field` holds the equation's form on the same level.
-LatticeWeights schur_weights(const Equation& equation, const LatticeLayout& pressure,
-                             const LatticeWeights& field) {
-  Form form = equation.pressure.value().schur;
-  const bool constant = field.combinations.has_value();
-  const auto reaction = std::ranges::find(equation.form, Integrand::values, &Term::integrand);
-  if (reaction == equation.form.end()) return integrate_form(form, pressure, pressure, constant)[0];
-  const MeshData& mesh = pressure.mesh().mesh().data();
-  form.push_back({Integrand::gradients});
-  // The square of its number, times that of the distance between nodes. Beyond 10 it costs steps.
-  constexpr double shortest_wave = 3;
-  Multipliers multipliers(2);
-  for (int cell = 0; cell < mesh.cell_count(); ++cell) {
-    const double width = std::pow(mesh.geometry(cell).measure(), 1.0 / mesh.dimension) /
-                         (pressure.lattice().element().degree << pressure.lattice().depth());
-    const double viscous = field.ranges[0][cell].least * shortest_wave / (width * width);
-    const double c = field.ranges[reaction - equation.form.begin()][cell].least;
-    multipliers[0].push_back(std::pow(viscous / (viscous + c), 2));
-    multipliers[1].push_back(c / std::pow(viscous + c, 2));
-  }
-  return integrate_form(form, pressure, pressure, constant, multipliers)[0];
-}
 
 /// P^T A P on each macro cell. It is one sparse map of the weights, the same in all lanes.
 LatticeWeights galerkin_product(const LatticeWeights& fine, const LatticeWeights& prolongation,
@@ -181,7 +155,9 @@ void LatticeLevels::add_saddle_levels(const Equation& equation) {
     const auto& p = pressure_->levels()[k].layout;
     const LatticeWeights field =
         k == 0 ? weights_ : integrate_form(equation.form, *u, *u, constant_)[0];
-    const LatticeWeights schur = schur_weights(equation, *p, field);
+    const SchurForm blend = schur_form(equation, p->mesh().mesh(), p->lattice().depth());
+    const LatticeWeights schur =
+        integrate_form(blend.form, *p, *p, constant_, blend.multipliers)[0];
     Blocks& level = levels_.emplace_back(k == 0 ? finest_ : Blocks{field.matrix(u, u)});
     level.schur = schur.matrix(p, p);
     for (const LatticeWeights& axis : integrate_form(gradient, *u, *p, affine)) {

@@ -1,0 +1,21 @@
+// A sparse stand-in for the Schur complement G^T A^-1 G on the waves that one level smooths.
+//
+// With a reaction c beside the viscosity nu, the complement takes a wave of number k to
+// k^2 / (nu k^2 + c): a mass matrix for a small c and a Laplacian for a large one. See Cahouet and
+// Chabard, "Some Fast 3D Finite Element Solvers for the Generalized Stokes Problem".
+#pragma once
+
+#include "forms/equation.hpp"
+
+namespace terrace {
+
+struct SchurForm {
+  Form form;
+  Multipliers multipliers;
+};
+
+/// Equation::Pressure::schur, blended on each cell with a Laplacian by the reaction's share at the
+/// shortest waves of the mesh refined `refinements` times. Collective.
+[[nodiscard]] SchurForm schur_form(const Equation& equation, const Mesh& mesh, int refinements = 0);
+
+}  // namespace terrace
