@@ -13,6 +13,7 @@
 #include "multigrid/system.hpp"
 #include "petsc/iteration.hpp"
 #include "problems/adaptivity.hpp"
+#include "problems/balanced_pressure.hpp"
 
 namespace terrace {
 namespace {
@@ -124,6 +125,8 @@ SolveReport run(Mat matrix, Vec rhs, Vec solution, const std::string& prefix, bo
   report.solve_seconds = MPI_Wtime() - ready;
   report.unknowns = report.hierarchy.unknowns.back();
   check(VecDot(rhs, solution, &report.energy));
+  if (const auto offset = composed<double>(object_of(rhs), energy_offset_key))
+    report.energy += *offset;
   return report;
 }
 

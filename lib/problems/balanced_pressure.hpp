@@ -10,6 +10,10 @@
 
 namespace terrace {
 
+/// A right-hand side from which such a load was taken carries a number under this name, which
+/// solve() adds to b . x. The energy that it reports is then that of the problem as it was posed.
+inline constexpr const char* energy_offset_key = "TerraceEnergyOffset";
+
 /// The pressure levels[k] + gradient . (x - origin) on part k of the mesh.
 struct BalancedPressure {
   Point origin{};

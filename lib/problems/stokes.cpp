@@ -2,6 +2,7 @@
 
 #include "core/error.hpp"
 #include "core/log.hpp"
+#include "core/petsc_versions.hpp"
 #include "fem/components.hpp"
 #include "problems/discretise.hpp"
 #include "problems/flow.hpp"
@@ -50,6 +51,25 @@ void require_anchored(const FreeConstants& velocity) {
   }
 }
 
+/// What b . x lacks once the balanced load is taken from b and its pressure from x: twice the work
+/// of that load on the Dirichlet values.
+double balanced_energy(const StokesSystem::Implementation& system) {
+  const Backend& backend = *system.backend;
+  const BalancedPressure& balanced = system.balanced;
+  const auto zeros = std::ranges::count(balanced.levels, 0.0);
+  if (balanced.gradient == Point{} && zeros == balanced.levels.size()) return 0;
+  std::vector<FacetData> facets = backend.conditions.dirichlet;
+  facets.insert(facets.end(), backend.conditions.neumann.begin(), backend.conditions.neumann.end());
+  double energy = 0;
+  for (const auto& [c, rows, values] : system.held) {
+    const FacetConditions data{.neumann = balanced.tractions(system.constants.parts, facets, c)};
+    double work = 0;
+    check(VecDot(backend.load(rows, source_term(-balanced.gradient[c]), data), values, &work));
+    energy += 2 * work;
+  }
+  return energy;
+}
+
 /// A solution, with a pressure that lacks only the slope of the balanced one. On a part without an
 /// outlet, the whole pressure gets the integral of `level`.
 Pieces flow_of(const StokesSystem::Implementation& system, Vec solution,
@@ -95,6 +115,8 @@ StokesSystem::StokesSystem(const MeshHierarchy& meshes, const StokesProblem& pro
   }
   if (pressure.any() && !system->held.empty()) balance_flux(*system);
   system->finish();
+  compose(system->rhs.object(), energy_offset_key,
+          std::make_shared<double>(balanced_energy(*system)));
   implementation_ = std::move(system);
 }
 

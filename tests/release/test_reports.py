@@ -18,11 +18,6 @@ HERE = Path(__file__).resolve().parent
 REPORTS = HERE / "reports.jsonl"
 # These depend on the machine, or on defaults that only bear on speed.
 MAY_CHANGE = {"setup_seconds", "solve_seconds", "peak_bytes", "levels", "kernel", "residual"}
-# By a part of their command, the keys whose values have changed because a fault was corrected.
-CORRECTED = {
-    # The energy is b . x, and b no longer holds the load that the pressure alone balances.
-    "-dirichlet_wall 0 -neumann -1,0": "energy",
-}
 
 
 def run_commands() -> Iterator[dict[str, Any]]:
@@ -89,9 +84,6 @@ class ReleasedCommands(unittest.TestCase):
                 if old["status"] != 0:
                     self.assertLessEqual(old["report"].keys(), run["report"].keys())
                     continue
-                for part, key in CORRECTED.items():
-                    if part in run["command"]:
-                        old["report"][key] = run["report"][key]
                 # The norms of operators come from an iteration that stops at four digits.
                 tolerance = 1e-3 if run["command"].startswith("compare") else 1e-6
                 self.assert_keeps(old["report"], run["report"], tolerance)
