@@ -25,7 +25,7 @@ struct Addressing {
   std::ptrdiff_t field = 0;
 
   [[nodiscard]] std::ptrdiff_t distance(const Index& step) const {
-    return step[0] + step[1] * stride[1] + step[2] * stride[2];
+    return step[0] * stride[0] + step[1] * stride[1] + step[2] * stride[2];
   }
   [[nodiscard]] std::ptrdiff_t operator()(const Index& point, int component = 0) const {
     return origin + distance(point) + component * field;

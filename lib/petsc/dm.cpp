@@ -238,6 +238,8 @@ std::shared_ptr<const Discretisation> from_dm(DM dm, Mat matrix) {
   if (is_one_of(dm, DMDA)) {
     DMDALocalInfo grid;
     check(DMDAGetLocalInfo(dm, &grid));
+    // The solver of a variational inequality shortens the DM's vectors to the free unknowns.
+    if (global_any(comm_of(matrix), rows != grid.xm * grid.ym * grid.zm * grid.dof)) return nullptr;
     return interleaved(std::make_shared<StructuredGrid>(grid), static_cast<int>(grid.dof));
   }
   Vec coordinates = nullptr;

@@ -46,6 +46,7 @@ TUTORIALS = {
         f"-ne 11 -use_mat_nearnullspace {NO_GRID}": "GAMG",
     },
     "ksp/ksp/tutorials/ex66": {"-da_refine 3": "periodic along axis 1"},
+    "snes/tutorials/ex9": {"-da_refine 4": "no structured grid"},
     "snes/tutorials/ex15": {"-da_refine 5": GRID},
     "snes/tutorials/ex12": {
         f"{PLEX} -dm_refine_hierarchy 2": "the coarser DM",
