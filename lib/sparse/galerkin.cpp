@@ -12,27 +12,6 @@ struct Triplet {
   double value;
 };
 
-/// P, followed by the rows of P that belong to the ghosts of A.
-SparseRows extend(const SparseRows& p, const SparseRows& a) {
-  const std::vector<Triplet> fetched =
-      fetch<Triplet>(a.comm, a.columns, a.ghosts, [&](PetscInt i, std::vector<Triplet>& out) {
-        for (PetscInt k = p.start[i]; k < p.start[i + 1]; ++k) {
-          out.push_back({a.columns.first() + i, p.global_column(p.column[k]), p.value[k]});
-        }
-      });
-  if (a.ghosts.empty()) return p;
-  RowArrays arrays{.start = {p.start.begin(), p.start.end()}};
-  arrays.column.reserve(p.entries() + fetched.size());
-  arrays.value.reserve(p.entries() + fetched.size());
-  for (PetscInt k = 0; k < p.entries(); ++k) arrays.add(p.global_column(p.column[k]), p.value[k]);
-  auto next = fetched.begin();
-  for (const PetscInt row : a.ghosts) {
-    for (; next != fetched.end() && next->row == row; ++next) arrays.add(next->column, next->value);
-    arrays.end_row();
-  }
-  return sparse_rows(p.comm, p.columns, std::move(arrays));
-}
-
 /// The first rows of `arrays`, which this rank owns, plus what other ranks computed of them.
 RowArrays add_foreign(const RowArrays& arrays, const RowRanges& owners,
                       std::vector<Triplet> foreign) {
@@ -137,6 +116,26 @@ class KnownRowSum {
 
 }  // namespace
 
+SparseRows with_ghost_rows(const SparseRows& p, const SparseRows& a) {
+  const std::vector<Triplet> fetched =
+      fetch<Triplet>(a.comm, a.columns, a.ghosts, [&](PetscInt i, std::vector<Triplet>& out) {
+        for (PetscInt k = p.start[i]; k < p.start[i + 1]; ++k) {
+          out.push_back({a.columns.first() + i, p.global_column(p.column[k]), p.value[k]});
+        }
+      });
+  if (a.ghosts.empty()) return p;
+  RowArrays arrays{.start = {p.start.begin(), p.start.end()}};
+  arrays.column.reserve(p.entries() + fetched.size());
+  arrays.value.reserve(p.entries() + fetched.size());
+  for (PetscInt k = 0; k < p.entries(); ++k) arrays.add(p.global_column(p.column[k]), p.value[k]);
+  auto next = fetched.begin();
+  for (const PetscInt row : a.ghosts) {
+    for (; next != fetched.end() && next->row == row; ++next) arrays.add(next->column, next->value);
+    arrays.end_row();
+  }
+  return sparse_rows(p.comm, p.columns, std::move(arrays));
+}
+
 void GalerkinProduct::Pattern::append(std::span<const PetscInt> columns) {
   if (room_.size() < columns.size()) {
     constexpr std::size_t smallest = 1024;
@@ -155,7 +154,7 @@ GalerkinProduct::GalerkinProduct(const SparseRows& left, const SparseRows& matri
     : coarse_rows_(left.columns),
       restriction_(local_transpose(left)),
       restriction_ghosts_(left.ghosts),
-      extended_(extend(prolongation, matrix)) {}
+      extended_(with_ghost_rows(prolongation, matrix)) {}
 
 // Each row of P^T A is multiplied by P as soon as it is known, so that factor is never stored.
 template <class Left, class Result, class Record>

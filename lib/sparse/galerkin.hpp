@@ -6,6 +6,9 @@
 
 namespace terrace {
 
+/// P, followed by the rows of P that belong to the ghosts of A. Collective.
+[[nodiscard]] SparseRows with_ghost_rows(const SparseRows& p, const SparseRows& a);
+
 /// P^T A P for one P, and any A with one pattern. All calls are collective.
 class GalerkinProduct {
  public:

@@ -49,6 +49,8 @@ struct RowLayout {
   std::vector<int> place;     ///< For each row; -1 if it is left out.
   std::vector<int> order;     ///< The row at each place.
   RowRanges places;           ///< How many rows each rank keeps.
+  /// Most groups of so many places hold the components of one node, and have the same columns.
+  int block_size = 1;
 };
 
 }  // namespace terrace

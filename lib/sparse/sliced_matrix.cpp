@@ -14,11 +14,13 @@ namespace terrace::HWY_NAMESPACE {
 namespace hn = hwy::HWY_NAMESPACE;
 
 /// Two columns in one load: the product is bound by the number of its loads.
-HWY_INLINE std::array<std::uint64_t, 2> load_pair(const std::uint32_t* column) {
-  std::uint64_t both = 0;
+template <class Column>
+HWY_INLINE std::array<std::uint64_t, 2> load_pair(const Column* column) {
+  constexpr unsigned bits = 8 * sizeof(Column);
+  hwy::UnsignedFromSize<2 * sizeof(Column)> both = 0;
   std::memcpy(&both, column, sizeof both);
-  if constexpr (std::endian::native == std::endian::big) both = std::rotl(both, 32);
-  return {both & 0xffffffffU, both >> 32U};
+  if constexpr (std::endian::native == std::endian::big) both = std::rotl(both, bits);
+  return {static_cast<Column>(both), both >> bits};
 }
 
 /// Loading lane by lane into 128 bits is 1.7 times as fast as the gather instructions of a recent
@@ -26,8 +28,8 @@ HWY_INLINE std::array<std::uint64_t, 2> load_pair(const std::uint32_t* column) {
 template <class T>
 using Narrow = hn::CappedTag<T, 16 / sizeof(T)>;
 
-template <class T>
-HWY_INLINE auto gather(const T* x, const std::uint32_t* column) {
+template <class T, class Column>
+HWY_INLINE auto gather(const T* x, const Column* column) {
   constexpr std::size_t lanes = hn::MaxLanes(Narrow<T>());
   auto result = hn::Set(Narrow<T>(), x[column[0]]);
   if constexpr (lanes > 1) {
@@ -42,16 +44,17 @@ HWY_INLINE auto gather(const T* x, const std::uint32_t* column) {
 }
 
 /// Calls finish(tag, row, A x) on whole vectors of rows, then on single rows.
-template <class T, class Finish>
-HWY_INLINE void for_each_product(const SlicedMatrix<T>& a, const T* x, const Finish& finish) {
+template <class T, class Column, class Finish>
+HWY_INLINE void for_each_product(const SlicedMatrix<T>& a, const Column* column, const T* vector,
+                                 const Finish& finish) {
   const Narrow<T> tag;
   const hn::CappedTag<T, 1> single;
   constexpr int lanes = hn::MaxLanes(tag);
-  const std::uint32_t* column = a.column.data();
   const T* value = a.value.data();
   const int rows = a.rows;
   for (int row = 0; row < rows; row += 2 * lanes) {
     const std::size_t end = a.start[row / slice_height + 1];
+    const T* x = vector + (sizeof(Column) == 2 ? first_short_column(row - row % slice_height) : 0);
     auto low = hn::Zero(tag);
     auto high = hn::Zero(tag);
     for (std::size_t k = a.start[row / slice_height] + row % slice_height; k < end;
@@ -71,11 +74,48 @@ HWY_INLINE void for_each_product(const SlicedMatrix<T>& a, const T* x, const Fin
   }
 }
 
+/// The same for blocks. Each column of a block is loaded into one vector. Its last lanes may hold
+/// what follows; those sums go where the next row of blocks overwrites them.
+template <int Size, class T, class Finish>
+HWY_INLINE void for_each_block_product(const BlockMatrix<T>& a, const T* x, const Finish& finish) {
+  constexpr int run = 192;
+  const hn::CappedTag<T, Size == 2 ? 2 : 4> tag;
+  const hn::CappedTag<T, 16> wide;
+  const auto lanes = static_cast<int>(hn::Lanes(tag));
+  const auto wide_lanes = static_cast<int>(hn::Lanes(wide));
+  std::array<T, run + 4> sums{};
+  for (int first = 0; first < a.rows; first += run) {
+    const int count = std::min(run, a.rows - first);
+    for (int i = 0; i < count; i += Size) {
+      const std::size_t* range = &a.start[(first + i) / Size];
+      for (int lane = 0; lane < Size; lane += lanes) {
+        const T* value = a.value.data() + Size * Size * range[0] + lane;
+        auto one = hn::Zero(tag);
+        auto two = hn::Zero(tag);
+        auto three = hn::Zero(tag);
+        for (std::size_t k = range[0]; k < range[1]; ++k, value += Size * Size) {
+          const T* near = x + a.column[k];
+          one = hn::MulAdd(hn::LoadU(tag, value), hn::Set(tag, near[0]), one);
+          two = hn::MulAdd(hn::LoadU(tag, value + Size), hn::Set(tag, near[1]), two);
+          if constexpr (Size == 3)
+            three = hn::MulAdd(hn::LoadU(tag, value + 2 * Size), hn::Set(tag, near[2]), three);
+        }
+        hn::StoreU(hn::Add(hn::Add(one, two), three), tag, sums.data() + i + lane);
+      }
+    }
+    int i = 0;
+    for (; i + wide_lanes <= count; i += wide_lanes)
+      finish(wide, first + i, hn::LoadU(wide, sums.data() + i));
+    for (const hn::CappedTag<T, 1> single; i < count; ++i)
+      finish(single, first + i, hn::Set(single, sums[i]));
+  }
+}
+
+/// `diagonal` is that part of the matrix which the products leave out, or null.
 template <class T>
-void multiply_sliced(const SlicedMatrix<T>& a, const T* x, T* y, const Epilogue<T>& epilogue) {
+HWY_INLINE auto finisher(const T* diagonal, const T* x, T* y, const Epilogue<T>& epilogue) {
   using Kind = typename Epilogue<T>::Kind;
-  const T* diagonal = a.diagonal.data();
-  for_each_product(a, x, [x, y, diagonal, then = epilogue](auto tag, int i, auto result) HWY_ATTR {
+  return [x, y, diagonal, then = epilogue](auto tag, int i, auto result) HWY_ATTR {
     if (diagonal) result = hn::MulAdd(hn::LoadU(tag, diagonal + i), hn::LoadU(tag, x + i), result);
     if (then.kind == Kind::add) {
       result = hn::Add(hn::LoadU(tag, y + i), result);
@@ -91,12 +131,28 @@ void multiply_sliced(const SlicedMatrix<T>& a, const T* x, T* y, const Epilogue<
       result = hn::MulAdd(weight, result, hn::MulAdd(hn::Set(tag, then.momentum), step, current));
     }
     hn::StoreU(result, tag, y + i);
-  });
+  };
+}
+
+template <class T>
+void multiply_sliced(const SlicedMatrix<T>& a, const T* x, T* y, const Epilogue<T>& epilogue) {
+  const auto finish = finisher(a.diagonal.data(), x, y, epilogue);
+  a.column.size() == 0 ? for_each_product(a, a.short_column.data(), x, finish)
+                       : for_each_product(a, a.column.data(), x, finish);
+}
+
+template <class T>
+void multiply_blocks(const BlockMatrix<T>& a, const T* x, T* y, const Epilogue<T>& epilogue) {
+  const auto finish = finisher<T>(nullptr, x, y, epilogue);
+  a.block_size == 2 ? for_each_block_product<2>(a, x, finish)
+                    : for_each_block_product<3>(a, x, finish);
 }
 
 // Highway dispatches on plain names.
 constexpr auto& multiply_float = multiply_sliced<float>;
 constexpr auto& multiply_double = multiply_sliced<double>;
+constexpr auto& multiply_float_blocks = multiply_blocks<float>;
+constexpr auto& multiply_double_blocks = multiply_blocks<double>;
 
 }  // namespace terrace::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
@@ -106,6 +162,8 @@ namespace terrace {
 
 HWY_EXPORT(multiply_float);
 HWY_EXPORT(multiply_double);
+HWY_EXPORT(multiply_float_blocks);
+HWY_EXPORT(multiply_double_blocks);
 
 void multiply(const SlicedMatrix<float>& a, const float* x, float* y, const Epilogue<float>& then) {
   HWY_DYNAMIC_DISPATCH(multiply_float)(a, x, y, then);
@@ -114,6 +172,15 @@ void multiply(const SlicedMatrix<float>& a, const float* x, float* y, const Epil
 void multiply(const SlicedMatrix<double>& a, const double* x, double* y,
               const Epilogue<double>& then) {
   HWY_DYNAMIC_DISPATCH(multiply_double)(a, x, y, then);
+}
+
+void multiply(const BlockMatrix<float>& a, const float* x, float* y, const Epilogue<float>& then) {
+  HWY_DYNAMIC_DISPATCH(multiply_float_blocks)(a, x, y, then);
+}
+
+void multiply(const BlockMatrix<double>& a, const double* x, double* y,
+              const Epilogue<double>& then) {
+  HWY_DYNAMIC_DISPATCH(multiply_double_blocks)(a, x, y, then);
 }
 
 }  // namespace terrace

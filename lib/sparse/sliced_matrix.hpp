@@ -3,6 +3,7 @@
 // wide SIMD units".
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <vector>
 
@@ -14,16 +15,33 @@ namespace terrace {
 /// padding.
 inline constexpr int slice_height = 8;
 
+/// Short columns count from here in the slice that begins with a row.
+[[nodiscard]] constexpr int first_short_column(int row) { return std::max(0, row - 0x8000); }
+
 /// One rank's matrix in sliced ELLPACK form. Each slice is stored column by column and padded with
 /// zeros to its longest row, so that each row has a vector lane.
 template <class T>
 struct SlicedMatrix {
   int rows = 0;
   std::vector<std::size_t> start{0};  ///< Of each slice in `column` and `value`.
+  /// One of these is empty. Rows that are numbered for locality need only the short ones.
   Buffer<std::uint32_t> column;
+  Buffer<std::uint16_t> short_column;
   Buffer<T> value;
   /// Empty, or the diagonal of a square matrix. It is then not in the slices, and needs no gather.
   Buffer<T> diagonal;
+};
+
+/// A square matrix in dense blocks of two or three rows and columns, as a vector field has them.
+/// Each block takes one index, and lies column by column.
+template <class T>
+struct BlockMatrix {
+  int rows = 0;
+  int block_size = 0;
+  std::vector<std::size_t> start{0};  ///< Of each row of blocks in `column`.
+  Buffer<std::uint32_t> column;       ///< The first of each block.
+  /// It has a vector's room after the last block.
+  Buffer<T> value;
 };
 
 /// What becomes of a product A x, while it is still in registers.
@@ -45,6 +63,9 @@ struct Epilogue {
 
 void multiply(const SlicedMatrix<float>& a, const float* x, float* y, const Epilogue<float>& then);
 void multiply(const SlicedMatrix<double>& a, const double* x, double* y,
+              const Epilogue<double>& then);
+void multiply(const BlockMatrix<float>& a, const float* x, float* y, const Epilogue<float>& then);
+void multiply(const BlockMatrix<double>& a, const double* x, double* y,
               const Epilogue<double>& then);
 
 }  // namespace terrace

@@ -2,69 +2,10 @@
 
 #include "core/error.hpp"
 #include "core/halo.hpp"
-#include "sparse/sliced_matrix.hpp"
+#include "sparse/packing.hpp"
 
 namespace terrace {
 namespace {
-
-/// Slices the entries row_scale[i] a(i, j) column_scale[j] of the owned columns. With one
-/// layout for both, the diagonal is kept apart. `sliced` may bring the memory.
-template <class T>
-SlicedMatrix<T> slice(const SparseRows& a, const RowLayout& rows, const double* row_scale,
-                      const RowLayout& columns, const double* column_scale,
-                      SlicedMatrix<T> sliced = {}) {
-  sliced.rows = rows.size();
-  sliced.start.assign(1, 0);
-  const auto slice_rows = [&](int first) {
-    return std::span(rows.order).subspan(first, std::min(slice_height, rows.size() - first));
-  };
-  const auto widest = [&](int first) {
-    PetscInt width = 0;
-    for (const int i : slice_rows(first)) width = std::max(width, a.start[i + 1] - a.start[i]);
-    return static_cast<std::size_t>(width);
-  };
-  // Dropped entries leave the end untouched, where it takes no memory.
-  std::size_t capacity = 0;
-  for (int first = 0; first < rows.size(); first += slice_height) capacity += widest(first);
-  if (sliced.column.size() != capacity * slice_height) {
-    sliced.column = Buffer<std::uint32_t>(capacity * slice_height);
-    sliced.value = Buffer<T>(sliced.column.size());
-  }
-
-  const bool square = &rows == &columns;
-  if (square) sliced.diagonal = Buffer<T>(rows.size());
-  const int owned = a.owned_columns();
-  for (int first = 0; first < rows.size(); first += slice_height) {
-    std::uint32_t* column = sliced.column.data() + sliced.start.back();
-    T* value = sliced.value.data() + sliced.start.back();
-    std::fill_n(value, widest(first) * slice_height, T{0});
-    std::size_t end = 0;
-    for (int place = first; const int i : slice_rows(first)) {
-      a.prefetch_ahead(rows.order, place);
-      const PetscInt apart = square ? i : -1;
-      std::size_t next = 0;
-      for (PetscInt k = a.start[i]; k < a.start[i + 1]; ++k) {
-        const PetscInt j = a.column[k];
-        if (j >= owned) continue;
-        const double entry = row_scale[i] * a.value[k] * column_scale[j];
-        if (std::abs(entry) < 1e-15) continue;
-        if (j == apart) {
-          sliced.diagonal[place] = static_cast<T>(entry);
-          continue;
-        }
-        column[next] = columns.place[j];
-        value[next] = static_cast<T>(entry);
-        next += slice_height;
-      }
-      end = std::max(end, next);
-      ++place;
-      ++column;
-      ++value;
-    }
-    sliced.start.push_back(sliced.start.back() + end);
-  }
-  return sliced;
-}
 
 /// The entries in other ranks' columns. They are few, and are applied after the slices, which
 /// hides the messages.
@@ -116,18 +57,18 @@ struct GhostBlock {
   }
 };
 
-template <class T>
-class SlicedOperator final : public Operator<T> {
+template <class T, class Storage>
+class PackedOperator final : public Operator<T> {
   using Kind = typename Epilogue<T>::Kind;
 
  public:
-  SlicedOperator(const SparseRows& a, const RowLayout& layout, SlicedOperator* spent)
+  PackedOperator(const SparseRows& a, const RowLayout& layout, Operator<T>* spent)
       : comm_(a.comm),
-        own_(slice<T>(a, layout, layout.scale.data(), layout, layout.scale.data(),
-                      spent != nullptr ? std::move(spent->own_) : SlicedMatrix<T>())),
         ghosts_(a, layout, layout.scale.data(), layout),
-        inverse_row_sums_(own_.start.size() * slice_height),
+        inverse_row_sums_(layout.size() + slice_height),
         entries_(global_sum<GlobalIndex>(comm_, a.entries())) {
+    if (auto* alike = dynamic_cast<PackedOperator*>(spent)) own_ = std::move(alike->own_);
+    pack(a, layout, own_);
     invert_row_sums();
   }
 
@@ -137,7 +78,8 @@ class SlicedOperator final : public Operator<T> {
     return {inverse_row_sums_.data(), static_cast<std::size_t>(own_.rows)};
   }
   std::string description() const override {
-    return text("sliced ELLPACK, ", entries_, " entries");
+    constexpr bool blocks = std::is_same_v<Storage, BlockMatrix<T>>;
+    return text(blocks ? "dense blocks, " : "sliced ELLPACK, ", entries_, " entries");
   }
 
   void apply(const T* x, T* y) override {
@@ -169,22 +111,12 @@ class SlicedOperator final : public Operator<T> {
   void invert_row_sums() {
     T* sums = inverse_row_sums_.data();
     for (const auto& entry : ghosts_.entries) sums[entry.row] += std::abs(entry.value);
-    for (int first = 0; first < own_.rows; first += slice_height) {
-      std::array<T, slice_height> sum{};
-      const std::size_t end = own_.start[first / slice_height + 1];
-      for (std::size_t k = own_.start[first / slice_height]; k < end; k += slice_height) {
-        for (int lane = 0; lane < slice_height; ++lane) sum[lane] += std::abs(own_.value[k + lane]);
-      }
-      for (int lane = 0; lane < slice_height; ++lane) sums[first + lane] += sum[lane];
-    }
-    for (int i = 0; i < own_.rows; ++i) {
-      const T total = sums[i] + std::abs(own_.diagonal[i]);
-      sums[i] = total > 0 ? std::copysign(1 / total, own_.diagonal[i]) : 0;
-    }
+    add_row_sums(own_, sums);
+    for (int i = 0; i < own_.rows; ++i) sums[i] = sums[i] == 0 ? 0 : 1 / sums[i];
   }
 
   MPI_Comm comm_;
-  SlicedMatrix<T> own_;
+  Storage own_;
   GhostBlock<T> ghosts_;
   Buffer<T> inverse_row_sums_;
   GlobalIndex entries_;
@@ -229,8 +161,9 @@ class SlicedTransfer final : public LevelTransfer<T> {
 template <class T>
 std::shared_ptr<Operator<T>> sliced_operator(const SparseRows& matrix, const RowLayout& layout,
                                              Operator<T>* spent) {
-  return std::make_shared<SlicedOperator<T>>(matrix, layout,
-                                             dynamic_cast<SlicedOperator<T>*>(spent));
+  if (layout.block_size > 1)
+    return std::make_shared<PackedOperator<T, BlockMatrix<T>>>(matrix, layout, spent);
+  return std::make_shared<PackedOperator<T, SlicedMatrix<T>>>(matrix, layout, spent);
 }
 
 template <class T>

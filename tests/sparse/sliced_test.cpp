@@ -33,10 +33,26 @@ Handle<Mat> random_matrix(const RowRanges& rows, const RowRanges& columns) {
   return builder.finish();
 }
 
-/// Leaves out every seventh row.
-RowLayout uneven_layout(const SparseRows& matrix) {
+/// The same with a dense block for each entry.
+Handle<Mat> random_blocks(int size) {
+  const SparseRows nodes = sparse_rows(random_matrix(ranges(85), ranges(85)));
+  const RowRanges rows(PETSC_COMM_WORLD, GlobalIndex{size} * nodes.size());
+  MatrixBuilder builder(PETSC_COMM_WORLD, rows, rows);
+  for (int i = 0; i < rows.local_size(); ++i) {
+    for (PetscInt k = nodes.start[i / size]; k < nodes.start[i / size + 1]; ++k) {
+      for (int c = 0; c < size; ++c) {
+        builder.add(rows.first() + i, size * nodes.global_column(nodes.column[k]) + c,
+                    nodes.value[k] * std::cos(i + 2 * c) / size);
+      }
+    }
+  }
+  return builder.finish();
+}
+
+/// Leaves out every row whose number is a multiple of `period`.
+RowLayout uneven_layout(const SparseRows& matrix, int period = 7) {
   std::vector<double> scale(matrix.size());
-  for (int i = 0; i < scale.size(); ++i) scale[i] = i % 7 * 0.25;
+  for (int i = 0; i < scale.size(); ++i) scale[i] = i % period == 0 ? 0 : (1 + i % 6) * 0.25;
   RowLayout layout(matrix.comm, scale);
   layout.arrange(matrix);
   return layout;
@@ -57,10 +73,10 @@ struct LaidOut {
 };
 
 template <class T>
-void expect_sliced_kernels_match_petsc(double tolerance) {
-  const Handle<Mat> matrix = random_matrix(ranges(45), ranges(45));
+void expect_operator_matches_petsc(Mat matrix, int block_size, double tolerance) {
   const SparseRows a = sparse_rows(matrix);
-  const RowLayout layout = uneven_layout(a);
+  const RowLayout layout = uneven_layout(a, block_size == 1 ? 7 : 29);
+  EXPECT_EQ(layout.block_size, a.size() == 0 ? 1 : block_size);
   const auto sliced = sliced_operator<T>(a, layout, sliced_operator<T>(a, layout).get());
   const LaidOut<T> x(layout, 1);
   const LaidOut<T> b(layout, 2);
@@ -81,14 +97,33 @@ void expect_sliced_kernels_match_petsc(double tolerance) {
                     1.5 * sliced->inverse_row_sums()[k] * r[k],
                 tolerance);
   }
+  const std::vector<double> scale = with_ghosts(a, layout.scale);
+  for (int place = 0; const int i : layout.order) {
+    double sum = 0;
+    for (PetscInt k = a.start[i]; k < a.start[i + 1]; ++k)
+      sum += std::abs(scale[i] * a.value[k] * scale[a.column[k]]);
+    EXPECT_NEAR(std::abs(sum * sliced->inverse_row_sums()[place++]), 1, tolerance);
+  }
+}
 
+template <class T>
+void expect_sliced_kernels_match_petsc(double tolerance) {
+  const Handle<Mat> matrix = random_matrix(ranges(45), ranges(45));
+  expect_operator_matches_petsc<T>(matrix, 1, tolerance);
+  for (const int size : {2, 3})
+    expect_operator_matches_petsc<T>(random_blocks(size), size, tolerance);
+
+  const SparseRows a = sparse_rows(matrix);
+  const RowLayout layout = uneven_layout(a);
+  const LaidOut<T> x(layout, 1);
+  const LaidOut<T> b(layout, 2);
   const Handle<Mat> prolongation = random_matrix(ranges(45), ranges(13));
   const SparseRows p = sparse_rows(prolongation);
   const RowLayout coarse = uneven_layout(GalerkinProduct(a, p)(a, false));
   const auto transfer = sliced_transfer<T>(p, local_transpose(p), layout, coarse);
   const LaidOut<T> c(coarse, 4);
   std::vector<T> restricted(coarse.size());
-  y = x.values;
+  std::vector<T> y = x.values;
   transfer->prolong_add(c.values.data(), y.data());
   transfer->restrict_to(b.values.data(), restricted.data());
   const Handle<Vec> image = test::product(prolongation, c.plain);
@@ -123,6 +158,19 @@ TEST(ParallelSliced, EveryVectorTargetMatchesPetsc) {
     expect_vector_kernels_are_exact();
   }
   hwy::SetSupportedTargetsForTest(0);
+}
+
+TEST(Sliced, ReachesFarColumnsAndFarRows) {
+  const RowRanges rows(PETSC_COMM_WORLD, 70'000);
+  for (const PetscInt reach : {20'000, 69'000}) {
+    MatrixBuilder builder(PETSC_COMM_WORLD, rows, rows);
+    for (PetscInt i = 0; i < rows.size(); ++i) {
+      for (const PetscInt j : {i - reach, i, i + reach}) {
+        if (rows.owns(j)) builder.add(i, j, std::cos(i + 2 * j) + 2);
+      }
+    }
+    expect_operator_matches_petsc<float>(builder.finish(), 1, 2e-5);
+  }
 }
 
 TEST(ParallelGalerkin, MatchesPetscAlsoAfterNewValues) {
