@@ -58,6 +58,9 @@ struct AssembledLevel {
   /// See System.
   int copies = 1;
   std::optional<Constraint> constraint;
+  /// What a trial has asked for: rows that its smoother solves for exactly, and see Level.
+  std::optional<std::vector<int>> patch;
+  bool visited_twice = false;
   /// For -ksp_view.
   std::string origin;
   /// The degree of Chebyshev smoothing that suits an elliptic level.

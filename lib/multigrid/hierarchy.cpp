@@ -84,10 +84,12 @@ Verdict Hierarchy::judge_grid() {
   return std::visit([&](auto& cycle) { return grid_->judge(cycle); }, cycle_);
 }
 
-void Hierarchy::build(const System& system, const Settings& settings) {
+void Hierarchy::build(const System& system, const Settings& settings,
+                      std::optional<SourceKind> failed) {
   matrix_free_ = system.matrix_free;
   top_ = top_level(system);
   diagnosis_ = diagnose(system, top_);
+  diagnosis_.failed_source = failed;
   plan_ = make_plan(diagnosis_, settings);
   couplings_ = {top_.level.primal.matrix, top_.level.primal.layout->scale};
   levels_.clear();
@@ -102,6 +104,21 @@ void Hierarchy::build(const System& system, const Settings& settings) {
   const Precision best = petsc_alone ? Precision::full : Precision::single;
   settings.precision.value_or(best) == Precision::single ? build_cycle<float>()
                                                          : build_cycle<double>();
+  if (passes_trial()) return release_matrices(levels_.front());
+  cycle_ = {};
+  build(system, settings, outcome_.sources.front());
+}
+
+bool Hierarchy::passes_trial() {
+  if (!plan_.tries_levels || outcome_.sources.empty() ||
+      outcome_.sources.front() == SourceKind::algebraic)
+    return true;
+  const TrialReport report =
+      std::visit([&](auto& cycle) { return try_and_mend(cycle, levels_, plan_, *inner_); }, cycle_);
+  const bool passes = report.levels_serve || plan_.settings.coarsening;
+  trials_.insert(trials_.end(), report.lines.begin(), report.lines.end());
+  if (!passes) trials_.emplace_back("mended: those levels were given up");
+  return passes;
 }
 
 void Hierarchy::choose_scales() {
@@ -158,8 +175,9 @@ void Hierarchy::build_cycle() {
     const AssembledLevel& level = levels_[k];
     unknowns_.push_back(level.rows());
     if (k + 1 < levels_.size())
-      levels.push_back(
-          {.transfer = level_transfer<T>(level, levels_[k + 1]), .origin = level.origin});
+      levels.push_back({.transfer = level_transfer<T>(level, levels_[k + 1]),
+                        .origin = level.origin,
+                        .visited_twice = level.visited_twice});
   }
   std::ranges::reverse(unknowns_);
   auto coarse = equip(levels);
@@ -185,10 +203,8 @@ std::unique_ptr<CoarseSolver<T>> Hierarchy::equip(std::vector<Level<T>>& levels)
         make_smoother<T>({plan_, level.matrix, source.smooth_steps, &source, inner_.get(), height});
   }
   const AssembledLevel& last = levels_.back();
-  auto coarse = coarse_solver<T>(coarse_method(plan_, count, last.unknowns(), levels.empty()), last,
-                                 plan_, inner_);
-  release_matrices(levels_.front());
-  return coarse;
+  return coarse_solver<T>(coarse_method(plan_, count, last.unknowns(), levels.empty()), last, plan_,
+                          inner_);
 }
 
 bool Hierarchy::still_serves(const TopLevel& top) const {
@@ -246,6 +262,7 @@ bool Hierarchy::update_assembled(const System& system) {
   take_matrices(std::move(top));
   project_again(levels_, !system.own);
   std::visit([&](auto& cycle) { cycle.coarse_solver() = equip(cycle.levels()); }, cycle_);
+  release_matrices(levels_.front());
   return true;
 }
 
@@ -255,6 +272,7 @@ void Hierarchy::widen(const System& system) {
   take_matrices(top_level(grid_ ? grid_->system_below() : system));
   if (diagnosis_.saddle_point || grid_) project_again(levels_, !system.own && !grid_);
   build_cycle<double>();
+  release_matrices(levels_.front());
 }
 
 void Hierarchy::apply(Vec b, Vec x, bool transposed) {
@@ -333,6 +351,7 @@ void Hierarchy::view(PetscViewer viewer) const {
   if (grid_) print_line(viewer, grid_->description());
   if (!grid_obstacle_.empty()) print_line(viewer, "no structured grid: ", grid_obstacle_);
   for (const std::string& line : describe(plan_, outcome_)) print_line(viewer, line);
+  for (const std::string& line : trials_) print_line(viewer, line);
   print_line(viewer, "cycle: ", name_of(plan_.settings.cycle), ", ", unknowns_.size(), " levels, ",
              in_double_precision() ? "double" : "single", " precision, ",
              summary().symmetric ? "symmetric" : "not symmetric");

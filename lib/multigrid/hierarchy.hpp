@@ -6,6 +6,7 @@
 
 #include "multigrid/coarse/inner_solvers.hpp"
 #include "multigrid/cycle.hpp"
+#include "multigrid/mending.hpp"
 #include "multigrid/policy/plan.hpp"
 #include "multigrid/policy/row_samples.hpp"
 #include "multigrid/top_level.hpp"
@@ -41,7 +42,8 @@ class Hierarchy {
   void view(PetscViewer viewer) const;
 
  private:
-  void build(const System& system, const Settings& settings);
+  void build(const System& system, const Settings& settings, std::optional<SourceKind> failed = {});
+  [[nodiscard]] bool passes_trial();
   [[nodiscard]] Verdict judge_grid();
   [[nodiscard]] bool update_assembled(const System& system);
   [[nodiscard]] Diagnosis of_given_matrix() const;
@@ -69,6 +71,7 @@ class Hierarchy {
   Diagnosis diagnosis_;
   Plan plan_;
   Outcome outcome_;
+  std::vector<std::string> trials_;  // for the view
   CouplingShares couplings_;
   std::vector<GlobalIndex> unknowns_;  // coarsest first
 

@@ -29,7 +29,8 @@ double trial_product(MPI_Comm comm, int size, const T* a, const T* b) {
 }  // namespace
 
 template <class T>
-Verdict try_out(Cycle<T>& cycle, int depth, threshold::TrialGoal goal, std::span<T> scratch) {
+Verdict try_out(Cycle<T>& cycle, int depth, threshold::TrialGoal goal, std::span<T> scratch,
+                Remainder<T>* remainder) {
   const LogEvent event("TerraceTrial");
   Operator<T>& matrix = *cycle.levels()[depth].matrix;
   const int size = matrix.local_size();
@@ -46,6 +47,11 @@ Verdict try_out(Cycle<T>& cycle, int depth, threshold::TrialGoal goal, std::span
   const GlobalIndex first = sum_before(matrix.comm(), size);
   for (int i = 0; i < size; ++i)
     direction[i] = counts[i] == 0 ? 0 : static_cast<T>(noise(first + i));
+  if (remainder && remainder->of_random_load) {
+    std::copy_n(direction, size, residual);
+    std::copy_n(cycle.run(depth), size, direction);
+  }
+  if (remainder) std::copy_n(direction, size, remainder->error.begin());
   multiply(residual);
   double first_error = 0;
   double energy = 0;
@@ -53,6 +59,7 @@ Verdict try_out(Cycle<T>& cycle, int depth, threshold::TrialGoal goal, std::span
     const T* correction = cycle.run(depth);
     const double error = dot(residual, correction);
     if (iteration == 0) first_error = std::abs(error);
+    if (remainder) remainder->reduction = std::sqrt(std::abs(error) / first_error);
     if (std::abs(error) <= goal.reduction * goal.reduction * first_error) return Verdict::good;
     if (!(error > 0 && std::isfinite(error))) return Verdict::broken;
     if (iteration == goal.iterations) return Verdict::slow;
@@ -64,10 +71,13 @@ Verdict try_out(Cycle<T>& cycle, int depth, threshold::TrialGoal goal, std::span
     if (!(energy > 0)) return Verdict::broken;
     const auto step = static_cast<T>(error / energy);
     for (int i = 0; i < size; ++i) residual[i] -= step * image[i];
+    for (int i = 0; remainder && i < size; ++i) remainder->error[i] -= step * direction[i];
   }
 }
 
-template Verdict try_out(Cycle<float>&, int, threshold::TrialGoal, std::span<float>);
-template Verdict try_out(Cycle<double>&, int, threshold::TrialGoal, std::span<double>);
+template Verdict try_out(Cycle<float>&, int, threshold::TrialGoal, std::span<float>,
+                         Remainder<float>*);
+template Verdict try_out(Cycle<double>&, int, threshold::TrialGoal, std::span<double>,
+                         Remainder<double>*);
 
 }  // namespace terrace

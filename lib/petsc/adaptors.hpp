@@ -20,6 +20,10 @@ struct Coordinates {
 [[nodiscard]] std::shared_ptr<const Discretisation> from_coordinates(const Coordinates& coordinates,
                                                                      Mat matrix);
 
+/// Null unless the matrix's near null space is that of the rigid motions, with the components of
+/// each node in consecutive rows.
+[[nodiscard]] std::shared_ptr<const Discretisation> from_rigid_motions(Mat matrix);
+
 /// A field with that many components at each unknown of `scalar`, which may be null.
 [[nodiscard]] std::shared_ptr<const Discretisation> interleaved(
     std::shared_ptr<const Discretisation> scalar, int components);

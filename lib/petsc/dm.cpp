@@ -158,6 +158,8 @@ class Plex final : public Discretisation {
            field_count(coarse) == field_count(dm_);
   }
 
+  bool has_costly_transfers() const override { return true; }
+
   std::optional<CoarseSpace> coarsen(const Settings& /*settings*/) const override {
     if (!has_meshes()) return std::nullopt;
     DM coarse = nullptr;

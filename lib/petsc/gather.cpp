@@ -204,6 +204,7 @@ std::shared_ptr<const Discretisation> elliptic_levels(const Description& given, 
   check(MatGetSize(matrix, &rows, nullptr));
   if (given.space) return levels_of(*given.space, rows);
   std::shared_ptr<const Discretisation> of_dm = from_dm(dm, matrix);
+  if (!of_dm && !given.coordinates) return from_rigid_motions(matrix);
   return given.coordinates && !(of_dm && of_dm->has_meshes())
              ? from_coordinates(*given.coordinates, matrix)
              : of_dm;

@@ -38,6 +38,7 @@ class Interleaved final : public Discretisation {
   }
 
   bool has_meshes() const override { return scalar_->has_meshes(); }
+  bool has_costly_transfers() const override { return scalar_->has_costly_transfers(); }
   bool holds_values() const override { return scalar_->holds_values(); }
   std::optional<int> smooth_steps() const override { return scalar_->smooth_steps(); }
 

@@ -6,6 +6,7 @@
 
 #include "core/vec.hpp"
 #include "mesh/point.hpp"
+#include "multigrid/coarsening/relaxed_weights.hpp"
 #include "multigrid/policy/diagonal.hpp"
 #include "support/grid_system.hpp"
 #include "support/options.hpp"
@@ -99,6 +100,39 @@ TEST(Covering, IterationsDoNotGrowWithTheMesh) {
   const test::ScopedOptions options(test::no_grid);
   const int small = test::solve(grid_system({.cells = 40})).iterations;
   EXPECT_LE(test::solve(grid_system({.cells = 160})).iterations, small + 2);
+}
+
+TEST(ParallelCovering, FollowsSmoothContrastsAndManyMaterials) {
+  const test::ScopedOptions options(test::no_grid);
+  const auto waves = [](Point x) {
+    return std::exp(4 * std::sin(31 * x[0] + 2 * std::sin(17 * x[1])) *
+                    std::cos(29 * x[1] + 9 * x[2]));
+  };
+  const auto tiles = [](Point x) {
+    return std::pow(100.0,
+                    static_cast<int>(3 * std::floor(6 * x[0]) + 2 * std::floor(6 * x[1])) % 5);
+  };
+  for (const auto& coefficient : {std::function<double(Point)>(waves), {tiles}}) {
+    const GridSystem system =
+        grid_system({.cells = 120, .coefficient = coefficient, .rough = true});
+    const SolveReport report = test::solve(system);
+    EXPECT_TRUE(report.converged);
+    EXPECT_LE(report.iterations, 12);
+    EXPECT_LT(report.hierarchy.unknowns.end()[-2], report.unknowns / 4);
+  }
+}
+
+TEST(ParallelCovering, RelaxesOnlyWhereTheCoefficientVariesAndKeepsConstants) {
+  for (const double contrast : {1.0, 30.0}) {
+    const Covered covered(
+        {.cells = 40, .coefficient = [=](Point x) { return x[1] > 0.5 ? contrast : 1; }});
+    const SparseRows& a = covered.matrix;
+    const std::vector<int> rows = lopsided_rows(a, read_diagonal(a).unit_scales(), covered.nodes);
+    EXPECT_EQ(global_sum(a.comm, std::ssize(rows)), contrast == 1 ? 0 : 39);
+    const SparseRows p = relaxed(covered.covering.prolongation, rows, a);
+    for (int i = 0; i < p.size(); ++i)
+      EXPECT_NEAR(std::reduce(&p.value[p.start[i]], p.value.data() + p.start[i + 1]), 1, 1e-12);
+  }
 }
 
 TEST(ParallelCovering, IgnoresUnitsOriginAndEmbedding) {

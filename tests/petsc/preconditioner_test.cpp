@@ -145,7 +145,7 @@ TEST(ParallelPreconditioner, FindsTheComponentsOfRepeatedNodes) {
 }
 
 TEST(ParallelPreconditioner, KeepsAlgebraicTransfersForNewValues) {
-  const test::ScopedOptions options(test::no_grid);
+  const test::ScopedOptions options("-pc_terrace_coarsening algebraic");
   for (const bool elasticity : {false, true}) {
     GridSystem system = grid_system({.cells = 48, .elasticity = elasticity, .idle_rank = true});
     if (elasticity) check(MatSetNearNullSpace(system.matrix, rigid_motions(system)));
@@ -156,6 +156,20 @@ TEST(ParallelPreconditioner, KeepsAlgebraicTransfersForNewValues) {
     EXPECT_EQ(application.expect_solution(system), first);
     EXPECT_THAT(application.view(), HasSubstr("kept the transfers"));
     EXPECT_THAT(application.view(), HasSubstr(elasticity ? "coarsened by GAMG" : "coarsened by"));
+  }
+}
+
+TEST(ParallelPreconditioner, ReadsThePointsOutOfRigidMotions) {
+  const ScopedOptions options(test::no_grid);
+  for (const auto& [dimension, cells] : {std::pair(2, 48), {3, 12}}) {
+    GridSystem system = grid_system(
+        {.dimension = dimension, .cells = cells, .elasticity = true, .idle_rank = true});
+    const int with_points = Application(system).expect_solution(system);
+    check(MatSetNearNullSpace(system.matrix, rigid_motions(system)));
+    system.dimension = 0;
+    const Application application(system);
+    EXPECT_LE(application.expect_solution(system), with_points + 2);
+    EXPECT_THAT(application.view(), HasSubstr("a covering"));
   }
 }
 
@@ -350,6 +364,21 @@ TEST(ParallelPreconditioner, UsesGivenMeshesAsFarAsTheyServe) {
     const GridSystem system = grid_system(problem);
     const Application application(system);
     give_meshes(application.pc, system, problem.map({1, 1, 0})[1]);
+    application.expect_solution(system);
+    EXPECT_THAT(application.view(), HasSubstr(shown));
+  }
+}
+
+TEST(ParallelPreconditioner, PassesOverCostlyMeshesUnlessAskedForThem) {
+  const GridSystem system = grid_system({.cells = 104});
+  for (const auto& [option, shown] :
+       {std::pair("", "a covering"), {" -pc_terrace_coarsening meshes", "a given coarser mesh"}}) {
+    const ScopedOptions options(test::no_grid + option);
+    const Application application(system);
+    for (const int cells : {37, 104}) Triangles(cells).add_to(application.pc);
+    check(PCTerraceSetNodes(application.pc, "p1",
+                            static_cast<PetscInt>(system.coordinates.size() / 2),
+                            system.coordinates.data()));
     application.expect_solution(system);
     EXPECT_THAT(application.view(), HasSubstr(shown));
   }

@@ -2,7 +2,6 @@
 
 #include "core/error.hpp"
 #include "core/log.hpp"
-#include "multigrid/coarsening/materials.hpp"
 #include "multigrid/coarsening/projection.hpp"
 #include "multigrid/policy/row_samples.hpp"
 #include "multigrid/policy/thresholds.hpp"

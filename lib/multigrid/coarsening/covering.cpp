@@ -98,6 +98,31 @@ Pieces find_pieces(const Fragments& fragments, int corners, std::span<const Pets
   return pieces;
 }
 
+/// Gives each piece the mean stiffness of the rows in its cells.
+void inherit_stiffness(const Nodes& nodes, const Fragments& fragments, int corners,
+                       Pieces& pieces) {
+  struct Mean {
+    float sum = 0;
+    float count = 0;
+  };
+  std::vector<Mean> of_fragment(fragments.cells.size());
+  for (std::size_t i = 0; i < nodes.rows.size(); ++i) {
+    if (fragments.of_row[i] < 0) continue;
+    of_fragment[fragments.of_row[i]].sum += nodes.rows[i].stiffness;
+    ++of_fragment[fragments.of_row[i]].count;
+  }
+  std::vector<Mean> of_piece(pieces.nodes.size());
+  for (auto piece = pieces.of_slot.begin(); const Mean& part : of_fragment) {
+    for (int corner = 0; corner < corners; ++corner, ++piece) {
+      if (*piece < 0) continue;
+      of_piece[*piece].sum += part.sum;
+      of_piece[*piece].count += part.count;
+    }
+  }
+  for (std::size_t k = 0; k < of_piece.size(); ++k)
+    pieces.nodes[k].stiffness = of_piece[k].sum / of_piece[k].count;
+}
+
 /// For each piece, the lowest global number among the pieces of all ranks that it is joined to.
 std::vector<PetscInt> find_leaders(const SparseRows& matrix, const Fragments& fragments,
                                    int corners, const Pieces& pieces, const RowRanges& numbers) {
@@ -195,11 +220,12 @@ Covering cover(const SparseRows& matrix, const std::vector<double>& scale, const
   const Fragments fragments = find_fragments(matrix, scale, nodes);
   Weights weights = interpolate(nodes, fragments, std::max(filter, 1e-6));
   Pieces pieces = find_pieces(fragments, corners, weights.columns());
+  inherit_stiffness(nodes, fragments, corners, pieces);
   const RowRanges numbers(comm, static_cast<GlobalIndex>(pieces.nodes.size()));
   const std::vector<PetscInt> functions = number_functions(
       comm, numbers, find_leaders(matrix, fragments, corners, pieces, numbers), pieces.nodes);
 
-  Covering covering{.nodes = {nodes.dimension, gather_if_few(comm, std::move(pieces.nodes))}};
+  Covering covering{.nodes = {nodes.dimension, gather_if_few(comm, std::move(pieces.nodes)), true}};
   SparseRows& p = covering.prolongation;
   p.comm = comm;
   p.columns = RowRanges(comm, static_cast<GlobalIndex>(covering.nodes.rows.size()));

@@ -9,8 +9,9 @@ namespace terrace {
 
 /// A coarse space made from positions alone: the linear functions on the Kuhn simplices of the
 /// nodes' grids. Grids of different spacing share the vertices that they have in common. Each
-/// function is split into the parts of its support that the matrix graph connects, so none reaches
-/// across a slit, a gap or a change of kind. Every linear function of every kind is reproduced.
+/// function is split into the parts of its support that strong couplings connect, so none reaches
+/// across a slit, a gap, a large jump of the coefficient or a change of kind. Every linear function
+/// of every kind is reproduced.
 struct Covering {
   SparseRows prolongation;
   /// Of the coarse functions. A small level is gathered onto fewer ranks.

@@ -1,6 +1,8 @@
 #include <cmath>
 
+#include "core/error.hpp"
 #include "multigrid/coarsening/covering.hpp"
+#include "multigrid/coarsening/relaxed_weights.hpp"
 #include "multigrid/coarsening/row_order.hpp"
 #include "multigrid/coarsening/source.hpp"
 #include "multigrid/policy/thresholds.hpp"
@@ -17,6 +19,7 @@ class CoveringSource final : public LevelSource {
       auto placed = first_nodes(fine);
       if (const auto* obstacle = std::get_if<Obstacle>(&placed)) return *obstacle;
       nodes_ = std::get<Nodes>(std::move(placed));
+      scalar_ = !global_any(fine.matrix.comm, std::ranges::any_of(nodes_.rows, &Node::kind));
     }
     Covering covering = cover(fine.matrix, fine.layout->scale, nodes_, filter_);
     const double kept = static_cast<double>(covering.prolongation.columns.size()) /
@@ -27,8 +30,10 @@ class CoveringSource final : public LevelSource {
       return Obstacle{"rows that the matrix couples lie far apart; check the coordinates' order"};
     if (is_scattered(fine.matrix))
       fine.layout->arrange(fine.matrix, by_first_column(covering.prolongation));
+    Step step{std::move(covering.prolongation), "a covering"};
+    if (scalar_) relax_weights(fine, step);
     nodes_ = std::move(covering.nodes);
-    return Step{std::move(covering.prolongation), "a covering"};
+    return step;
   }
 
  private:
@@ -44,7 +49,16 @@ class CoveringSource final : public LevelSource {
     return nodes;
   }
 
+  void relax_weights(const FieldLevel& fine, Step& step) const {
+    const std::vector<int> rows = lopsided_rows(fine.matrix, fine.layout->scale, nodes_);
+    const auto count = global_sum<GlobalIndex>(fine.matrix.comm, std::ssize(rows));
+    if (count == 0) return;
+    step.prolongation = relaxed(step.prolongation, rows, fine.matrix);
+    step.origin += text(" with relaxed weights in ", count, " rows");
+  }
+
   double filter_;
+  bool scalar_ = true;
   Nodes nodes_;  // of the level that the last step led to
 };
 

@@ -44,6 +44,8 @@ class Discretisation {
 
   /// Whether it knows of meshes at all. Not collective.
   [[nodiscard]] virtual bool has_meshes() const { return false; }
+  /// Whether their transfers take a search or a quadrature, and not just a known refinement.
+  [[nodiscard]] virtual bool has_costly_transfers() const { return false; }
   /// Empty if there is no coarser mesh or space.
   [[nodiscard]] virtual std::optional<CoarseSpace> coarsen(const Settings& /*settings*/) const {
     return std::nullopt;

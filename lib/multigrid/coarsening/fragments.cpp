@@ -62,7 +62,13 @@ void sort_in_z_order(Fragments& fragments) {
 class FloodFill {
  public:
   FloodFill(const SparseRows& matrix, const std::vector<double>& scale, const Nodes& nodes)
-      : a_(matrix), scale_(with_ghosts(matrix, scale)), marks_(matrix.size()) {
+      : a_(matrix),
+        weakest_(nodes.coarse ? threshold::weakest_coupling_of_coverings
+                              : threshold::weakest_coupling),
+        nodes_(nodes.rows),
+        ghost_nodes_(ghost_items(matrix, nodes.rows)),
+        scale_(with_ghosts(matrix, scale)),
+        marks_(matrix.size()) {
     for (int i = 0; i < a_.size(); ++i) marks_[i] = {tag_of(GridCell(nodes.rows[i])), -1};
     found_.of_row.reserve(a_.size());
     for (int i = 0; i < a_.size(); ++i) {
@@ -117,10 +123,18 @@ class FloodFill {
   }
 
   [[nodiscard]] bool is_strong(int i, PetscInt k) const {
-    return std::abs(a_.value[k]) * scale_[i] * scale_[a_.column[k]] > threshold::weakest_coupling;
+    const PetscInt j = a_.column[k];
+    const double strength = std::abs(a_.value[k]) * scale_[i] * scale_[j];
+    if (strength > threshold::weakest_coupling_across_contrast) return true;
+    const Node& other = j < a_.size() ? nodes_[j] : ghost_nodes_[j - a_.size()];
+    return strength > weakest_ &&
+           std::abs(nodes_[i].stiffness - other.stiffness) < threshold::contrast_exponent;
   }
 
   const SparseRows& a_;
+  double weakest_;
+  const Buffer<Node>& nodes_;
+  std::vector<Node> ghost_nodes_;
   std::vector<double> scale_;
   Buffer<Mark> marks_;
   std::vector<int> last_neighbour_{0};  // of no fragment, then of each

@@ -55,7 +55,7 @@ struct Fragments {
   std::vector<std::array<int, 2>> ghost_neighbours;
 };
 
-/// Very weak couplings count as none. The fragments come in Z order. Collective.
+/// Weak couplings count as none. The fragments come in Z order. Collective.
 [[nodiscard]] Fragments find_fragments(const SparseRows& matrix, const std::vector<double>& scale,
                                        const Nodes& nodes);
 

@@ -1,6 +1,7 @@
 #include "multigrid/coarsening/nodes.hpp"
 
 #include <algorithm>
+#include <bit>
 #include <cmath>
 #include <limits>
 
@@ -8,7 +9,6 @@
 #include "core/error.hpp"
 #include "core/log.hpp"
 #include "mesh/point.hpp"
-#include "multigrid/coarsening/materials.hpp"
 #include "multigrid/policy/thresholds.hpp"
 
 namespace terrace {
@@ -131,6 +131,11 @@ void smooth_outliers(const SparseRows& a, std::vector<float>& log_spacing) {
   }
 }
 
+/// The bits of a positive number are its log2 to within a tenth, up to a shift and a factor.
+float stiffness_of(double scale) {
+  return 2 * (1023 - 0x1p-52F * static_cast<float>(std::bit_cast<std::int64_t>(scale)));
+}
+
 struct Spacing {
   double log_mean = 0;
   /// For each row, the power of two nearest to its spacing over the mean; empty if all are zero.
@@ -172,16 +177,12 @@ std::variant<Nodes, Obstacle> place_nodes(const SparseRows& matrix, std::span<co
   if (positions.dimension == 0 || !std::isfinite(log_mean)) {
     return Obstacle{"the coordinates of neighbouring nodes coincide; check them"};
   }
-  const auto materials = find_materials(matrix, scale);
-  if (!materials) return Obstacle{"the coefficient jumps between too many regions or values"};
-
   const int finest = global_min(matrix.comm, levels.empty() ? 0 : std::ranges::min(levels));
   const double per_length = std::exp2(-log_mean - finest) / threshold::covering_ratio;
   Nodes nodes{positions.dimension, Buffer<Node>(matrix.size())};
   for (int i = 0; i < matrix.size(); ++i) {
-    nodes.rows[i] = {
-        per_length * positions.points[i], (levels.empty() ? 0 : levels[i]) - finest,
-        (components.empty() ? 0 : components[i]) * threshold::most_materials + (*materials)[i]};
+    nodes.rows[i] = {per_length * positions.points[i], (levels.empty() ? 0 : levels[i]) - finest,
+                     components.empty() ? 0 : components[i], stiffness_of(scale[i])};
   }
   return nodes;
 }

@@ -16,13 +16,18 @@ struct Node {
   Point position;
   /// The grid that covers it has the spacing 2^level.
   int level;
-  /// Its component and material. Rows of different kinds share no coarse function.
+  /// Its component. Rows of different kinds share no coarse function.
   int kind;
+  /// log2 of its diagonal entry on the first level; further down, the mean of that under it. A
+  /// coarse diagonal would also tell how much of the domain a function happens to reach.
+  float stiffness;
 };
 
 struct Nodes {
   int dimension = 0;
   Buffer<Node> rows;
+  /// Whether they are those of a covering.
+  bool coarse = false;
 };
 
 /// Why geometric levels would not serve a matrix, in words for the user.

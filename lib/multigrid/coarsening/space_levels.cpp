@@ -120,6 +120,11 @@ class SpaceLevels : public Discretisation {
     return !is_linear(space_) || mesh_below(space_.mesh(), coarse_meshes_);
   }
 
+  [[nodiscard]] bool has_costly_transfers() const override {
+    const MeshData& mesh = space_.mesh().data();
+    return !mesh.nesting && !mesh.forest && !coarse_meshes_.empty();
+  }
+
   [[nodiscard]] bool holds_values() const override {
     const ElementFamily& family = space_.element().family();
     return family.is_lagrange() || family.continuity == Continuity::facet_means;

@@ -1,11 +1,25 @@
 #include "multigrid/policy/diagnosis.hpp"
 
 #include <algorithm>
+#include <cmath>
 
 #include "multigrid/policy/row_samples.hpp"
 #include "multigrid/top_level.hpp"
 
 namespace terrace {
+namespace {
+
+double diagonal_range(MPI_Comm comm, std::span<const double> scales) {
+  double least = HUGE_VAL;
+  double most = 0;
+  for (const double scale : scales) {
+    least = std::min(least, scale == 0 ? HUGE_VAL : scale);
+    most = std::max(most, scale);
+  }
+  return std::pow(global_max(comm, most) / global_min(comm, least), 2);
+}
+
+}  // namespace
 
 int RowSample::percentage_above(double bound) const {
   const auto above = values.end() - std::ranges::upper_bound(values, bound);
@@ -21,6 +35,12 @@ Diagnosis diagnose(const System& system, TopLevel& top) {
   const std::vector<double>& scale = field.layout->scale;
   MatNullSpace near_null_space = nullptr;
   if (field.original) check(MatGetNearNullSpace(field.original, &near_null_space));
+  const int rows = field.matrix.size();
+  const std::vector<int> components =
+      (system.primal ? system.primal->components(rows) : std::nullopt)
+          .value_or(cyclic_components(rows, field.block_size));
+  const bool vector_field =
+      global_any(field.matrix.comm, std::ranges::any_of(components, std::identity()));
   Diagnosis diagnosis{
       .unknowns = top.level.unknowns(),
       .dirichlet_rows = top.dirichlet.count(),
@@ -32,12 +52,15 @@ Diagnosis diagnose(const System& system, TopLevel& top) {
       .diagonal_has_one_sign = top.diagonal_has_one_sign,
       .constants_nearly_null = !near_null_space || annihilates_constants(field.matrix, scale),
       .obtuse = has_positive_couplings(field.matrix, scale),
+      .diagonal_range = diagonal_range(field.matrix.comm, scale),
+      .vector_field = vector_field,
       .has_meshes = system.primal && system.primal->has_meshes(),
+      .costly_meshes = !system.own && system.primal && system.primal->has_costly_transfers(),
       .holds_values = !system.primal || system.primal->holds_values(),
       .pressure_described = system.pressure && system.pressure->discretisation,
       .typical_stretch = system.stretch};
   if (const FlatPositions* positions = field.locate()) {
-    auto [stretch, anisotropy] = sample_stretch(field.matrix, scale, *positions);
+    auto [stretch, anisotropy] = sample_stretch(field.matrix, scale, *positions, components);
     diagnosis.dimension = positions->dimension;
     diagnosis.stretch = std::move(stretch);
     // The entries in the rows of derivatives say nothing of the coefficient.

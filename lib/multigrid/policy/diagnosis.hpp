@@ -5,6 +5,7 @@
 #include <optional>
 #include <vector>
 
+#include "multigrid/policy/settings.hpp"
 #include "terrace/base.hpp"
 
 namespace terrace {
@@ -41,9 +42,17 @@ struct Diagnosis {
   /// Whether it has large positive couplings, which blur the direction of an anisotropy.
   bool obtuse = false;
   int jump_percentage = 0;
+  /// The largest diagonal entry over the smallest. Unlike the samples, it has seen every row.
+  double diagonal_range = 1;
+  /// Whether the rows hold several components.
+  bool vector_field = false;
+  /// The last source whose levels were built and failed their trial.
+  std::optional<SourceKind> failed_source;
 
   /// Whether coarser meshes, DMs or elements are known.
   bool has_meshes = false;
+  /// Whether those are a caller's, and the transfers from them cost much to make.
+  bool costly_meshes = false;
   /// Whether the unknowns are values at points, and not derivatives or moments.
   bool holds_values = true;
   /// Whether meshes or positions are known of a saddle point's pressure too.

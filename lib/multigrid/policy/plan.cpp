@@ -34,6 +34,7 @@ std::string covering_impossibility(const Diagnosis& diagnosis) {
 /// What speaks against coverings, stretch aside.
 std::string covering_obstacle(const Diagnosis& diagnosis) {
   if (!diagnosis.symmetric && !diagnosis.saddle_point) return "the matrix is not symmetric";
+  if (diagnosis.failed_source >= SourceKind::coverings) return "coverings failed their trial";
   if (!diagnosis.diagonal_has_one_sign) return "the diagonal has entries of both signs";
   if (!diagnosis.constants_nearly_null && !diagnosis.has_meshes)
     return "the near null space is not one of linear fields";
@@ -46,6 +47,15 @@ bool is_algebraic_multigrid(std::string_view pc_type) {
   return pc_type == PCHYPRE || pc_type == PCGAMG || pc_type == PCML || pc_type == PCHMG;
 }
 
+/// An option that shapes the levels of meshes shows that the user wants them.
+bool are_meshes_too_costly(const Diagnosis& diagnosis, const Settings& given) {
+  const Settings usual;
+  return diagnosis.costly_meshes && diagnosis.holds_values &&
+         diagnosis.unknowns > threshold::unknowns_for_costly_meshes &&
+         given.transfer == usual.transfer && !given.weights && !given.cubature &&
+         given.galerkin != false && given.coarse_element == usual.coarse_element;
+}
+
 void plan_sources(const Diagnosis& diagnosis, Plan& plan) {
   const std::optional<SourceKind> chosen = plan.settings.coarsening;
   const auto is_open = [&](SourceKind source) { return chosen.value_or(source) <= source; };
@@ -55,7 +65,8 @@ void plan_sources(const Diagnosis& diagnosis, Plan& plan) {
     plan.obstacle = stretch_obstacle(diagnosis, threshold::stretch_for_meshes);
     plan.hints.anisotropic = !plan.obstacle.empty();
   }
-  if (diagnosis.has_meshes && plan.obstacle.empty() && is_open(SourceKind::meshes))
+  if (diagnosis.has_meshes && plan.obstacle.empty() && is_open(SourceKind::meshes) &&
+      !diagnosis.failed_source)
     plan.sources.push_back(SourceKind::meshes);
   plan.meshes_must_follow_jumps = judges_meshes && diagnosis.holds_values;
   plan.meshes_must_stay_diffusive = judges_meshes && !diagnosis.symmetric &&
@@ -71,6 +82,9 @@ void plan_sources(const Diagnosis& diagnosis, Plan& plan) {
     }
   }
   if (plan.obstacle.empty()) plan.sources.push_back(SourceKind::coverings);
+  plan.spares_meshes =
+      judges_meshes && plan.obstacle.empty() && are_meshes_too_costly(diagnosis, plan.settings);
+  if (plan.spares_meshes) std::erase(plan.sources, SourceKind::meshes);
 
   // Our cycle on algebraic levels needs a positive spectrum. Those of two fields need not be
   // stable.
@@ -79,6 +93,31 @@ void plan_sources(const Diagnosis& diagnosis, Plan& plan) {
   if ((suitable || chosen == SourceKind::algebraic) &&
       !is_algebraic_multigrid(plan.settings.coarse_solver))
     plan.sources.push_back(SourceKind::algebraic);
+}
+
+/// A trial would blame the levels for what a user's own choice of their parts does.
+bool has_usual_parts(const Settings& given) {
+  const Settings usual;
+  return given.cycle == usual.cycle && given.smoother.value_or("chebyshev") == "chebyshev" &&
+         !given.smooth_steps && given.transfer == usual.transfer && !given.filter &&
+         given.galerkin != false && given.coarse_element == usual.coarse_element &&
+         given.coarse_solver.empty();
+}
+
+void plan_trial(const Diagnosis& diagnosis, Plan& plan) {
+  const double stretch =
+      std::max(diagnosis.stretch.exceeded_by(0), diagnosis.anisotropy.exceeded_by(0));
+  const bool stretched = stretch > threshold::stretch_for_coverings.stretch;
+  const bool plain = diagnosis.symmetric && !stretched &&
+                     diagnosis.diagonal_range <= threshold::plain_diagonal_range;
+  plan.tries_levels = !plain && !diagnosis.saddle_point && diagnosis.matrix_free_levels == 0 &&
+                      diagnosis.holds_values && diagnosis.unknowns > plan.largest_factorised &&
+                      has_usual_parts(plan.settings);
+  plan.tolerable_reduction = diagnosis.vector_field ? threshold::tolerable_reduction_of_vector_field
+                                                    : threshold::tolerable_reduction;
+  if (diagnosis.failed_source &&
+      !stretch_obstacle(diagnosis, threshold::stretch_for_algebraic_hint).empty())
+    plan.hints.anisotropic = true;
 }
 
 void plan_elliptic_smoothing(Plan& plan) {
@@ -172,6 +211,7 @@ Plan make_plan(const Diagnosis& diagnosis, const Settings& settings) {
   } else {
     plan_sources(diagnosis, plan);
   }
+  plan_trial(diagnosis, plan);
   return plan;
 }
 
@@ -187,6 +227,9 @@ std::vector<std::string> describe(const Diagnosis& diagnosis, const Plan& plan) 
                          std::lround(diagnosis.stretch.exceeded_by(10)), " to 1, and ",
                          diagnosis.jump_percentage, "% lie at a jump"));
   }
+  if (plan.spares_meshes)
+    lines.emplace_back(
+        "the given meshes are passed over, since coverings take less time to set up");
   std::string order = diagnosis.grid_dimension           ? "coarser grids, then "
                       : diagnosis.matrix_free_levels > 0 ? "matrix-free levels, then "
                                                          : "";
@@ -232,6 +275,19 @@ double factorisation_work(GlobalIndex unknowns, int dimension, int unknowns_per_
 bool is_heavy(GlobalIndex unknowns, int dimension, int unknowns_per_node) {
   return factorisation_work(unknowns, dimension, unknowns_per_node) >
          std::max(threshold::light_work, threshold::light_work_per_unknown * unknowns);
+}
+
+bool affords_patch(const Plan& plan, PatchSize patch, GlobalIndex unknowns, int ranks) {
+  // The patch counts as a layer, whose separators are as wide as it is thick.
+  const auto rows = static_cast<double>(patch.rows);
+  const double thickness = 2 * rows / static_cast<double>(std::max<GlobalIndex>(patch.rim, 1));
+  const double work =
+      std::min(plan.dimension == 3 ? std::pow(rows * thickness, 1.5) : rows * thickness,
+               factorisation_work(patch.rows, plan.dimension, 1));
+  // Each rank factorises all of it.
+  return patch.rows > 0 && rows <= threshold::largest_patch_share * static_cast<double>(unknowns) &&
+         (work + threshold::patch_work_per_row * rows) * ranks <=
+             threshold::patch_work_per_unknown * static_cast<double>(unknowns);
 }
 
 std::vector<int> smoothing_steps(const Plan& plan, SourceKind source, bool aggregates,

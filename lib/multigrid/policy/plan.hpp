@@ -29,10 +29,17 @@ struct Plan {
   std::vector<SourceKind> sources;
   /// Why coverings, or meshes too, are not among them, in words that tell the user what to do.
   std::string obstacle;
+  /// Whether coverings take the place of meshes that would only cost time.
+  bool spares_meshes = false;
   /// Whether given meshes are left if they prove to miss jumps, or to let convection dominate.
   bool meshes_must_follow_jumps = false;
   bool meshes_must_stay_diffusive = false;
   AlgebraicHints hints;
+
+  /// Whether geometric levels are tried and mended. They are given up if the trial of the finest
+  /// still leaves more of the error than this.
+  bool tries_levels = false;
+  double tolerable_reduction = 1;
 
   /// Coarsening ends at either of these. The levels that are counted are the assembled ones.
   int most_levels = std::numeric_limits<int>::max();
@@ -77,6 +84,16 @@ enum class CoarseMethod {
 
 /// Whether that is too much for PETSc's own factorisation.
 [[nodiscard]] bool is_heavy(GlobalIndex unknowns, int dimension, int unknowns_per_node);
+
+struct PatchSize {
+  GlobalIndex rows = 0;
+  /// Those of them that have a neighbour outside.
+  GlobalIndex rim = 0;
+};
+
+/// Whether an exact solve on a patch of a level costs less than algebraic multigrid would.
+[[nodiscard]] bool affords_patch(const Plan& plan, PatchSize patch, GlobalIndex unknowns,
+                                 int ranks);
 
 struct LevelSize {
   GlobalIndex rows = 0;

@@ -6,7 +6,6 @@
 #include "core/dense.hpp"
 #include "core/noise.hpp"
 #include "mesh/point.hpp"
-#include "multigrid/coarsening/materials.hpp"
 #include "multigrid/policy/thresholds.hpp"
 #include "sparse/block_rows.hpp"
 
@@ -23,8 +22,12 @@ struct CouplingMoments {
 class Patches {
  public:
   Patches(const SparseRows& matrix, std::span<const double> scale,
-          const std::vector<Point>& positions)
-      : a_(matrix), scale_(scale), positions_(positions) {}
+          const std::vector<Point>& positions, std::span<const int> components)
+      : a_(matrix),
+        scale_(scale),
+        positions_(positions),
+        components_(components),
+        ghost_components_(ghost_items(matrix, components)) {}
 
   /// A single row would not do: for higher degrees, some basis functions have no positive mean.
   [[nodiscard]] CouplingMoments around(int i) const {
@@ -40,7 +43,10 @@ class Patches {
   void add_row(PetscInt i, CouplingMoments& moments) const {
     for (PetscInt k = a_.start[i]; k < a_.start[i + 1]; ++k) {
       if (std::abs(a_.value[k]) * scale_[i] * scale_[i] < 1e-14) continue;
-      const Point d = positions_[a_.column[k]] - positions_[i];
+      const PetscInt j = a_.column[k];
+      if ((j < a_.size() ? components_[j] : ghost_components_[j - a_.size()]) != components_[i])
+        continue;
+      const Point d = positions_[j] - positions_[i];
       // So long an edge joins the two sides of a periodic domain.
       if (std::max({std::abs(d[0]), std::abs(d[1]), std::abs(d[2])}) > 0.75) continue;
       for (int a = 0; a < 3; ++a) {
@@ -55,6 +61,8 @@ class Patches {
   const SparseRows& a_;
   std::span<const double> scale_;
   const std::vector<Point>& positions_;
+  std::span<const int> components_;
+  std::vector<int> ghost_components_;
 };
 
 /// The longest axis of the tensor's ellipsoid over the shortest.
@@ -64,20 +72,6 @@ double elongation(const CouplingMoments::Tensor& tensor, int dimension) {
   const std::vector<double> values = symmetric_eigenpairs(matrix).values;
   const auto [least, most] = std::minmax({std::abs(values.front()), std::abs(values.back())});
   return most == 0 ? 1 : std::min(std::sqrt(most / least), threshold::stretch_of_slivers);
-}
-
-/// This rank's part of some hundred rows. They are the same on any number of ranks, and jittered so
-/// that no grid resonates.
-std::vector<int> sample_rows(const SparseRows& matrix, std::span<const double> scale) {
-  const double stride =
-      std::max(1.0, static_cast<double>(matrix.columns.size()) / threshold::sampled_rows);
-  const auto first = static_cast<double>(matrix.columns.first());
-  std::vector<int> rows;
-  for (auto k = static_cast<int>(first / stride); k * stride < first + matrix.size(); ++k) {
-    const auto i = static_cast<int>(std::floor((k + (1 + noise(k)) / 2) * stride) - first);
-    if (i >= 0 && i < matrix.size() && scale[i] != 0) rows.push_back(i);
-  }
-  return rows;
 }
 
 /// The percentage of all ranks' `rows` for which test(row) holds.
@@ -121,10 +115,23 @@ std::vector<double> coupling_shares(const SparseRows& a, int i) {
 
 }  // namespace
 
+std::vector<int> sample_rows(const SparseRows& matrix, std::span<const double> scale) {
+  const double stride =
+      std::max(1.0, static_cast<double>(matrix.columns.size()) / threshold::sampled_rows);
+  const auto first = static_cast<double>(matrix.columns.first());
+  std::vector<int> rows;
+  for (auto k = static_cast<int>(first / stride); k * stride < first + matrix.size(); ++k) {
+    const auto i = static_cast<int>(std::floor((k + (1 + noise(k)) / 2) * stride) - first);
+    if (i >= 0 && i < matrix.size() && scale[i] != 0) rows.push_back(i);
+  }
+  return rows;
+}
+
 std::array<RowSample, 2> sample_stretch(const SparseRows& matrix, std::span<const double> scale,
-                                        const FlatPositions& positions) {
+                                        const FlatPositions& positions,
+                                        std::span<const int> components) {
   if (positions.dimension < 2) return {};
-  const Patches patches(matrix, scale, positions.points);
+  const Patches patches(matrix, scale, positions.points, components);
   std::array<std::vector<double>, 2> values;
   for (const int i : sample_rows(matrix, scale)) {
     const CouplingMoments moments = patches.around(i);
@@ -154,10 +161,29 @@ int jump_percentage(const SparseRows& matrix, std::span<const double> scale) {
     const auto columns =
         matrix.column.subspan(matrix.start[i], matrix.start[i + 1] - matrix.start[i]);
     return std::ranges::any_of(columns, [&](PetscInt j) {
-      return is_jump(diagonal_exponent(scale[i]),
-                     diagonal_exponent(j < matrix.size() ? scale[j] : ghosts[j - matrix.size()]));
+      const double other = j < matrix.size() ? scale[j] : ghosts[j - matrix.size()];
+      return other != 0 && std::pow(scale[i] / other, 2) >= threshold::jump;
     });
   });
+}
+
+bool straddles_jumps(const SparseRows& prolongation, std::span<const double> fine_scale,
+                     const std::vector<double>& coarse_scale) {
+  constexpr double least_peak = 0.75;
+  // The energies differ by up to four times without any jump.
+  const double least_ratio = std::sqrt(4 * threshold::jump);
+  const SparseRows& p = prolongation;
+  const std::vector<double> coarse = with_ghosts(p, coarse_scale);
+  GlobalIndex peaks = 0;
+  GlobalIndex straddling = 0;
+  for (int i = 0; i < p.size(); ++i) {
+    for (PetscInt k = p.start[i]; k < p.start[i + 1]; ++k) {
+      if (p.value[k] < least_peak || coarse[p.column[k]] == 0) continue;
+      ++peaks;
+      straddling += fine_scale[i] > least_ratio * coarse[p.column[k]] ? 1 : 0;
+    }
+  }
+  return global_sum(p.comm, straddling) > threshold::straddling_share * global_sum(p.comm, peaks);
 }
 
 int skew_percentage(const SparseRows& matrix, std::span<const double> scale) {

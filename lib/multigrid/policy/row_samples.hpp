@@ -9,11 +9,17 @@
 
 namespace terrace {
 
+/// This rank's part of some hundred rows. They are the same on any number of ranks, and jittered so
+/// that no grid resonates. Not collective.
+[[nodiscard]] std::vector<int> sample_rows(const SparseRows& matrix, std::span<const double> scale);
+
 /// Estimates the stretch around each sampled row, from the ellipsoid of inertia of the edges to its
 /// neighbours: first as they lie, then weighted by their couplings, as the operator sees them.
+/// Only couplings within a component count, which for elasticity add up to a Laplacian's.
 [[nodiscard]] std::array<RowSample, 2> sample_stretch(const SparseRows& matrix,
                                                       std::span<const double> scale,
-                                                      const FlatPositions& positions);
+                                                      const FlatPositions& positions,
+                                                      std::span<const int> components);
 
 /// False if many rows have a clearly negative sum, as when the unknowns were scaled one by one.
 [[nodiscard]] bool annihilates_constants(const SparseRows& matrix, std::span<const double> scale);
@@ -23,6 +29,12 @@ namespace terrace {
 
 /// The percentage of the rows that lie on the soft side of a jump.
 [[nodiscard]] int jump_percentage(const SparseRows& matrix, std::span<const double> scale);
+
+/// Whether many coarse functions peak in a soft material and reach into a stiff one. They then have
+/// far more energy than the fine function at their peak. The scales are those of the two layouts.
+[[nodiscard]] bool straddles_jumps(const SparseRows& prolongation,
+                                   std::span<const double> fine_scale,
+                                   const std::vector<double>& coarse_scale);
 
 /// The percentage of the rows that have more in their skew part than on the diagonal.
 [[nodiscard]] int skew_percentage(const SparseRows& matrix, std::span<const double> scale);

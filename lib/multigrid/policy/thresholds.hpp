@@ -38,7 +38,9 @@ struct StretchLimit {
 };
 /// Beyond these, algebraic multigrid is the faster. Given meshes bear more than coverings do.
 inline constexpr StretchLimit stretch_for_meshes{10, 10};
-inline constexpr StretchLimit stretch_for_coverings{6, 3};
+inline constexpr StretchLimit stretch_for_coverings{6, 10};
+/// Fewer stretched nodes may fit in a patch. If they do not, algebraic multigrid is told of them.
+inline constexpr StretchLimit stretch_for_algebraic_hint{6, 3};
 /// Matrix-free levels smooth further on the cells beyond each of these, if some cell exceeds it by
 /// `stretch_margin`. Fewer regions would spend a high degree on mildly stretched cells.
 inline constexpr std::array stretch_for_local_smoothing{7.2, 21.6, 64.8};
@@ -55,18 +57,13 @@ inline constexpr double stretch_of_slivers = 200;
 /// The couplings of a row show about three quarters of the stretch of its cells.
 inline constexpr double stretch_per_sampled_stretch = 4.0 / 3;
 
-// Jumps: neighbours whose diagonal entries differ by 2^jump_exponent or more. Within one material
-// they differ by less, even for quadratic elements.
+// Jumps.
 
-inline constexpr int jump_exponent = 6;
-/// With jumps at more of the rows, or between more materials, coverings would hardly coarsen.
+/// Neighbours whose diagonal entries differ so much lie in different materials. Within one they
+/// differ by less, even for quadratic elements.
+inline constexpr double jump = 90;
+/// With jumps at more of the rows, coverings would hardly coarsen.
 inline constexpr int jump_percentage = 25;
-inline constexpr int most_materials = 4;
-/// So many jumps, and at most this share of the rows, come from poor cells and cost little.
-inline constexpr GlobalIndex stray_jumps = 20;
-inline constexpr double stray_jump_share = 1e-3;
-/// If more of the rows lie at a cut between materials, the coefficient varies everywhere instead.
-inline constexpr double crowded_cut_share = 1.0 / 30;
 /// A coarser mesh misses the jumps if more of its functions reach across one.
 inline constexpr double straddling_share = 0.01;
 
@@ -77,6 +74,9 @@ inline constexpr int skew_percentage = 10;
 
 // Coverings.
 
+/// The transfers from unrelated meshes or coarser DMs cost more than a whole solve with coverings.
+/// Up to this size nobody would notice, and the caller's meshes are used.
+inline constexpr GlobalIndex unknowns_for_costly_meshes = 10'000;
 /// A covering's spacing over the distance between nodes. Finer ones cost more than they gain.
 inline constexpr double covering_ratio = 2.8;
 /// A covering that keeps more of the unknowns is not worth a level. One that coarsens faster along
@@ -88,6 +88,18 @@ inline constexpr double fastest_coarsening = 6;
 inline constexpr int lasting_coarsening = 50;
 /// Rows coupled more weakly, relative to their diagonals, may belong to different coarse functions.
 inline constexpr double weakest_coupling = 1e-4;
+/// The functions of a covering overlap, so no reaction term weakens their couplings, and a weak one
+/// tells of a soft layer between them.
+inline constexpr double weakest_coupling_of_coverings = 3e-3;
+/// A coupling must be stronger to join rows whose stiffness differs by 2^contrast_exponent, which
+/// is more than shapes of cells and kinds of nodes account for.
+inline constexpr double weakest_coupling_across_contrast = 0.05;
+inline constexpr float contrast_exponent = 5;
+/// A row is lopsided if this share of its couplings pulls one way, as where the coefficient grows
+/// by a half from one cell to the next. Its weights are then relaxed.
+inline constexpr double lopsided_pull = 0.1;
+/// A level of more rows than this is searched for lopsided ones only if its sample has some.
+inline constexpr GlobalIndex rows_always_searched = 20'000;
 /// With fewer rows than this, a rank would spend its time on messages.
 inline constexpr GlobalIndex least_rows_per_rank = 500;
 /// Between unrelated meshes, smaller entries of a transfer only widen the coarse operators.
@@ -149,6 +161,34 @@ inline constexpr int most_grid_visits = 16;
 inline constexpr int steps_on_grids = 3;
 inline constexpr int steps_on_large_plain_grids = 2;
 inline constexpr int large_grid_level = 5;
+
+// Trials of assembled levels.
+
+/// A symmetric matrix whose diagonal varies less, and whose sample shows no stretch, needs no
+/// trial. A layer that conducts so much better than its surroundings costs some 20 iterations.
+inline constexpr double plain_diagonal_range = 200;
+/// Good levels meet these an iteration or two early. The first starts from a smooth solution and
+/// the second from a rough one; if that is missed too, a solve takes 20 iterations or more.
+inline constexpr TrialGoal trial_of_second_level{3e-4, 4};
+inline constexpr TrialGoal trial_of_finest_level{1e-4, 6};
+/// With more of the error left, it takes 40 or more, and algebraic levels are worth a new set-up.
+/// For a vector field they cost several times as much, and seldom converge faster.
+inline constexpr double tolerable_reduction = 6e-4;
+inline constexpr double tolerable_reduction_of_vector_field = 1e-2;
+/// A patch takes the rows around which the squared error exceeds this share of its mean. A random
+/// error may happen to vanish in a part of a slow region, which a second round then finds.
+inline constexpr double slow_error_share = 0.1;
+inline constexpr int most_patch_rounds = 2;
+/// An error that fills more of the rows is not local.
+inline constexpr double largest_patch_share = 0.3;
+/// In the units of factorisation_work(): what a row of a patch costs in ordering and solving, and
+/// what algebraic multigrid costs for each unknown.
+inline constexpr double patch_work_per_row = 300;
+inline constexpr double patch_work_per_unknown = 400;
+/// If the second level's trial leaves more, second visits halve the iterations for a smooth load.
+inline constexpr double reduction_for_second_visits = 4e-3;
+/// Second visits add a bounded share to a cycle only if each level is this much smaller.
+inline constexpr double coarsening_for_mending_visit = 2.8;
 
 // The last level.
 

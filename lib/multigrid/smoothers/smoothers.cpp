@@ -4,6 +4,7 @@
 
 #include "core/error.hpp"
 #include "multigrid/smoothers/local_smoother.hpp"
+#include "multigrid/smoothers/patch_smoother.hpp"
 
 namespace terrace {
 namespace {
@@ -40,10 +41,14 @@ std::string smoother_names(bool saddle_point) {
 template <class T>
 std::unique_ptr<Smoother<T>> make_smoother(const SmootherInput<T>& input) {
   const Plan& plan = input.plan;
-  if (input.entries != nullptr && input.entries->primal.generations && !plan.saddle_point)
-    return local_smoother(input);
   const std::string& name = input.entries != nullptr ? plan.smoother : plan.matrix_free_smoother;
-  return std::get<MakeSmoother<T>>(*find_smoother(name, plan.saddle_point)->factory)(input);
+  const bool local =
+      input.entries != nullptr && input.entries->primal.generations && !plan.saddle_point;
+  auto smoother =
+      local ? local_smoother(input)
+            : std::get<MakeSmoother<T>>(*find_smoother(name, plan.saddle_point)->factory)(input);
+  if (input.entries == nullptr || !input.entries->patch) return smoother;
+  return with_patch_solve(std::move(smoother), input);
 }
 
 template std::unique_ptr<Smoother<float>> make_smoother(const SmootherInput<float>&);
