@@ -82,16 +82,18 @@ void FormIntegrals::add_block(int row, int column, const CellBasis& test, const 
   const int columns = trial.size();
   const int width = test.components();
   for (int i = 0; i < rows; ++i) {
-    for (int j = 0; j < (symmetric ? i + 1 : columns); ++j) {
-      double sum = 0;
-      for (int c = 0; c < width; ++c) {
-        for (int q = 0; q < rule_.size(); ++q) {
-          sum +=
-              rule_.weights[q] * product((q * rows + i) * width + c, (q * columns + j) * width + c);
+    sums_.assign(symmetric ? i + 1 : columns, 0.0);
+    for (int c = 0; c < width; ++c) {
+      for (int q = 0; q < rule_.size(); ++q) {
+        const double weight = rule_.weights[q];
+        for (int j = 0; j < sums_.size(); ++j) {
+          sums_[j] += weight * product((q * rows + i) * width + c, (q * columns + j) * width + c);
         }
       }
-      matrix_(row * rows + i, column * columns + j) += sum;
-      if (symmetric && j < i) matrix_(row * rows + j, column * columns + i) += sum;
+    }
+    for (int j = 0; j < sums_.size(); ++j) {
+      matrix_(row * rows + i, column * columns + j) += sums_[j];
+      if (symmetric && j < i) matrix_(row * rows + j, column * columns + i) += sums_[j];
     }
   }
 }

@@ -61,7 +61,7 @@ class FormIntegrals {
   int row_components_ = 1;
   int column_components_ = 1;
   MappedRule rule_;
-  std::vector<double> coefficient_;
+  std::vector<double> coefficient_, sums_;
   DenseMatrix matrix_;
 };
 
