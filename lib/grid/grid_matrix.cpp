@@ -187,7 +187,7 @@ class GridMatrix::Reader {
     const Key* keys = matrix_.keys_.data();
     const int component = Numbering(matrix_.shape_).component(keys[run.row]);
     const Neighbours::Table table = matrix_.neighbours_.table(component);
-    const double* signs = &signs_[most_slots - centre * components - component];
+    const double* signs = &sign_table[most_slots - centre * components - component];
     for (int k = 0; k < run.length; ++k) {
       const int row = run.row + k * components;
       const Key key = keys[row];
@@ -257,7 +257,7 @@ class GridMatrix::Reader {
   }
 
   /// The sign of k, at most_slots + k.
-  static constexpr auto signs_ = [] {
+  static constexpr auto sign_table = [] {
     std::array<double, 2 * most_slots> signs{};
     for (int k = 0; k < 2 * most_slots; ++k) signs[k] = std::clamp(k - most_slots, -1, 1);
     return signs;
