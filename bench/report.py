@@ -129,6 +129,8 @@ class Benchmarks:
     def grid(self) -> str:
         output = output_of("env", f"GLIBC_TUNABLES={KEPT_HEAP}", self.build / "bin/bench_grid")
         found = comparisons(output)
+        # A kept heap also touches the padding of each allocation, so memory is measured without.
+        output = self.program("grid", "-no_peers")
         shares = re.findall(r"new values takes ([\d.]+) of the first", output)
         sizes = re.findall(r"takes (\d+) bytes an unknown", output)
         for row, share, size in zip(found, shares, sizes, strict=True):
