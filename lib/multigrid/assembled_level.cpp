@@ -3,6 +3,7 @@
 #include <array>
 
 #include "core/error.hpp"
+#include "multigrid/policy/diagonal.hpp"
 #include "multigrid/saddle_operator.hpp"
 #include "sparse/block_rows.hpp"
 #include "sparse/sliced_operator.hpp"
@@ -35,6 +36,13 @@ class SlicedCoupling final : public Coupling<T> {
   std::unique_ptr<LevelTransfer<T>> gradient_;
 };
 
+/// Without a mass matrix, the diagonal of G^T diag(A)^-1 G stands in. D is about twice diag(A).
+SparseRows pressure_mass(const Constraint& constraint) {
+  if (constraint.mass) return *constraint.mass;
+  const SparseRows& schur = constraint.pressure.matrix;
+  return scaled(diagonal_matrix(schur.comm, read_diagonal(schur).entries), 2);
+}
+
 }  // namespace
 
 void FieldLevel::require_rows(std::size_t rows) const {
@@ -50,8 +58,34 @@ const FlatPositions* FieldLevel::locate() {
   return positions ? &*positions : nullptr;
 }
 
-SparseRows Constraint::diagonal_schur_complement(double weight) const {
-  return stabilisation ? sum(laplacian, weight, *stabilisation) : laplacian;
+std::vector<double> absolute_row_sums(const FieldLevel& field) {
+  const SparseRows& a = field.matrix;
+  const std::vector<double> scale = with_ghosts(a, field.layout->scale);
+  std::vector<double> sums(a.size());
+  for (int i = 0; i < a.size(); ++i) {
+    for (PetscInt k = a.start[i]; k < a.start[i + 1]; ++k)
+      sums[i] += std::abs(a.value[k]) * scale[a.column[k]];
+    sums[i] = scale[i] == 0 ? 0 : sums[i] / scale[i];
+  }
+  return sums;
+}
+
+SparseRows weighted_laplacian(const SparseRows& gradient, const std::vector<double>& weights,
+                              int copies) {
+  const SparseRows diagonal = repeated(diagonal_matrix(gradient.comm, weights), copies);
+  const SparseRows middle =
+      filtered(diagonal, [&](int /*row*/, PetscInt k) { return diagonal.value[k] != 0; });
+  return GalerkinProduct(middle, gradient)(middle, false);
+}
+
+SparseRows diagonal_schur_complement(const AssembledLevel& level) {
+  const Constraint& constraint = level.constraint.value();
+  std::vector<double> inverse = absolute_row_sums(level.primal);
+  for (double& entry : inverse) entry = entry > 0 ? 1 / entry : 0;
+  const SparseRows laplacian = weighted_laplacian(constraint.gradient, inverse, level.copies);
+  return constraint.stabilisation
+             ? sum(laplacian, 1 / Constraint::laplacian_weight, *constraint.stabilisation)
+             : laplacian;
 }
 
 GlobalIndex AssembledLevel::rows() const {
@@ -89,7 +123,7 @@ std::shared_ptr<Operator<T>> level_operator(const AssembledLevel& level, Operato
                      .stabilisation = constraint.stabilisation
                                           ? sliced_operator<T>(*constraint.stabilisation, layout)
                                           : nullptr,
-                     .mass = sliced_operator<T>(constraint.pressure.matrix, layout)});
+                     .mass = sliced_operator<T>(pressure_mass(constraint), layout)});
 }
 
 template <class T>
@@ -105,7 +139,8 @@ std::unique_ptr<LevelTransfer<T>> level_transfer(const AssembledLevel& fine,
       fine.copies, slice(fine.constraint->pressure, coarse.constraint.value().pressure));
 }
 
-Handle<Mat> petsc_matrix(const SparseRows& matrix, const RowLayout& layout, bool scaled) {
+Handle<Mat> petsc_matrix(const SparseRows& matrix, const RowLayout& layout, bool scaled,
+                         double shift) {
   const SparseRows& a = matrix;
   const std::vector<double> scale = with_ghosts(a, layout.scale);
   RowArrays arrays;
@@ -114,15 +149,16 @@ Handle<Mat> petsc_matrix(const SparseRows& matrix, const RowLayout& layout, bool
     for (PetscInt k = a.start[i]; scale[i] != 0 && k < a.start[i + 1]; ++k) {
       const PetscInt j = a.column[k];
       if (scale[j] == 0) continue;
-      arrays.add(a.global_column(j), scaled ? scale[i] * a.value[k] * scale[j] : a.value[k]);
+      const double entry = j == i ? (1 + shift) * a.value[k] : a.value[k];
+      arrays.add(a.global_column(j), scaled ? scale[i] * entry * scale[j] : entry);
     }
   }
   return to_petsc(sparse_rows(a.comm, a.columns, std::move(arrays)));
 }
 
-Handle<Mat> petsc_matrix(const FieldLevel& field) {
+Handle<Mat> petsc_matrix(const FieldLevel& field, double shift) {
   return field.original ? duplicate(field.original)
-                        : petsc_matrix(field.matrix, *field.layout, false);
+                        : petsc_matrix(field.matrix, *field.layout, false, shift);
 }
 
 template std::shared_ptr<Operator<float>> level_operator(const AssembledLevel&, Operator<float>*);

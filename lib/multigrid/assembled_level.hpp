@@ -7,6 +7,7 @@
 
 #include "multigrid/coarsening/discretisation.hpp"
 #include "multigrid/coarsening/nodes.hpp"
+#include "multigrid/policy/plan.hpp"
 #include "sparse/galerkin.hpp"
 #include "sparse/row_layout.hpp"
 
@@ -14,7 +15,7 @@ namespace terrace {
 
 /// The unknowns of one field on one level.
 struct FieldLevel {
-  /// The field's own block; for a pressure, its mass matrix.
+  /// The field's own block; for a pressure, the diagonal_schur_complement.
   SparseRows matrix;
   /// The same, if it came as a PETSc matrix.
   Handle<Mat> original;
@@ -23,6 +24,10 @@ struct FieldLevel {
   /// May be null.
   std::shared_ptr<const Discretisation> discretisation;
   int block_size = 1;
+  /// For each row, the component of a vector field that it holds.
+  std::vector<int> components;
+  /// Where rows hold other directions than those, their values from the components'.
+  std::optional<SparseRows> turn;
   /// What locate() found.
   std::optional<FlatPositions> positions;
 
@@ -40,17 +45,19 @@ struct FieldLevel {
 
 /// What a saddle point [A G; G^T -C] has beyond A.
 struct Constraint {
+  /// The pressure Laplacian's factor in a coarse level's stabilisation. With less, a coarse level
+  /// overcorrects where the domain is only a few cells thick.
+  static constexpr double laplacian_weight = 1.5;
+
   FieldLevel pressure;
+  /// Whether the pressures are only a few Lagrange multipliers, which are never coarsened.
+  bool multipliers = false;
   SparseRows gradient;
   std::optional<SparseRows> stabilisation;
-  /// G^T D^-1 G, where D holds the absolute row sums of A. The last level has none.
-  SparseRows laplacian;
-  /// These keep the patterns of the next level's gradient and stabilisation.
+  /// The pressure mass matrix over the viscosity, if it is known.
+  std::optional<SparseRows> mass;
+  /// It keeps the pattern of the next level's gradient.
   std::optional<GalerkinProduct> gradient_product;
-  std::optional<GalerkinProduct> stabilisation_product;
-
-  /// G^T D^-1 G + weight C
-  [[nodiscard]] SparseRows diagonal_schur_complement(double weight) const;
 };
 
 struct AssembledLevel {
@@ -65,6 +72,8 @@ struct AssembledLevel {
   std::string origin;
   /// The degree of Chebyshev smoothing that suits an elliptic level.
   int smooth_steps = 0;
+  /// Of the first level.
+  Convection convection = Convection::bearable;
 
   [[nodiscard]] MPI_Comm comm() const { return primal.matrix.comm; }
   /// On all ranks: those of the matrix, and those of them that the layouts keep.
@@ -76,6 +85,14 @@ struct AssembledLevel {
   [[nodiscard]] SparseRows matrix() const;
 };
 
+/// The D of the field's Operator, in the caller's units. It is zero for rows that are left out.
+[[nodiscard]] std::vector<double> absolute_row_sums(const FieldLevel& field);
+/// G^T diag(weights) G, where the weights repeat for each copy of the primal field.
+[[nodiscard]] SparseRows weighted_laplacian(const SparseRows& gradient,
+                                            const std::vector<double>& weights, int copies);
+/// G^T D^-1 G + C / laplacian_weight: the Schur complement as oscillatory pressures see it.
+[[nodiscard]] SparseRows diagonal_schur_complement(const AssembledLevel& level);
+
 /// The kernels of a level. `spent` may be those of the same level, whose memory they then take.
 template <class T>
 [[nodiscard]] std::shared_ptr<Operator<T>> level_operator(const AssembledLevel& level,
@@ -85,10 +102,12 @@ template <class T>
                                                                const AssembledLevel& coarse);
 
 /// A matrix for PETSc's solvers, which later changes of the caller's do not reach. It is S A S if
-/// `scaled`, and has unit rows where the layout has none.
+/// `scaled`, and has unit rows where the layout has none. Its diagonal is larger by the share
+/// `shift`.
 [[nodiscard]] Handle<Mat> petsc_matrix(const SparseRows& matrix, const RowLayout& layout,
-                                       bool scaled);
-/// The same, unscaled, with the block size and the near null space of the original.
-[[nodiscard]] Handle<Mat> petsc_matrix(const FieldLevel& field);
+                                       bool scaled, double shift = 0);
+/// The same, unscaled, with the block size and the near null space of the original, which is not
+/// shifted.
+[[nodiscard]] Handle<Mat> petsc_matrix(const FieldLevel& field, double shift = 0);
 
 }  // namespace terrace

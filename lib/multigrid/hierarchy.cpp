@@ -45,10 +45,10 @@ void release_matrices(AssembledLevel& level) {
   release(level.primal.matrix);
   level.primal.original = {};
   if (!level.constraint) return;
-  for (SparseRows* matrix : {&level.constraint->pressure.matrix, &level.constraint->gradient,
-                             &level.constraint->laplacian})
-    release(*matrix);
-  if (level.constraint->stabilisation) release(*level.constraint->stabilisation);
+  release(level.constraint->pressure.matrix);
+  release(level.constraint->gradient);
+  level.constraint->stabilisation.reset();
+  level.constraint->mass.reset();
 }
 
 /// The scale that brings the largest diagonal entry of a field near one; zero if it has no rows.
@@ -94,13 +94,12 @@ void Hierarchy::build(const System& system, const Settings& settings,
   couplings_ = {top_.level.primal.matrix, top_.level.primal.layout->scale};
   levels_.clear();
   levels_.push_back(std::move(top_.level));
-  outcome_ = coarsen(levels_, plan_, *inner_, !system.own);
+  outcome_ = coarsen(levels_, plan_, *inner_);
   if (matrix_free_ && !grid_) choose_scales();
   // Around a solver that PETSc runs alone, single precision would only lose digits.
   outcome_.has_smoothers = levels_.size() > 1 || matrix_free_;
   const bool petsc_alone =
-      !outcome_.has_smoothers &&
-      coarse_method(plan_, 1, levels_[0].unknowns(), true) != CoarseMethod::block_triangular;
+      !outcome_.has_smoothers && last_method() != CoarseMethod::block_triangular;
   const Precision best = petsc_alone ? Precision::full : Precision::single;
   settings.precision.value_or(best) == Precision::single ? build_cycle<float>()
                                                          : build_cycle<double>();
@@ -119,6 +118,12 @@ bool Hierarchy::passes_trial() {
   trials_.insert(trials_.end(), report.lines.begin(), report.lines.end());
   if (!passes) trials_.emplace_back("mended: those levels were given up");
   return passes;
+}
+
+CoarseMethod Hierarchy::last_method() const {
+  if (levels_.front().convection == Convection::factorised) return CoarseMethod::factorisation;
+  return coarse_method(plan_, static_cast<int>(levels_.size()), levels_.back().unknowns(),
+                       !outcome_.has_smoothers);
 }
 
 void Hierarchy::choose_scales() {
@@ -199,22 +204,19 @@ std::unique_ptr<CoarseSolver<T>> Hierarchy::equip(std::vector<Level<T>>& levels)
     Level<T>& level = levels.end()[-height];
     level.smoother = nullptr;
     level.matrix = level_operator<T>(source, level.matrix.get());
-    level.smoother =
-        make_smoother<T>({plan_, level.matrix, source.smooth_steps, &source, inner_.get(), height});
+    level.smoother = make_smoother<T>({plan_, level.matrix, source.smooth_steps, &source,
+                                       inner_.get(), height, &level == levels.data()});
   }
   const AssembledLevel& last = levels_.back();
-  return coarse_solver<T>(coarse_method(plan_, count, last.unknowns(), levels.empty()), last, plan_,
-                          inner_);
+  return coarse_solver<T>(last_method(), last, plan_, inner_);
 }
 
 bool Hierarchy::still_serves(const TopLevel& top) const {
   const AssembledLevel& old = levels_.front();
-  const auto is_stabilised = [](const AssembledLevel& level) {
-    return level.constraint && level.constraint->stabilisation;
-  };
   if (global_any(comm_, top.pattern != top_.pattern || top.rows != top_.rows ||
+                            top.triangular != top_.triangular ||
                             top.dirichlet.rows() != top_.dirichlet.rows()) ||
-      top.symmetric != top_.symmetric || is_stabilised(top.level) != is_stabilised(old)) {
+      (top.symmetric != top_.symmetric && !plan_.stabilises_convection)) {
     return false;
   }
   // The layouts and transfers were made for the old diagonal.
@@ -241,12 +243,14 @@ void Hierarchy::take_matrices(TopLevel top) {
   if (first.constraint) {
     Constraint& constraint = top.level.constraint.value();
     first.constraint->pressure.matrix = std::move(constraint.pressure.matrix);
+    first.constraint->mass = std::move(constraint.mass);
     first.constraint->gradient = std::move(constraint.gradient);
     first.constraint->stabilisation = std::move(constraint.stabilisation);
   }
   top.level = {};
   top_ = std::move(top);
   diagnosis_.rows_scaled = top_.rows_scaled;
+  diagnosis_.symmetric = plan_.symmetric = top_.symmetric;
 }
 
 bool Hierarchy::update(const System& system) {
@@ -260,7 +264,9 @@ bool Hierarchy::update_assembled(const System& system) {
   TopLevel top = top_level(system);
   if (!still_serves(top)) return false;
   take_matrices(std::move(top));
-  project_again(levels_, !system.own);
+  const Convection before = levels_.front().convection;
+  project_again(levels_, plan_);
+  if (levels_.front().convection != before) return false;
   std::visit([&](auto& cycle) { cycle.coarse_solver() = equip(cycle.levels()); }, cycle_);
   release_matrices(levels_.front());
   return true;
@@ -270,7 +276,7 @@ void Hierarchy::widen(const System& system) {
   cycle_ = {};
   if (grid_) grid_->widen(as_aij(system.matrix));
   take_matrices(top_level(grid_ ? grid_->system_below() : system));
-  if (diagnosis_.saddle_point || grid_) project_again(levels_, !system.own && !grid_);
+  if (diagnosis_.saddle_point || grid_) project_again(levels_, plan_);
   build_cycle<double>();
   release_matrices(levels_.front());
 }
@@ -341,8 +347,15 @@ HierarchySummary Hierarchy::summary() const {
 }
 
 std::vector<std::string> Hierarchy::notices() const {
+  if (levels_.front().convection == Convection::beyond_reach) {
+    return {
+        "convection dominates even the finest cells, so the solve may stall; refine the mesh, "
+        "stabilise the discretisation, or add a time step"};
+  }
   // Lattices are meshes too, and the block triangular preconditioner has levels of its own.
-  if ((matrix_free_ && !grid_) || plan_.block_triangular) return {};
+  const bool on_velocity =
+      plan_.block_triangular && find_smoother(plan_.settings.smoother.value_or("chebyshev"), false);
+  if ((matrix_free_ && !grid_) || on_velocity) return {};
   return idle_options(plan_, outcome_);
 }
 

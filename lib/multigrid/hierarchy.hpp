@@ -36,7 +36,7 @@ class Hierarchy {
   [[nodiscard]] bool in_double_precision() const { return cycle_.index() == 1; }
 
   [[nodiscard]] HierarchySummary summary() const;
-  /// What the user should know of options that had no effect.
+  /// What the user should know of a matrix beyond reach, or of options that had no effect.
   [[nodiscard]] std::vector<std::string> notices() const;
   /// To an ASCII viewer.
   void view(PetscViewer viewer) const;
@@ -49,6 +49,7 @@ class Hierarchy {
   [[nodiscard]] Diagnosis of_given_matrix() const;
   [[nodiscard]] bool still_serves(const TopLevel& top) const;
   void take_matrices(TopLevel top);
+  [[nodiscard]] CoarseMethod last_method() const;
   void choose_scales();
   template <class T>
   void build_cycle();

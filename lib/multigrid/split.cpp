@@ -3,6 +3,8 @@
 
 #include "core/error.hpp"
 #include "core/log.hpp"
+#include "multigrid/policy/symmetry.hpp"
+#include "multigrid/policy/thresholds.hpp"
 #include "multigrid/top_level.hpp"
 #include "sparse/block_rows.hpp"
 
@@ -28,6 +30,11 @@ class Cutter {
     }
     numbers = with_ghosts(matrix_, std::move(numbers));
     RowArrays arrays;
+    // Room that is never written costs nothing, unlike growing.
+    std::size_t room = 0;
+    for (const int i : rows) room += matrix_.start[i + 1] - matrix_.start[i];
+    arrays.column.reserve(room);
+    arrays.value.reserve(room);
     for (const int i : rows) {
       for (PetscInt k = matrix_.start[i]; !is_fixed(i) && k < matrix_.start[i + 1]; ++k) {
         const PetscInt j = numbers[matrix_.column[k]];
@@ -68,38 +75,32 @@ double continuity_factor(const SparseRows& gradient, const SparseRows& divergenc
   return product == 0 ? 1 : product / square;
 }
 
-/// The diagonal of G^T diag(A)^-1 G + C.
-SparseRows approximate_schur_complement(const AssembledLevel& level, const Constraint& constraint) {
-  const SparseRows divergence = transposed(constraint.gradient);
-  const std::vector<double> diagonal =
-      with_ghosts(divergence, read_diagonal(repeated(level.primal.matrix, level.copies)).entries);
-  std::vector<double> entries = constraint.stabilisation
-                                    ? read_diagonal(*constraint.stabilisation).entries
-                                    : std::vector<double>(divergence.size());
-  for (int i = 0; i < divergence.size(); ++i) {
-    for (PetscInt k = divergence.start[i]; k < divergence.start[i + 1]; ++k) {
-      entries[i] += divergence.value[k] * divergence.value[k] / diagonal[divergence.column[k]];
-    }
-  }
-  return diagonal_matrix(level.comm(), entries);
+/// The sign of the sum of some rows' diagonal entries, Dirichlet rows aside.
+double sign_of_trace(MPI_Comm comm, const Diagonal& diagonal, const Cutter& cutter,
+                     std::span<const int> rows) {
+  double trace = 0;
+  for (const int i : rows) trace += cutter.is_fixed(i) ? 0 : diagonal.entries[i];
+  return global_sum(comm, trace) < 0 ? -1 : 1;
 }
 
-/// The sign of the viscous block, which must be definite.
-double momentum_factor(const SparseRows& matrix, const Diagonal& diagonal, const Cutter& cutter,
-                       std::span<const int> velocities) {
-  double trace = 0;
-  for (const int i : velocities) trace += cutter.is_fixed(i) ? 0 : diagonal.entries[i];
-  const double sign = global_sum(matrix.comm, trace) < 0 ? -1 : 1;
+/// Only the convection of Newton's method may turn a diagonal entry of the velocity block.
+void require_definite(const SparseRows& matrix, const Diagonal& diagonal, const Cutter& cutter,
+                      std::span<const int> velocities, double sign, bool symmetric) {
   collectively(matrix.comm, [&] {
     for (const int i : velocities) {
-      if (cutter.is_fixed(i) || sign * diagonal.entries[i] > 0) continue;
+      const double entry = sign * diagonal.entries[i];
+      if (cutter.is_fixed(i) || entry > 0 || (entry < 0 && !symmetric)) continue;
       throw InputError(text("velocity row ", matrix.global_column(i), " has the diagonal entry ",
                             diagonal.entries[i],
                             ", so the viscous block is not definite; check the "
                             "fields, and give unused and Dirichlet rows a nonzero diagonal entry"));
     }
   });
-  return sign;
+}
+
+bool is_zero(const SparseRows& block) {
+  return !global_any(block.comm,
+                     std::ranges::any_of(block.value, [](double entry) { return entry != 0; }));
 }
 
 /// The caller's mass matrix, made positive, without the pressures that are fixed.
@@ -127,6 +128,15 @@ SparseRows mass_stabilisation(const SparseRows& mass) {
   return sum(diagonal_matrix(mass.comm, sums), -weight, mass);
 }
 
+/// A pressure has many rows, and its differences drive the primal field throughout the domain.
+bool are_multipliers(const SparseRows& gradient, GlobalIndex primal_rows) {
+  GlobalIndex driven = 0;
+  for (int i = 0; i < gradient.size(); ++i)
+    driven += gradient.start[i + 1] - gradient.start[i] > 1 ? 1 : 0;
+  return 100 * global_sum(gradient.comm, driven) < threshold::common_percentage * primal_rows ||
+         gradient.columns.size() <= threshold::multiplier_share * primal_rows;
+}
+
 FieldLevel field_of(SparseRows matrix) {
   auto layout = std::make_shared<RowLayout>(matrix.comm, read_diagonal(matrix).unit_scales());
   return {.matrix = std::move(matrix), .layout = std::move(layout)};
@@ -148,21 +158,28 @@ void split_saddle_point(const SparseRows& matrix, const Diagonal& diagonal, cons
   const auto first_copy = velocities.first(velocities.size() / system.copies);
 
   const Cutter cutter(matrix, diagonal.dirichlet_rows);
-  const double on_momentum = momentum_factor(matrix, diagonal, cutter, velocities);
+  const double on_momentum = sign_of_trace(matrix.comm, diagonal, cutter, velocities);
   top.level = {.primal = field_of(cutter.cut(first_copy, first_copy, on_momentum)),
                .copies = system.copies};
+  top.symmetric = is_symmetric(top.level.primal.matrix, top.level.primal.layout->scale);
+  require_definite(matrix, diagonal, cutter, velocities, on_momentum, top.symmetric);
   Constraint& constraint = top.level.constraint.emplace();
   constraint.gradient = cutter.cut(velocities, pressures, on_momentum);
-  const double on_continuity =
-      continuity_factor(constraint.gradient, cutter.cut(pressures, velocities, 1));
-  SparseRows block = cutter.cut(pressures, pressures, -on_continuity);
-  if (global_any(matrix.comm, std::ranges::count(block.value, 0.0) < block.entries()))
-    constraint.stabilisation = std::move(block);
-  constraint.pressure =
-      field_of(pressure.mass ? free_mass(pressure.mass, cutter, pressures)
-                             : approximate_schur_complement(top.level, constraint));
+  const SparseRows divergence = cutter.cut(pressures, velocities, 1);
+  top.triangular = !system.own && is_zero(divergence);
+  const double on_continuity = top.triangular
+                                   ? -sign_of_trace(matrix.comm, diagonal, cutter, pressures)
+                                   : continuity_factor(constraint.gradient, divergence);
+  const SparseRows block = cutter.cut(pressures, pressures, -on_continuity);
+  if (!is_zero(block)) constraint.stabilisation = block;
+  if (top.triangular) constraint.mass = block;
+  if (pressure.mass) constraint.mass = free_mass(pressure.mass, cutter, pressures);
+  if (system.matrix_free) constraint.stabilisation = mass_stabilisation(constraint.mass.value());
+  constraint.multipliers =
+      !system.own && !top.triangular &&
+      are_multipliers(constraint.gradient, top.level.primal.layout->places.size());
+  constraint.pressure = field_of(top.triangular ? block : diagonal_schur_complement(top.level));
   constraint.pressure.discretisation = pressure.discretisation;
-  if (system.matrix_free) constraint.stabilisation = mass_stabilisation(constraint.pressure.matrix);
   for (const char is_pressure : pressure.rows)
     top.row_factors.push_back(is_pressure != 0 ? on_continuity : on_momentum);
 }

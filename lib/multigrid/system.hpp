@@ -66,6 +66,8 @@ struct System {
   bool own = false;
   /// The root mean square of the cells' stretch, if it is known.
   std::optional<double> stretch;
+  /// False if any jump of the coefficient is known to lie between the cells.
+  bool may_have_cut_cells = true;
   /// If set, solve() measures the residual times these. They have the rows of the whole system.
   Handle<Vec> weights;
 };

@@ -17,6 +17,19 @@ void require_diagonal(const SparseRows& matrix, const Diagonal& diagonal) {
   });
 }
 
+/// A velocity that a pressure drives is no Dirichlet row, however large its diagonal entry: in
+/// Darcy's law that depends on the units alone.
+void keep_driven_rows(const SparseRows& a, const std::vector<char>& is_pressure,
+                      std::vector<int>& dirichlet_rows) {
+  const std::vector<char> pressure = with_ghosts(a, is_pressure);
+  std::erase_if(dirichlet_rows, [&](int i) {
+    for (PetscInt k = a.start[i]; pressure[i] == 0 && k < a.start[i + 1]; ++k) {
+      if (pressure[a.column[k]] != 0 && a.value[k] != 0) return true;
+    }
+    return false;
+  });
+}
+
 /// Makes an AIJ matrix the level's one field.
 void adopt(const Handle<Mat>& aij, SparseRows rows, const Diagonal& diagonal, TopLevel& top) {
   PetscInt block_size = 1;
@@ -56,12 +69,11 @@ TopLevel top_level(const System& system) {
     throw InputError("the matrix must be square, with its rows and columns split alike over ranks");
   Diagonal diagonal = read_diagonal(rows);
   if (system.own) diagonal.dirichlet_rows.clear();
+  if (system.pressure) keep_driven_rows(rows, system.pressure->rows, diagonal.dirichlet_rows);
 
   TopLevel top;
   if (system.pressure) {
     split_saddle_point(rows, diagonal, system, top);
-    top.symmetric = is_symmetric(top.level.primal.matrix, top.level.primal.layout->scale);
-    top.pattern = pattern_hash(top.level.constraint.value().pressure.matrix);
   } else {
     if (!system.own) require_diagonal(rows, diagonal);
     adopt(aij, rows, diagonal, top);
@@ -70,7 +82,7 @@ TopLevel top_level(const System& system) {
   top.level.primal.discretisation = system.primal;
   top.level.origin = system.origin;
   top.dirichlet = DirichletRows(rows, diagonal);
-  top.pattern += pattern_hash(rows);
+  top.pattern = pattern_hash(rows);
   return top;
 }
 

@@ -18,6 +18,7 @@ struct TopLevel {
   bool symmetric = true;
   bool rows_scaled = false;
   bool diagonal_has_one_sign = true;
+  bool triangular = false;
   /// Tells this rank's part of the pattern from others.
   std::uint64_t pattern = 0;
 };

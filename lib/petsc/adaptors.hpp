@@ -31,7 +31,10 @@ struct Coordinates {
 /// The DM of the PC or else of the matrix, if from_dm can use it; else null.
 [[nodiscard]] DM find_dm(PC pc, Mat matrix);
 
-/// Null unless `dm` is a DMDA or a DMPlex whose unknowns are the matrix's rows.
+/// For a DMStag.
+[[nodiscard]] std::shared_ptr<const Discretisation> from_staggered_grid(DM dm);
+
+/// Null unless `dm` is a DMDA, a DMStag or a DMPlex whose unknowns are the matrix's rows.
 [[nodiscard]] std::shared_ptr<const Discretisation> from_dm(DM dm, Mat matrix);
 
 }  // namespace terrace

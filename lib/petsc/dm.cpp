@@ -233,10 +233,11 @@ class Plex final : public Discretisation {
 }  // namespace
 
 std::shared_ptr<const Discretisation> from_dm(DM dm, Mat matrix) {
-  if (dm == nullptr || !is_one_of(dm, DMDA, DMPLEX)) return nullptr;
+  if (dm == nullptr || !is_one_of(dm, DMDA, DMPLEX, DMSTAG)) return nullptr;
   PetscInt rows = 0;
   check(MatGetLocalSize(matrix, &rows, nullptr));
   if (global_any(comm_of(matrix), rows != local_size(dm))) return nullptr;
+  if (is_one_of(dm, DMSTAG)) return from_staggered_grid(dm);
   if (is_one_of(dm, DMDA)) {
     DMDALocalInfo grid;
     check(DMDAGetLocalInfo(dm, &grid));

@@ -1,10 +1,10 @@
 #include "petsc/gather.hpp"
 
-#include <map>
-
 #include "core/error.hpp"
 #include "core/object_type.hpp"
 #include "core/shell_matrix.hpp"
+#include "multigrid/coarsening/point_cloud.hpp"
+#include "multigrid/policy/thresholds.hpp"
 #include "sparse/sparse_rows.hpp"
 
 namespace terrace {
@@ -61,6 +61,7 @@ std::vector<NamedRows> fields_of(DM dm) {
   char** names = nullptr;
   IS* sets = nullptr;
   std::vector<NamedRows> fields;
+  if (is_one_of(dm, DMSTAG)) return fields;
   if (is_one_of(dm, DMPLEX)) {
     check(DMGetNumFields(dm, &size));
     if (size < 2) return fields;
@@ -115,10 +116,8 @@ std::optional<Pressure> find_pressure(MPI_Comm comm, const std::vector<NamedRows
   }
   Marks zeros(diagonal.size());
   std::ranges::transform(diagonal, zeros.begin(), [](double entry) { return entry == 0; });
-  // A few zeros are more likely a mistake than a field.
   const GlobalIndex size = count(comm, zeros, 1);
-  const GlobalIndex others = count(comm, zeros, 0);
-  if (size > others || 100 * size <= others) return std::nullopt;
+  if (size == 0 || size > count(comm, zeros, 0)) return std::nullopt;
   return Pressure{std::move(zeros)};
 }
 
@@ -145,41 +144,31 @@ Handle<Mat> pressure_block(Mat matrix, const Marks& pressure) {
   return block;
 }
 
-/// Where the velocity rows lie, out of what is known of all rows.
-class VelocityNodes final : public Discretisation {
- public:
-  VelocityNodes(std::shared_ptr<const Discretisation> all, Marks pressure)
-      : all_(std::move(all)), pressure_(std::move(pressure)) {}
-
-  [[nodiscard]] std::optional<std::vector<Point>> positions() const override {
-    return selected(all_->positions());
+/// The items of the rows with this mark.
+template <class Item>
+std::vector<Item> selected(const std::vector<Item>& items, const Marks& marks, char value) {
+  std::vector<Item> kept;
+  for (std::size_t i = 0; i < marks.size(); ++i) {
+    if (marks[i] == value) kept.push_back(items[i]);
   }
+  return kept;
+}
 
-  /// Unless they are known, the rows at one place hold the components in their order.
-  [[nodiscard]] std::optional<std::vector<int>> components(int /*rows*/) const override {
-    if (auto known = selected(all_->components(static_cast<int>(pressure_.size())))) return known;
-    std::map<Point, int> seen;
-    std::vector<int> result;
-    for (const Point& point : positions().value_or(std::vector<Point>()))
-      result.push_back(seen[point]++);
-    return result;
+/// Splits what is known of all rows between the two fields.
+void share_points(const Discretisation& all, bool has_components, System& system) {
+  PressureField& pressure = system.pressure.value();
+  const std::optional<std::vector<Point>> points = all.positions();
+  if (!points) return;
+  const auto components =
+      has_components ? all.components(static_cast<int>(points->size())) : std::nullopt;
+  for (const auto& [field, mark] :
+       {std::pair(&system.primal, char{0}), {&pressure.discretisation, char{1}}}) {
+    if (*field) continue;
+    *field = std::make_shared<PointCloud>(
+        selected(*points, pressure.rows, mark),
+        components ? std::optional(selected(*components, pressure.rows, mark)) : std::nullopt);
   }
-
- private:
-  template <class Item>
-  [[nodiscard]] std::optional<std::vector<Item>> selected(
-      std::optional<std::vector<Item>> items) const {
-    if (!items) return items;
-    std::vector<Item> kept;
-    for (std::size_t i = 0; i < pressure_.size(); ++i) {
-      if (pressure_[i] == 0) kept.push_back((*items)[i]);
-    }
-    return kept;
-  }
-
-  std::shared_ptr<const Discretisation> all_;
-  Marks pressure_;
-};
+}
 
 /// A matrix that only has a size: that of the rows with this mark.
 Handle<Mat> stand_in(MPI_Comm comm, const Marks& marks, char value) {
@@ -210,6 +199,27 @@ std::shared_ptr<const Discretisation> elliptic_levels(const Description& given, 
              : of_dm;
 }
 
+/// Whether rows without a diagonal are constraints on the others, rather than mistakes. A mistake
+/// is an empty row, or one that its neighbours' rows need in order to sum to zero.
+bool are_constraints(Mat matrix, const Marks& marks) {
+  const SparseRows a = sparse_rows(matrix);
+  const Marks marked = with_ghosts(a, marks);
+  GlobalIndex balance = 0;
+  bool empty = false;
+  for (int i = 0; i < a.size(); ++i) {
+    std::array<double, 2> sums{};
+    double total = 0;
+    for (PetscInt k = a.start[i]; k < a.start[i + 1]; ++k) {
+      sums[marked[a.column[k]]] += a.value[k];
+      total += std::abs(a.value[k]);
+    }
+    empty = empty || (marks[i] != 0 && total == 0);
+    if (marks[i] == 0 && sums[1] != 0)
+      balance += std::abs(sums[0] + sums[1]) < 1e-6 * std::abs(sums[1]) ? -1 : 1;
+  }
+  return !global_any(a.comm, empty) && global_sum(a.comm, balance) >= 0;
+}
+
 /// Looks for a pressure in Pmat, and in Amat if that differs. Notes in `system` where it lies.
 std::optional<Pressure> find_saddle_point(Mat amat, Mat pmat, const std::vector<NamedRows>& fields,
                                           System& system) {
@@ -217,6 +227,9 @@ std::optional<Pressure> find_saddle_point(Mat amat, Mat pmat, const std::vector<
   const std::optional<std::vector<double>> of_pmat = diagonal_of(pmat);
   if (!of_pmat) return std::nullopt;
   std::optional<Pressure> pressure = find_pressure(comm, fields, *of_pmat);
+  const bool few = pressure && count(comm, pressure->rows, 1) <=
+                                   threshold::multiplier_share * count(comm, pressure->rows, 0);
+  if (few && pressure->field < 0 && !are_constraints(pmat, pressure->rows)) return std::nullopt;
   if (pressure) system.pressure = {pressure->rows};
   if (amat == pmat || is_one_of(amat, MATCOMPOSITE, MATNORMAL, MATLRC, MATSUBMATRIX) ||
       (pressure && is_pure_saddle_point(comm, pressure->rows, *of_pmat)))
@@ -242,12 +255,22 @@ void describe_fields(const Description& given, DM dm, DM plex, const Pressure& p
   } else if (plex != nullptr) {
     system.primal = field_levels(plex, 1 - pressure.field, velocities);
     of_pressure = field_levels(plex, pressure.field, stand_in(comm, pressure.rows, 1));
-  } else if (given.coordinates && !global_any(comm, given.coordinates->values.size() !=
-                                                        std::ranges::count(pressure.rows, 0))) {
-    system.primal = from_coordinates(*given.coordinates, velocities);
-  } else if (auto all = given.coordinates ? from_coordinates(*given.coordinates, system.matrix)
-                                          : from_dm(dm, system.matrix)) {
-    system.primal = std::make_shared<VelocityNodes>(all, pressure.rows);
+  }
+  const bool of_velocity =
+      given.coordinates &&
+      !global_any(comm,
+                  given.coordinates->values.size() != std::ranges::count(pressure.rows, 0) &&
+                      given.coordinates->values.size() !=
+                          given.coordinates->dimension * std::ranges::count(pressure.rows, 0));
+  if (of_velocity) {
+    if (!system.primal) system.primal = from_coordinates(*given.coordinates, velocities);
+  } else if (!system.primal || !of_pressure) {
+    // Points that repeat among all rows say nothing of the components.
+    const bool of_dm = dm != nullptr && (!given.coordinates || is_one_of(dm, DMPLEX));
+    if (const auto all = of_dm               ? from_dm(dm, system.matrix)
+                         : given.coordinates ? from_coordinates(*given.coordinates, system.matrix)
+                                             : nullptr)
+      share_points(*all, of_dm, system);
   }
 }
 

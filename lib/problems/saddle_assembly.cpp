@@ -59,7 +59,9 @@ System assemble_saddle(const Equation& equation, const Space& velocity, const Sp
   System system{.copies = coupled ? 1 : components,
                 .primal = space_levels(velocity, coarse_meshes, rediscretise(equation)),
                 .own = true,
-                .stretch = typical_stretch(velocity.mesh())};
+                .stretch = typical_stretch(velocity.mesh()),
+                .may_have_cut_cells =
+                    !CellFunctions(velocity.mesh(), equation.form.front()).piecewise_constant()};
   system.matrix = to_petsc(saddle_point_matrix(
       repeated(sparse_rows(assemble(equation.form, velocity, velocity)), system.copies),
       sparse_rows(assemble(forms.gradient, velocity, pressure))));

@@ -2,6 +2,7 @@
 
 #include <array>
 
+#include "core/halo.hpp"
 #include "sparse/galerkin.hpp"
 
 namespace terrace {
@@ -75,8 +76,11 @@ SparseRows sum(const SparseRows& a, double factor, const SparseRows& b) {
 }
 
 SparseRows scaled(const SparseRows& matrix, double factor) {
-  return join(matrix.comm, std::array{matrix.size()}, std::array{matrix.owned_columns()},
-              std::array{Block{0, 0, &matrix, factor}});
+  std::vector<double> values(matrix.entries());
+  for (std::size_t k = 0; k < values.size(); ++k) values[k] = factor * matrix.value[k];
+  SparseRows result = matrix;
+  result.replace_values(std::move(values));
+  return result;
 }
 
 SparseRows saddle_point_matrix(const SparseRows& a, const SparseRows& g, const SparseRows* c) {
@@ -113,6 +117,47 @@ SparseRows transposed(const SparseRows& matrix) {
   }
   const SparseRows identity = diagonal_matrix(matrix.comm, std::vector(matrix.size(), 1.0));
   return GalerkinProduct(matrix, identity, identity)(identity, false);
+}
+
+SparseRows product(const SparseRows& a, const SparseRows& b) {
+  return GalerkinProduct(diagonal_matrix(a.comm, std::vector(a.size(), 1.0)), a, b)(a, false);
+}
+
+std::vector<double> mirrored_entries(const SparseRows& matrix) {
+  const SparseRows mirror = transposed(matrix);
+  // The two number their ghosts differently. The last place takes those that the matrix lacks.
+  std::vector<PetscInt> places(mirror.local_columns());
+  std::iota(places.begin(), places.end(), 0);
+  for (std::size_t k = 0; k < mirror.ghosts.size(); ++k) {
+    const auto [first, last] =
+        std::equal_range(matrix.ghosts.begin(), matrix.ghosts.end(), mirror.ghosts[k]);
+    places[matrix.size() + k] =
+        first == last ? matrix.local_columns() : matrix.size() + (first - matrix.ghosts.begin());
+  }
+  std::vector<double> row(matrix.local_columns() + 1);
+  std::vector<double> entries(matrix.entries());
+  for (int i = 0; i < matrix.size(); ++i) {
+    for (PetscInt k = mirror.start[i]; k < mirror.start[i + 1]; ++k)
+      row[places[mirror.column[k]]] = mirror.value[k];
+    for (PetscInt k = matrix.start[i]; k < matrix.start[i + 1]; ++k)
+      entries[k] = row[matrix.column[k]];
+    for (PetscInt k = mirror.start[i]; k < mirror.start[i + 1]; ++k)
+      row[places[mirror.column[k]]] = 0;
+  }
+  return entries;
+}
+
+std::vector<double> absolute_column_sums(const SparseRows& matrix,
+                                         const std::vector<double>& weights) {
+  std::vector<double> sums(matrix.local_columns());
+  for (int i = 0; i < matrix.size(); ++i) {
+    for (PetscInt k = matrix.start[i]; k < matrix.start[i + 1]; ++k)
+      sums[matrix.column[k]] += std::abs(matrix.value[k]) * weights[i];
+  }
+  Halo<double>(matrix.comm, matrix.columns, matrix.ghosts)
+      .accumulate(sums.data() + matrix.owned_columns(), sums.data());
+  sums.resize(matrix.owned_columns());
+  return sums;
 }
 
 RowLayout joined_layout(MPI_Comm comm, const RowLayout& first, int copies,

@@ -25,6 +25,16 @@ namespace terrace {
 
 [[nodiscard]] SparseRows transposed(const SparseRows& matrix);
 
+/// a b
+[[nodiscard]] SparseRows product(const SparseRows& a, const SparseRows& b);
+
+/// For each entry (i, j) of a square matrix, its entry (j, i).
+[[nodiscard]] std::vector<double> mirrored_entries(const SparseRows& matrix);
+
+/// |A|^T weights, for this rank's columns.
+[[nodiscard]] std::vector<double> absolute_column_sums(const SparseRows& matrix,
+                                                       const std::vector<double>& weights);
+
 /// The layout of `copies` vectors in the first layout, followed by one in the second.
 [[nodiscard]] RowLayout joined_layout(MPI_Comm comm, const RowLayout& first, int copies,
                                       const RowLayout& second = {});

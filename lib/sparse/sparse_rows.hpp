@@ -66,6 +66,13 @@ struct SparseRows {
     if (n + 2 * ahead < rows.size()) __builtin_prefetch(start.data() + rows[n + 2 * ahead]);
     if (n + ahead < rows.size()) prefetch(rows[n + ahead]);
   }
+  /// Keeps the pattern, which copies go on sharing.
+  void replace_values(std::vector<double> values) {
+    const auto both = std::make_shared<std::pair<std::shared_ptr<const void>, std::vector<double>>>(
+        storage, std::move(values));
+    value = both->second;
+    storage = both;
+  }
   /// Takes over three contiguous containers.
   template <class Starts, class Columns, class Values>
   void adopt(Starts starts, Columns local_columns, Values values) {

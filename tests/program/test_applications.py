@@ -53,9 +53,13 @@ TUTORIALS = {
         f"{PLEX} -dm_refine 2": "a covering",
         f"{PLEX} -dm_refine_hierarchy 2 -dm_plex_box_upper 30,1": "the cells are stretched",
     },
+    "dm/impls/stag/tutorials/ex2": {"-stag_grid_x 60 -stag_grid_y 50": "a covering of each field"},
+    "dm/impls/stag/tutorials/ex4": {
+        "-coefficients layers -nondimensional 1 -dim 3 -s 12": "a covering of each field",
+    },
     "snes/tutorials/ex62": {
         f"{FLOW} -dm_refine_hierarchy 4 -petscds_jac_pre 0": "braess_sarazin",
-        f"{FLOW} -dm_refine 4": "a covering of each field",
+        f"{FLOW} -dm_refine 4": "the vertices among the nodes",
         f"{FLOW} -dm_refine_hierarchy 4": "the coarser DM",
     },
 }
@@ -95,7 +99,7 @@ class Applications(ProgramTest):
         self.expect_example([str(BIN / "example_shell")], NO_GRID, "a covering")
 
     def test_c_saddle_point(self) -> None:
-        self.expect_convergence([str(BIN / "example_stokes")], "", "not symmetric", most=60)
+        self.expect_convergence([str(BIN / "example_stokes")], "", "a covering of each field", most=15)
 
     def test_cpp_meshes(self) -> None:
         self.expect_example([str(BIN / "example_meshes")], "", "a given coarser mesh")

@@ -72,8 +72,9 @@ std::unique_ptr<CoarseSolver<T>> factorised_saddle_point(const AssembledLevel& l
                                                          const Plan& plan, InnerSolvers& inner) {
   const std::shared_ptr<const RowLayout> layout = level.layout();
   const std::size_t velocities = level.constraint.value().gradient.size();
-  // The velocities of a mesh are independent, and need none.
-  std::vector<double> shift(velocities, level.primal.discretisation ? 0 : shift_size);
+  // The velocities of a mesh are independent, and need none, unless only multipliers hold them.
+  const bool independent = level.primal.discretisation && !level.constraint->multipliers;
+  std::vector<double> shift(velocities, independent ? 0 : shift_size);
   shift.resize(layout->scale.size(), -shift_size);
   std::vector<double> unscaled(shift.size());
   std::ranges::transform(shift, layout->scale, unscaled.begin(), [](double entry, double scale) {

@@ -81,8 +81,9 @@ class AlgebraicSource final : public LevelSource {
     coarsest_first_.pop_back();
     if (prolongation.columns.size() == 0) return Obstacle();
     prolongation.comm = fine.matrix.comm;  // hypre has a communicator of its own
-    return Step{std::move(prolongation),
-                aggregates_ ? "coarsened by GAMG" : "coarsened by hypre's BoomerAMG"};
+    return Step{.prolongation = std::move(prolongation),
+                .origin = aggregates_ ? "coarsened by GAMG" : "coarsened by hypre's BoomerAMG",
+                .algebraic = true};
   }
 
   bool aggregates() const override { return aggregates_; }

@@ -2,6 +2,7 @@
 
 #include "core/error.hpp"
 #include "core/log.hpp"
+#include "multigrid/coarsening/linear_step.hpp"
 #include "multigrid/coarsening/projection.hpp"
 #include "multigrid/policy/row_samples.hpp"
 #include "multigrid/policy/thresholds.hpp"
@@ -55,10 +56,10 @@ class Stage {
   }
 
   /// Returns why it ended before the plan's last level, if there is a reason to tell.
-  std::string run(bool keep_patterns) {
+  std::string run() {
     std::optional<Obstacle> obstacle;
     while (!obstacle && !plan_.is_last(std::ssize(levels_), levels_.back().unknowns()))
-      obstacle = descend(keep_patterns);
+      obstacle = descend();
     if (lets_convection_dominate()) {
       obstacle = {"the matrix is far from symmetric on the coarser meshes"};
       withdraw_to(first_);
@@ -71,17 +72,18 @@ class Stage {
   [[nodiscard]] bool made_levels() const { return levels_.size() > first_ + 1; }
 
  private:
-  std::optional<Obstacle> descend(bool keep_patterns) {
+  std::optional<Obstacle> descend() {
     AssembledLevel& fine = levels_.back();
-    auto primal = primal_->step(fine.primal);
+    auto primal = primal_step(fine);
     if (const auto* obstacle = std::get_if<Obstacle>(&primal)) return *obstacle;
     std::optional<Step> pressure;
     if (fine.constraint) {
       FieldLevel& field = fine.constraint->pressure;
-      auto step = pressure_->step(field);
+      auto step = fine.constraint->multipliers ? Obstacle() : pressure_->step(field);
       const auto* obstacle = std::get_if<Obstacle>(&step);
-      if (obstacle != nullptr && source_ != SourceKind::meshes) return *obstacle;
-      // A pressure whose meshes have run out waits for the velocity.
+      const bool stuck = obstacle != nullptr && fine.primal.layout->places.size() == 0;
+      if (stuck || (obstacle != nullptr && !obstacle->reason.empty())) return *obstacle;
+      // Multipliers, and a pressure whose meshes have run out, wait for the primal field.
       pressure = obstacle == nullptr
                      ? std::get<Step>(std::move(step))
                      : Step{diagonal_matrix(fine.comm(), std::vector(field.matrix.size(), 1.0)),
@@ -89,10 +91,42 @@ class Stage {
                             {},
                             field.discretisation};
     }
-    levels_.push_back(level_below(fine, std::get<Step>(primal), pressure, keep_patterns));
+    levels_.push_back(level_below(fine, std::get<Step>(primal), pressure, plan_));
     if (!last_level_misses_jumps()) return std::nullopt;
     withdraw_to(levels_.size() - 2);
     return Obstacle{"the given meshes do not follow the jumps of the coefficient"};
+  }
+
+  /// Rows that their diagonal dominates, as those of Darcy's law do, are left to the smoother,
+  /// which eliminates them all but exactly.
+  std::variant<Step, Obstacle> primal_step(AssembledLevel& level) {
+    FieldLevel& field = level.primal;
+    if (!level.constraint) return step_of(field);
+    std::vector<double> scale = field.layout->scale;
+    for (std::size_t i = 0; const double sum : absolute_row_sums(field)) {
+      if (sum * scale[i] * scale[i] < 1 + threshold::dominated_coupling) scale[i] = 0;
+      ++i;
+    }
+    const auto coupled = std::make_shared<RowLayout>(level.comm(), std::move(scale));
+    if (coupled->places.size() == 0)
+      return Step{sparse_rows(level.comm(), RowRanges(level.comm(), 0),
+                              {std::vector<PetscInt>(field.matrix.size() + 1)}),
+                  "eliminated"};
+    if (coupled->places.size() == field.layout->places.size()) return step_of(field);
+    const std::shared_ptr<RowLayout> whole = std::exchange(field.layout, coupled);
+    auto step = step_of(field);
+    field.layout = whole;
+    if (auto* found = std::get_if<Step>(&step))
+      found->prolongation = filtered(
+          found->prolongation, [&](int i, PetscInt /*entry*/) { return coupled->scale[i] != 0; });
+    return step;
+  }
+
+  std::variant<Step, Obstacle> step_of(FieldLevel& field) {
+    const bool seeks = source_ == SourceKind::coverings && plan_.seeks_vertices && !made_levels() &&
+                       !field.discretisation->has_meshes();
+    std::optional<Step> linear = seeks ? linear_step(field) : std::nullopt;
+    return linear ? std::move(*linear) : primal_->step(field);
   }
 
   [[nodiscard]] bool last_level_misses_jumps() const {
@@ -149,18 +183,21 @@ void finish(FieldLevel& field) {
 
 }  // namespace
 
-Outcome coarsen(std::vector<AssembledLevel>& levels, const Plan& plan, const InnerSolvers& inner,
-                bool keep_patterns) {
+Outcome coarsen(std::vector<AssembledLevel>& levels, const Plan& plan, const InnerSolvers& inner) {
   Outcome outcome;
+  stabilise_top(levels.front(), plan);
   const auto wants_algebraic = [&] {
     const GlobalIndex left = levels.back().unknowns();
     return !plan.is_last(std::ssize(levels), left) &&
            (left > plan.largest_factorised || plan.settings.coarsening == SourceKind::algebraic);
   };
+  const bool factorised = levels.front().convection == Convection::factorised;
+  if (factorised) outcome.obstacles.emplace_back("convection dominates even the finest cells");
   for (const SourceKind source : plan.sources) {
+    if (factorised) break;
     if (source == SourceKind::algebraic && !wants_algebraic()) break;
     Stage stage(source, levels, plan, inner);
-    if (std::string reason = stage.run(keep_patterns); !reason.empty())
+    if (std::string reason = stage.run(); !reason.empty())
       outcome.obstacles.push_back(std::move(reason));
     if (stage.made_levels()) outcome.sources.push_back(source);
   }
@@ -174,8 +211,9 @@ Outcome coarsen(std::vector<AssembledLevel>& levels, const Plan& plan, const Inn
   return outcome;
 }
 
-void project_again(std::vector<AssembledLevel>& levels, bool keep_patterns) {
-  for (std::size_t k = 1; k < levels.size(); ++k) project(levels[k - 1], levels[k], keep_patterns);
+void project_again(std::vector<AssembledLevel>& levels, const Plan& plan) {
+  stabilise_top(levels.front(), plan);
+  for (std::size_t k = 1; k < levels.size(); ++k) project(levels[k - 1], levels[k], plan);
 }
 
 }  // namespace terrace

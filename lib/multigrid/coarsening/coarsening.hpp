@@ -5,12 +5,11 @@
 
 namespace terrace {
 
-/// Appends coarser levels to the one in `levels`, from each of the plan's sources in turn. With
-/// `keep_patterns`, project_again is faster for more memory.
+/// Appends coarser levels to the one in `levels`, from each of the plan's sources in turn.
 [[nodiscard]] Outcome coarsen(std::vector<AssembledLevel>& levels, const Plan& plan,
-                              const InnerSolvers& inner, bool keep_patterns);
+                              const InnerSolvers& inner);
 
 /// Recomputes all coarser matrices from those of the first level, with the same transfers.
-void project_again(std::vector<AssembledLevel>& levels, bool keep_patterns);
+void project_again(std::vector<AssembledLevel>& levels, const Plan& plan);
 
 }  // namespace terrace

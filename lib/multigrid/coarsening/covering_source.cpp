@@ -41,10 +41,7 @@ class CoveringSource final : public LevelSource {
     const FlatPositions* positions = field.locate();
     if (positions == nullptr)
       return Obstacle{"the coarsest mesh does not say where its unknowns lie"};
-    const int rows = field.matrix.size();
-    auto nodes = place_nodes(
-        field.matrix, field.layout->scale, *positions,
-        field.discretisation->components(rows).value_or(cyclic_components(rows, field.block_size)));
+    auto nodes = place_nodes(field.matrix, field.layout->scale, *positions, field.components);
     field.positions.reset();
     return nodes;
   }

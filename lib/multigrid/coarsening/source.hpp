@@ -20,6 +20,8 @@ struct Step {
   Handle<Mat> rediscretised;
   std::shared_ptr<const Discretisation> discretisation;
   std::shared_ptr<const Generations> generations;
+  /// Whether it was made from the rows as they are, rather than from their components.
+  bool algebraic = false;
 };
 
 class LevelSource {

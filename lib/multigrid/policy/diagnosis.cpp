@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "multigrid/coarsening/components.hpp"
 #include "multigrid/policy/row_samples.hpp"
 #include "multigrid/top_level.hpp"
 
@@ -31,14 +32,12 @@ double RowSample::exceeded_by(int percentage) const {
 }
 
 Diagnosis diagnose(const System& system, TopLevel& top) {
+  identify_components(top.level);
   FieldLevel& field = top.level.primal;
   const std::vector<double>& scale = field.layout->scale;
   MatNullSpace near_null_space = nullptr;
   if (field.original) check(MatGetNearNullSpace(field.original, &near_null_space));
-  const int rows = field.matrix.size();
-  const std::vector<int> components =
-      (system.primal ? system.primal->components(rows) : std::nullopt)
-          .value_or(cyclic_components(rows, field.block_size));
+  const std::vector<int>& components = field.components;
   const bool vector_field =
       global_any(field.matrix.comm, std::ranges::any_of(components, std::identity()));
   Diagnosis diagnosis{
@@ -58,6 +57,10 @@ Diagnosis diagnose(const System& system, TopLevel& top) {
       .costly_meshes = !system.own && system.primal && system.primal->has_costly_transfers(),
       .holds_values = !system.primal || system.primal->holds_values(),
       .pressure_described = system.pressure && system.pressure->discretisation,
+      .triangular = top.triangular,
+      .multipliers = top.level.constraint && top.level.constraint->multipliers,
+      .own = system.own,
+      .may_have_cut_cells = system.may_have_cut_cells,
       .typical_stretch = system.stretch};
   if (const FlatPositions* positions = field.locate()) {
     auto [stretch, anisotropy] = sample_stretch(field.matrix, scale, *positions, components);

@@ -57,6 +57,12 @@ struct Diagnosis {
   bool holds_values = true;
   /// Whether meshes or positions are known of a saddle point's pressure too.
   bool pressure_described = false;
+  /// Whether the pressure rows have no velocity entries: the caller's own block preconditioner.
+  bool triangular = false;
+  /// See Constraint and System.
+  bool multipliers = false;
+  bool own = false;
+  bool may_have_cut_cells = true;
   /// That of the line, plane or space that the unknowns span, if their positions are known.
   std::optional<int> dimension;
   /// The stretch of the cells, and that which the operator sees.

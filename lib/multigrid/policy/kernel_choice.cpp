@@ -7,7 +7,9 @@
 #include "core/options.hpp"
 #include "fem/element.hpp"
 #include "fem/nonconforming.hpp"
+#include "forms/coefficients.hpp"
 #include "mesh/mesh_data.hpp"
+#include "mesh/quadrature.hpp"
 #include "multigrid/coarsening/space_levels.hpp"
 #include "multigrid/policy/thresholds.hpp"
 #include "multigrid/smoothers/smoothers.hpp"
@@ -62,7 +64,36 @@ std::string objection(const Mesh& mesh, const Element& element, bool saddle_poin
   return {};
 }
 
+/// Bisects between the least and the largest sample, towards the larger ratio. That of a smooth
+/// function soon vanishes.
+bool jumps_within(const CellFunctions& functions, int cell, const CellGeometry& geometry) {
+  std::vector<Point> points = quadrature(geometry.type(), 7).points;
+  std::vector<double> values;
+  for (Point& x : points) x = geometry.map(x);
+  for (int halving = 0; halving < 10; ++halving) {
+    functions.evaluate(functions.choice(cell), points, values);
+    auto low = std::ranges::min_element(values) - values.begin();
+    auto high = std::ranges::max_element(values) - values.begin();
+    if (halving > 0 && low != 1 && high != 1)
+      (values[1] / values[low] > values[high] / values[1] ? high : low) = 1;
+    if (values[high] < threshold::jump * values[low]) return false;
+    points = {points[low], 0.5 * (points[low] + points[high]), points[high]};
+  }
+  return true;
+}
+
 }  // namespace
+
+bool jumps_within_cells(const Mesh& mesh, const Term& term) {
+  const CellFunctions functions(mesh, term);
+  bool found = false;
+  collectively(mesh.comm(), [&] {
+    for (int cell = 0; cell < mesh.local_cells() && !found; ++cell)
+      found = !functions.on(cell).constant() &&
+              jumps_within(functions, cell, mesh.data().geometry(cell));
+  });
+  return global_any(mesh.comm(), found);
+}
 
 double typical_stretch(const Mesh& mesh) {
   // Refinement keeps the shapes.

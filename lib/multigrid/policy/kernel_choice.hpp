@@ -4,6 +4,7 @@
 
 #include <string>
 
+#include "forms/equation.hpp"
 #include "multigrid/policy/settings.hpp"
 #include "terrace/problem.hpp"
 
@@ -11,6 +12,10 @@ namespace terrace {
 
 /// The root mean square of the cells' stretch. Collective.
 [[nodiscard]] double typical_stretch(const Mesh& mesh);
+
+/// Whether a term's coefficient jumps within some cell, as far as a few dozen points in each show.
+/// Collective.
+[[nodiscard]] bool jumps_within_cells(const Mesh& mesh, const Term& term);
 
 /// The most refinements that the lattice of an element may take, or zero if the problem is to be
 /// assembled. `obstacle` says why no kernel serves the problem itself, if none does. Throws

@@ -14,7 +14,9 @@ namespace {
 /// that levels coarsened alike in all directions cannot hold.
 std::string stretch_obstacle(const Diagnosis& diagnosis, threshold::StretchLimit limit) {
   const int stretched = diagnosis.stretch.percentage_above(limit.stretch);
-  const int anisotropic = diagnosis.anisotropy.percentage_above(limit.stretch);
+  // A mass or grad-div term hides that of a flow.
+  const int anisotropic =
+      diagnosis.saddle_point ? 0 : diagnosis.anisotropy.percentage_above(limit.stretch);
   if (std::max(stretched, anisotropic) < limit.percentage) return {};
   return text(
       stretched >= anisotropic ? "the cells are stretched" : "the coefficient is anisotropic",
@@ -38,7 +40,7 @@ std::string covering_obstacle(const Diagnosis& diagnosis) {
   if (!diagnosis.diagonal_has_one_sign) return "the diagonal has entries of both signs";
   if (!diagnosis.constants_nearly_null && !diagnosis.has_meshes)
     return "the near null space is not one of linear fields";
-  if (diagnosis.jump_percentage > threshold::jump_percentage)
+  if (!diagnosis.saddle_point && diagnosis.jump_percentage > threshold::jump_percentage)
     return "the coefficient jumps nearly everywhere";
   return {};
 }
@@ -88,8 +90,8 @@ void plan_sources(const Diagnosis& diagnosis, Plan& plan) {
 
   // Our cycle on algebraic levels needs a positive spectrum. Those of two fields need not be
   // stable.
-  const bool suitable =
-      diagnosis.symmetric && diagnosis.diagonal_has_one_sign && !plan.saddle_point;
+  const bool suitable = diagnosis.symmetric && diagnosis.diagonal_has_one_sign &&
+                        (!plan.saddle_point || diagnosis.multipliers);
   if ((suitable || chosen == SourceKind::algebraic) &&
       !is_algebraic_multigrid(plan.settings.coarse_solver))
     plan.sources.push_back(SourceKind::algebraic);
@@ -130,8 +132,7 @@ void plan_elliptic_smoothing(Plan& plan) {
 /// Braess and Sarazin's smoother is the fastest on fair cells, and knows the true pressure coupling
 /// where a coarse level is too thin for any velocity.
 void plan_flow_smoothing(const Diagnosis& diagnosis, Plan& plan) {
-  const double sampled = std::max(diagnosis.stretch.exceeded_by(threshold::common_percentage),
-                                  diagnosis.anisotropy.exceeded_by(threshold::common_percentage));
+  const double sampled = diagnosis.stretch.exceeded_by(threshold::common_percentage);
   plan.stretch =
       diagnosis.typical_stretch.value_or(threshold::stretch_per_sampled_stretch * sampled);
   plan.smoother = plan.settings.smoother.value_or(
@@ -139,8 +140,11 @@ void plan_flow_smoothing(const Diagnosis& diagnosis, Plan& plan) {
       : plan.stretch < threshold::stretch_for_uzawa        ? "uzawa"
                                                            : "petsc");
   plan.matrix_free_smoother = plan.settings.smoother.value_or("uzawa");
+  plan.solves_interfaces = diagnosis.may_have_cut_cells && !diagnosis.multipliers;
   // A smoother for elliptic problems can serve the velocity alone.
-  plan.block_triangular = find_smoother(plan.smoother, true) == nullptr;
+  plan.block_triangular =
+      find_smoother(plan.smoother, true) == nullptr ||
+      (diagnosis.triangular && diagnosis.unknowns > threshold::saddle_point_coarse_size);
 }
 
 void plan_sizes(Plan& plan) {
@@ -204,8 +208,10 @@ Plan make_plan(const Diagnosis& diagnosis, const Settings& settings) {
   plan.saddle_point ? plan_flow_smoothing(diagnosis, plan) : plan_elliptic_smoothing(plan);
   if (diagnosis.matrix_free_levels > 0) require_matrix_free_smoother(plan);
   plan_sizes(plan);
+  plan.seeks_vertices = plan.stabilises_convection = plan.saddle_point;
+  plan.keeps_patterns = !diagnosis.own;
   if (plan.block_triangular) return plan;
-  if (plan.saddle_point && !diagnosis.pressure_described &&
+  if (plan.saddle_point && !diagnosis.pressure_described && !diagnosis.multipliers &&
       settings.coarsening != SourceKind::algebraic) {
     plan.obstacle = "nothing is known of where the pressures lie";
   } else {
@@ -255,6 +261,12 @@ std::vector<std::string> describe(const Plan& plan, const Outcome& outcome) {
   return lines;
 }
 
+Convection judge_convection(const Plan& plan, double share, GlobalIndex unknowns) {
+  if (share <= threshold::bearable_diffusion_share || plan.block_triangular)
+    return Convection::bearable;
+  return unknowns <= plan.largest_factorised ? Convection::factorised : Convection::beyond_reach;
+}
+
 CoarseMethod coarse_method(const Plan& plan, int levels, GlobalIndex unknowns, bool alone) {
   if (plan.block_triangular) return CoarseMethod::block_triangular;
   if (plan.is_last(levels, unknowns)) return CoarseMethod::factorisation;
@@ -270,6 +282,12 @@ double factorisation_work(GlobalIndex unknowns, int dimension, int unknowns_per_
   // The top separator is dense, and its cube leads the work.
   const double nodes = static_cast<double>(unknowns) / unknowns_per_node;
   return std::pow(unknowns_per_node * std::pow(nodes, dimension == 3 ? 2.0 / 3 : 0.5), 3);
+}
+
+bool affords_interface_solve(const Plan& plan, GlobalIndex rows, GlobalIndex unknowns) {
+  // In space they form a shell, some five nodes thick. In the plane they are a narrow band.
+  const double work = plan.dimension == 3 ? factorisation_work(rows, 2, 5 * plan.dimension) : 0;
+  return rows <= threshold::interface_share * unknowns && work <= threshold::interface_work;
 }
 
 bool is_heavy(GlobalIndex unknowns, int dimension, int unknowns_per_node) {

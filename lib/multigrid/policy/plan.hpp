@@ -35,6 +35,12 @@ struct Plan {
   bool meshes_must_follow_jumps = false;
   bool meshes_must_stay_diffusive = false;
   AlgebraicHints hints;
+  /// Whether coverings begin with the step from quadratic to linear elements, if they can find it.
+  bool seeks_vertices = false;
+  /// Whether the coarse levels of an unsymmetric matrix get artificial diffusion.
+  bool stabilises_convection = false;
+  /// Whether the Galerkin products keep their patterns, which makes new values faster.
+  bool keeps_patterns = true;
 
   /// Whether geometric levels are tried and mended. They are given up if the trial of the finest
   /// still leaves more of the error than this.
@@ -52,6 +58,8 @@ struct Plan {
   std::string matrix_free_smoother = "chebyshev";
   /// The typical stretch of a flow's cells.
   double stretch = 1;
+  /// Whether its finest level is solved exactly along jumps of the viscosity.
+  bool solves_interfaces = false;
   /// Whether a saddle point gets a cycle on its velocity alone, in place of one on both fields.
   bool block_triangular = false;
 
@@ -65,6 +73,13 @@ struct Plan {
 
 /// The diagnosis and the plan as lines for -ksp_view.
 [[nodiscard]] std::vector<std::string> describe(const Diagnosis& diagnosis, const Plan& plan);
+
+/// How strong convection is on the finest level. Beyond what a cycle bears, that level is
+/// factorised if it is small enough.
+enum class Convection { bearable, factorised, beyond_reach };
+
+/// From the artificial diffusion's share of the diagonal.
+[[nodiscard]] Convection judge_convection(const Plan& plan, double share, GlobalIndex unknowns);
 
 /// How the last level is solved.
 enum class CoarseMethod {
@@ -81,6 +96,10 @@ enum class CoarseMethod {
 
 /// The multiplications of a factorisation by nested dissection, up to a constant factor.
 [[nodiscard]] double factorisation_work(GlobalIndex unknowns, int dimension, int unknowns_per_node);
+
+/// Whether so many rows along jumps, of a level with these unknowns, may be factorised.
+[[nodiscard]] bool affords_interface_solve(const Plan& plan, GlobalIndex rows,
+                                           GlobalIndex unknowns);
 
 /// Whether that is too much for PETSc's own factorisation.
 [[nodiscard]] bool is_heavy(GlobalIndex unknowns, int dimension, int unknowns_per_node);

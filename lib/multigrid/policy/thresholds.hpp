@@ -67,8 +67,40 @@ inline constexpr int jump_percentage = 25;
 /// A coarser mesh misses the jumps if more of its functions reach across one.
 inline constexpr double straddling_share = 0.01;
 
+// Components and vertices, as the points and the entries show them.
+
+/// Two directions whose cosine is larger count as the same.
+inline constexpr double same_direction = 0.98;
+/// A smaller first moment of a row of the gradient, relative to its terms, has cancelled.
+inline constexpr double least_gradient_moment = 0.05;
+/// A node on a curved edge misses the midpoint of its ends by at most half this share of their
+/// distance.
+inline constexpr double widest_edge_bend = 0.15;
+/// Three quarters or more of the nodes of quadratic elements lie halfway between others, but not
+/// beside a Dirichlet boundary. Among those of linear elements, only a few do.
+inline constexpr double least_halfway_share = 0.3;
+
+// Flows.
+
+/// The rows along jumps of the viscosity are factorised up to this share of all, and this much
+/// factorisation_work(), which takes some ten seconds. The alternative may be not to converge.
+inline constexpr double interface_share = 0.5;
+inline constexpr double interface_work = 3e9;
+/// A velocity row whose other entries sum to less than this share of its diagonal needs no coarse
+/// level.
+inline constexpr double dominated_coupling = 0.05;
+/// A viscous coarse function has less than this share of the energy that D gives it; a mass has
+/// all.
+inline constexpr double viscous_energy_share = 0.25;
+/// Rows without a diagonal are Lagrange multipliers if they are so few. A pressure has at least a
+/// thirtieth.
+inline constexpr double multiplier_share = 0.01;
+
 // Convection.
 
+/// If a stable smoother needs more of the finest diagonal as artificial diffusion, the cycle is too
+/// far from the true matrix, and a solve takes a hundred iterations or more.
+inline constexpr double bearable_diffusion_share = 0.6;
 /// Chebyshev smoothing diverges if so many rows have more in their skew part than on the diagonal.
 inline constexpr int skew_percentage = 10;
 

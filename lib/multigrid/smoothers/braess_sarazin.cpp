@@ -15,7 +15,7 @@ class BraessSarazinSmoother final : public Smoother<T> {
  public:
   explicit BraessSarazinSmoother(const SmootherInput<T>& input)
       : matrix_(as_saddle_operator(input.matrix)),
-        schur_(sliced_operator<T>(input.entries->constraint->diagonal_schur_complement(1 / damping),
+        schur_(sliced_operator<T>(input.entries->constraint->pressure.matrix,
                                   *input.entries->constraint->pressure.layout)),
         steps_(input.steps_or(6)),
         defect_(matrix_->pressure_size()),
@@ -27,24 +27,31 @@ class BraessSarazinSmoother final : public Smoother<T> {
     const int split = matrix_->velocity_size();
     const int size = matrix_->block_size();
     const T* inverse = parts.viscous->inverse_row_sums().data();
-    T* momentum = matrix_->momentum();
+    T* momentum = matrix_->momentum();  // f - G p throughout
     T* p = x.data() + split;
-    if (from_zero) std::ranges::fill(x, T{0});
-    for (int step = 0; step < steps_; ++step) {
+    if (from_zero) {
+      std::fill_n(p, defect_.size(), T{0});
+      std::copy_n(b, split, momentum);
+    } else {
       parts.coupling->subtract_gradient(b, p, momentum);
-      for (int c = 0, first = 0; c < parts.copies; ++c, first += size) {
-        parts.viscous->relax({.damping = damping}, momentum + first, x.data() + first, nullptr,
-                             work.data() + first);
+    }
+    for (int step = 0; step < steps_; ++step, from_zero = false) {
+      for (int first = 0; first < split; first += size) {
+        from_zero ? scaled_product(size, damping, inverse, momentum + first, work.data() + first)
+                  : parts.viscous->relax({.damping = damping}, momentum + first, x.data() + first,
+                                         nullptr, work.data() + first);
       }
       matrix_->continuity_defect(b + split, work.data(), p, defect_.data());
       const T* change = relax_by_chebyshev(*schur_, pressure_degree, true, defect_.data(),
                                            correction_.data(), scratch_.data());
-      parts.coupling->subtract_gradient(nullptr, change, momentum);
+      parts.coupling->subtract_gradient(nullptr, change, x.data());
       for (int first = 0; first < split; first += size) {
-        for (int i = 0; i < size; ++i)
-          x[first + i] = work[first + i] + inverse[i] * momentum[first + i];
+        for (int i = 0, row = first; i < size; ++i, ++row) {
+          momentum[row] += x[row] * (1 / damping);
+          x[row] = work[row] + inverse[i] * x[row];
+        }
       }
-      for (std::size_t i = 0; i < defect_.size(); ++i) p[i] += change[i] / static_cast<T>(damping);
+      for (std::size_t i = 0; i < defect_.size(); ++i) p[i] += change[i] * (1 / damping);
     }
   }
 
@@ -55,7 +62,7 @@ class BraessSarazinSmoother final : public Smoother<T> {
   }
 
  private:
-  static constexpr double damping = 1.5;
+  static constexpr T damping = Constraint::laplacian_weight;
   static constexpr int pressure_degree = 4;
 
   std::shared_ptr<SaddleOperator<T>> matrix_;

@@ -13,7 +13,7 @@ class PetscSmoother final : public Smoother<T> {
  public:
   PetscSmoother(const SmootherInput<T>& input, bool with_ksp)
       : operator_(input.matrix),
-        matrix_(petsc_matrix(input.entries->primal)),
+        matrix_(petsc_matrix(input.entries->primal, shift)),
         vectors_(matrix_, *input.entries->primal.layout, false),
         steps_(input.steps_or(2)) {
     if (!with_ksp) return;
@@ -48,6 +48,10 @@ class PetscSmoother final : public Smoother<T> {
   }
 
  private:
+  /// The functions of a coarse level may be dependent, and PETSc's estimates and incomplete
+  /// factorisations then break down.
+  static constexpr double shift = 1e-5;
+
   std::shared_ptr<Operator<T>> operator_;
   Handle<Mat> matrix_;
   Handle<KSP> solver_;

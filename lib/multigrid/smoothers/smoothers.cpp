@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "core/error.hpp"
+#include "multigrid/smoothers/interface_solve.hpp"
 #include "multigrid/smoothers/local_smoother.hpp"
 #include "multigrid/smoothers/patch_smoother.hpp"
 
@@ -47,6 +48,8 @@ std::unique_ptr<Smoother<T>> make_smoother(const SmootherInput<T>& input) {
   auto smoother =
       local ? local_smoother(input)
             : std::get<MakeSmoother<T>>(*find_smoother(name, plan.saddle_point)->factory)(input);
+  if (plan.solves_interfaces && input.finest)
+    return with_interface_solve(std::move(smoother), input);
   if (input.entries == nullptr || !input.entries->patch) return smoother;
   return with_patch_solve(std::move(smoother), input);
 }

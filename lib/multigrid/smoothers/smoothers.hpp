@@ -25,6 +25,8 @@ struct SmootherInput {
   InnerSolvers* inner = nullptr;
   /// The number of the level, counted from the coarsest; negative if it has none.
   int height = -1;
+  /// Whether no level lies above it.
+  bool finest = false;
 
   [[nodiscard]] int steps_or(int usual) const { return plan.settings.smooth_steps.value_or(usual); }
 };

@@ -12,6 +12,7 @@
 #include "multigrid/assembled_level.hpp"
 #include "multigrid/saddle_operator.hpp"
 #include "multigrid/smoothers/smoothers.hpp"
+#include "sparse/block_rows.hpp"
 
 namespace terrace {
 namespace {
@@ -92,7 +93,7 @@ class VankaSmoother final : public Smoother<T> {
         correction_(local_.rows.size()),
         shares_(local_.rows.size()) {
     const LogEvent event("TerracePatches");
-    form_patches(input.entries->constraint->pressure);
+    form_patches(input.entries->constraint.value());
     double bytes = 0;
     for (const Patch& patch : patches_) bytes += sizeof(T) * std::pow(patch.unknowns.size(), 2);
     require_memory(matrix_->comm(), bytes,
@@ -136,8 +137,10 @@ class VankaSmoother final : public Smoother<T> {
   [[nodiscard]] int size() const { return matrix_->local_size(); }
 
   /// The discontinuous pressures of one cell form one patch; any other pressure has its own.
-  void form_patches(const FieldLevel& pressure) {
-    const SparseRows& mass = pressure.matrix;
+  void form_patches(const Constraint& constraint) {
+    const FieldLevel& pressure = constraint.pressure;
+    const SparseRows mass =
+        constraint.mass.value_or(diagonal_matrix(matrix_->comm(), pressure.layout->scale));
     const int split = matrix_->velocity_size();
     std::vector<T> is_velocity(local_.rows.size());
     std::fill_n(is_velocity.begin(), split, T{1});
