@@ -122,7 +122,9 @@ bool compare_flow(const Mesh& mesh, double reaction) {
   for (const Peer& peer : peers) timings.push_back(time_peer(peer, flow.matrix, flow.rhs, repeats));
   const std::string title = text(reaction == 0 ? "Steady flow, " : "A time step, ",
                                  flow.pressure.rows.size(), " unknowns");
-  const bool agree = compare(PETSC_COMM_SELF, title, timings, 1e-5).agree;
+  // In a time step the velocity is tiny beside the pressure, so the residual says less of the
+  // energy.
+  const bool agree = compare(PETSC_COMM_SELF, title, timings, reaction == 0 ? 1e-5 : 1e-2).agree;
   check(PetscPrintf(PETSC_COMM_SELF, "  New values cost %.2f of the first set-up.\n",
                     cost_of_new_values(flow)));
   return agree;

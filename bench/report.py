@@ -137,6 +137,13 @@ class Benchmarks:
             row.cells |= {"second set-up / first": share, "bytes an unknown": size}
         return comparison_table(found)
 
+    def flow(self) -> str:
+        output = output_of("env", f"GLIBC_TUNABLES={KEPT_HEAP}", self.build / "bin/bench_flow")
+        found = comparisons(output)
+        for row, share in zip(found, re.findall(r"New values cost ([\d.]+)", output), strict=True):
+            row.cells["second set-up / first"] = share
+        return comparison_table(found)
+
     def dealii(self) -> str:
         folder = self.build / "dealii"
         output_of("cmake", "-S", ROOT / "bench/dealii", "-B", folder)
@@ -194,6 +201,7 @@ class Benchmarks:
             "grid": self.grid,
             "stokes": lambda: comparison_table(comparisons(
                 self.program("stokes", "-repeats", self.repeats))),
+            "flow": self.flow,
             "transfer": lambda: self.verbatim("transfer"),
             "adaptivity": lambda: self.verbatim("adaptivity"),
             "read_mesh": lambda: self.verbatim("read_mesh"),

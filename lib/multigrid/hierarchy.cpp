@@ -93,6 +93,7 @@ void Hierarchy::build(const System& system, const Settings& settings,
   plan_ = make_plan(diagnosis_, settings);
   couplings_ = {top_.level.primal.matrix, top_.level.primal.layout->scale};
   levels_.clear();
+  solution_layout_ = nullptr;
   levels_.push_back(std::move(top_.level));
   outcome_ = coarsen(levels_, plan_, *inner_);
   if (matrix_free_ && !grid_) choose_scales();

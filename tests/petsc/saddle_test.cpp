@@ -148,5 +148,78 @@ TEST_F(ParallelCallersSaddlePoint, TakesTheCallersMeshesAndNewValues) {
   EXPECT_THAT(application.view(), testing::HasSubstr("kept the transfers"));
 }
 
+/// The matrix of one of our own flows, with nothing but a point for each row.
+GridSystem stripped(const StokesSystem& source, int dimension) {
+  const std::shared_ptr<const System> known = attached_system(source.matrix());
+  GridSystem system{duplicate(source.matrix()), Handle(source.rhs()), {}, dimension};
+  check(VecDuplicate(system.rhs, system.solution.out()));
+  for (int field = 0; field <= dimension; ++field) {
+    const auto& nodes = field < dimension ? known->primal : known->pressure->discretisation;
+    for (const Point& x : nodes->positions().value_or(std::vector<Point>()))
+      system.coordinates.insert(system.coordinates.end(), x.begin(), x.begin() + dimension);
+  }
+  return system;
+}
+
+TEST(ParallelCallersFlow, EveryPairGetsTheCycleFromItsPointsAtAnyTimeStep) {
+  using enum CellType;
+  const ScopedOptions options("-pc_terrace_coarse_size 600");
+  for (const auto& [cell, cells, velocity, pressure] :
+       {std::tuple(triangle, 20, "p2", "dg0"),
+        {triangle, 12, "p3", "p2"},
+        {triangle, 24, "cr", "dg0"},
+        {quadrilateral, 16, "q2", "dg1"},
+        {quadrilateral, 28, "rannacher_turek", "dg0"},
+        {tetrahedron, 6, "p2", "p1"},
+        {tetrahedron, 6, "cr", "dg0"}}) {
+    const Mesh mesh = Mesh::box(PETSC_COMM_WORLD, cell, cells);
+    for (const double reaction : {0.0, 1e6}) {
+      const StokesSystem source(
+          {mesh}, {.source = Function::parse(mesh.dimension() == 2 ? "y^2, -x" : "y^2, -x, 0"),
+                   .velocity_element = Element(velocity),
+                   .pressure_element = Element(pressure),
+                   .reaction = {reaction}});
+      const SolveReport report = test::solve(stripped(source, mesh.dimension()));
+      SCOPED_TRACE(testing::Message()
+                   << velocity << "-" << pressure << ", " << cells << ", " << reaction);
+      EXPECT_TRUE(report.converged);
+      EXPECT_GT(report.hierarchy.unknowns.size(), 1);
+      EXPECT_LE(report.iterations, 25);
+    }
+  }
+}
+
+TEST(CallersFlow, TakesASpaceForEachFieldFromC) {
+  const Mesh mesh = Mesh::box(PETSC_COMM_WORLD, CellType::triangle, 20);
+  const StokesSystem source({mesh}, {.source = Function::parse("y^2, -x")});
+  GridSystem system = stripped(source, 2);
+  // The velocity's components must alternate.
+  const PetscInt nodes = 39 * 39;
+  std::vector<PetscInt> rows(system.coordinates.size() / 2);
+  for (PetscInt i = 0; i < rows.size(); ++i) rows[i] = i < 2 * nodes ? i / 2 + i % 2 * nodes : i;
+  Handle<IS> order;
+  check(ISCreateGeneral(PETSC_COMM_WORLD, std::ssize(rows), rows.data(), PETSC_COPY_VALUES,
+                        order.out()));
+  check(MatPermute(source.matrix(), order, order, system.matrix.out()));
+  check(VecPermute(system.rhs, order, PETSC_FALSE));
+  system.dimension = 0;
+
+  const ScopedOptions options("-ksp_type fgmres -pc_terrace_coarse_size 500");
+  const Application application(system);
+  for (const int cells : {9, 20}) {
+    const MeshArrays arrays = Mesh::box(PETSC_COMM_WORLD, CellType::triangle, cells).local_arrays();
+    std::vector<double> vertices;
+    for (const Point& x : arrays.vertices) vertices.insert(vertices.end(), {x[0], x[1]});
+    const std::vector<PetscInt> corners(arrays.cell_vertices.begin(), arrays.cell_vertices.end());
+    check(PCTerraceAddMesh(application.pc, "triangle", std::ssize(arrays.vertices), vertices.data(),
+                           nullptr, std::ssize(arrays.cell_types), corners.data()));
+  }
+  check(PCTerraceSetNodes(application.pc, "p2", nodes, system.coordinates.data()));
+  check(PCTerraceSelectPressure(application.pc));
+  check(PCTerraceSetNodes(application.pc, "p1", 21 * 21, &system.coordinates[4 * nodes]));
+  application.expect_solution(system);
+  EXPECT_THAT(application.view(), testing::HasSubstr("pressure: p1 on a given coarser mesh"));
+}
+
 }  // namespace
 }  // namespace terrace::test

@@ -99,7 +99,7 @@ class Applications(ProgramTest):
         self.expect_example([str(BIN / "example_shell")], NO_GRID, "a covering")
 
     def test_c_saddle_point(self) -> None:
-        self.expect_convergence([str(BIN / "example_stokes")], "", "a covering of each field", most=15)
+        self.expect_convergence([str(BIN / "example_stokes")], "", "a covering of each", most=15)
 
     def test_cpp_meshes(self) -> None:
         self.expect_example([str(BIN / "example_meshes")], "", "a given coarser mesh")

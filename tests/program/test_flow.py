@@ -10,7 +10,7 @@ import scipy.io
 import scipy.sparse as sp
 
 import flow_systems as systems
-from harness import ROOT, TERRACE, ProgramTest
+from harness import BRACKET, ROOT, TERRACE, ProgramTest
 
 
 class Flow(ProgramTest):
@@ -70,6 +70,17 @@ class Flow(ProgramTest):
         report = self.report("stokes", "-mesh", "square", "-refine", 2, "-source", "0,x",
                              "-viscosity", "(x-0.5)^2+(y-0.45)^2<0.05 ? 1e6 : 1")
         self.assertLessEqual(report["iterations"], 30)
+
+    def test_every_smoother_bears_the_dependent_functions_of_small_coverings(self) -> None:
+        small = ("-pc_terrace_coarse_size", 10, "-pc_terrace_smoother")
+        for smoother in "chebyshev", "jacobi", "gauss_seidel", "petsc":
+            report = self.report("poisson", "-mesh", BRACKET, "-refine", 1, "-element", "p2",
+                                 "-neumann_base", 0.5, *small, smoother)
+            self.assertLessEqual(report["iterations"], 20, smoother)
+        for smoother in "uzawa", "braess_sarazin", "vanka", "petsc":
+            report = self.report("stokes", "-mesh", ROOT / "solvers/data/cylinder.msh",
+                                 "-pressure_element", "dg0", "-source", "y,0", *small, smoother)
+            self.assertLessEqual(report["iterations"], 30, smoother)
 
     def cylinder(self, options: str, ranks: int = 1) -> tuple[int, float]:
         """The most iterations in a step, and the drag coefficient."""
