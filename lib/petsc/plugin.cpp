@@ -84,18 +84,18 @@ PetscErrorCode set_field(PC pc, const char* name, IS rows) {
 
 /// What a PC knew when its type changed. It still holds if Terrace returns for the same matrix, as
 /// when -pc_type terrace replaces the shell.
-struct Bequest {
+struct FormerDescription {
   Description description;
   PetscObjectId matrix = 0;
 };
-constexpr const char* bequest_key = "TerraceBequest";
+constexpr const char* former_key = "TerraceFormerDescription";
 
 PetscObjectId matrix_id(PC pc) { return pc->pmat == nullptr ? 0 : object_of(pc->pmat)->id; }
 
 PetscErrorCode destroy(PC pc) {
   return guarded(comm_of(pc), [&] {
-    const Bequest bequest{std::move(Preconditioner::of(pc).redescribe()), matrix_id(pc)};
-    compose(object_of(pc), bequest_key, std::make_shared<Bequest>(bequest));
+    const FormerDescription former{std::move(Preconditioner::of(pc).redescribe()), matrix_id(pc)};
+    compose(object_of(pc), former_key, std::make_shared<FormerDescription>(former));
     compose(object_of(pc), preconditioner_key, nullptr);
     check(PetscObjectComposeFunction(object_of(pc), "PCSetCoordinates_C", nullptr));
     check(PetscObjectComposeFunction(object_of(pc), "PCFieldSplitSetIS_C", nullptr));
@@ -103,12 +103,12 @@ PetscErrorCode destroy(PC pc) {
 }
 
 void install(PC pc) {
-  const auto bequest = composed<Bequest>(object_of(pc), bequest_key);
-  const bool inherits = bequest && bequest->matrix == matrix_id(pc);
+  const auto former = composed<FormerDescription>(object_of(pc), former_key);
+  const bool inherits = former && former->matrix == matrix_id(pc);
   compose(object_of(pc), preconditioner_key,
           std::make_shared<Preconditioner>(
-              pc, inherits ? std::move(bequest->description) : Description()));
-  compose(object_of(pc), bequest_key, nullptr);
+              pc, inherits ? std::move(former->description) : Description()));
+  compose(object_of(pc), former_key, nullptr);
   check(PetscObjectComposeFunction(object_of(pc), "PCSetCoordinates_C", set_coordinates));
   check(PetscObjectComposeFunction(object_of(pc), "PCFieldSplitSetIS_C", set_field));
   pc->ops->reset = reset;

@@ -4,6 +4,7 @@
 #include "multigrid/system.hpp"
 #include "sparse/sparse_rows.hpp"
 #include "support/application.hpp"
+#include "support/meshes.hpp"
 #include "support/options.hpp"
 #include "terrace/preconditioner.hpp"
 #include "terrace/stokes.hpp"
@@ -185,6 +186,23 @@ TEST(ParallelCallersFlow, EveryPairGetsTheCycleFromItsPointsAtAnyTimeStep) {
       EXPECT_TRUE(report.converged);
       EXPECT_GT(report.hierarchy.unknowns.size(), 1);
       EXPECT_LE(report.iterations, 25);
+    }
+  }
+}
+
+TEST(ParallelCallersFlow, BearsABoundaryLayer) {
+  for (const auto& [cell, cells] :
+       {std::pair(CellType::triangle, 32), {CellType::tetrahedron, 8}}) {
+    MeshArrays arrays = box_arrays(cell, cells);
+    for (Point& vertex : arrays.vertices) vertex[1] = std::pow(vertex[1], 3);
+    const Mesh mesh = Mesh::distribute(PETSC_COMM_WORLD, arrays);
+    for (const double reaction : {0.0, 1e6}) {
+      const StokesSystem source(
+          {mesh}, {.source = Function::parse(mesh.dimension() == 2 ? "y^2, -x" : "y^2, -x, 0"),
+                   .reaction = {reaction}});
+      const SolveReport report = test::solve(stripped(source, mesh.dimension()));
+      EXPECT_TRUE(report.converged);
+      EXPECT_LE(report.iterations, 30) << cells << ", " << reaction;
     }
   }
 }

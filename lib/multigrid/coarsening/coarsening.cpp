@@ -82,8 +82,10 @@ class Stage {
       auto step = fine.constraint->multipliers ? Obstacle() : pressure_->step(field);
       const auto* obstacle = std::get_if<Obstacle>(&step);
       const bool stuck = obstacle != nullptr && fine.primal.layout->places.size() == 0;
-      if (stuck || (obstacle != nullptr && !obstacle->reason.empty())) return *obstacle;
-      // Multipliers, and a pressure whose meshes have run out, wait for the primal field.
+      if (stuck || (obstacle != nullptr && !obstacle->reason.empty() && made_levels()))
+        return *obstacle;
+      // Multipliers wait for the primal field. So does a pressure whose meshes have run out, and
+      // for one level, a pressure that cannot be covered.
       pressure = obstacle == nullptr
                      ? std::get<Step>(std::move(step))
                      : Step{diagonal_matrix(fine.comm(), std::vector(field.matrix.size(), 1.0)),

@@ -14,29 +14,29 @@ namespace terrace {
 namespace {
 
 /// A row among those that lie at its point.
-struct Seat {
+struct NodeRow {
   int index = 0;
   int rows = 1;
   /// How many of those are no Dirichlet rows.
   int free_rows = 0;
 };
 
-/// Seats the rows of each run of equal points, where `order` lists the rows.
+/// Groups the rows by runs of equal points.
 template <class PointOf, class IsFree>
-std::vector<Seat> seats_in_runs(std::size_t size, const PointOf& point, const IsFree& is_free) {
-  std::vector<Seat> seats(size);
+std::vector<NodeRow> group_runs(std::size_t size, const PointOf& point, const IsFree& is_free) {
+  std::vector<NodeRow> node_rows(size);
   for (std::size_t first = 0, last = 0; first < size; first = last) {
     int free_rows = 0;
     for (; last < size && point(last) == point(first); ++last) free_rows += is_free(last) ? 1 : 0;
     for (std::size_t i = first; i < last; ++i)
-      seats[i] = {static_cast<int>(i - first), static_cast<int>(last - first), free_rows};
+      node_rows[i] = {static_cast<int>(i - first), static_cast<int>(last - first), free_rows};
   }
-  return seats;
+  return node_rows;
 }
 
-/// For rows in any order and on any ranks. Each point has a rank that seats its rows.
-std::vector<Seat> seats_anywhere(MPI_Comm comm, const std::vector<Point>& points,
-                                 std::span<const double> scale) {
+/// For rows in any order and on any ranks. Each point has a rank that groups its rows.
+std::vector<NodeRow> group_across_ranks(MPI_Comm comm, const std::vector<Point>& points,
+                                        std::span<const double> scale) {
   struct Row {
     Point point;
     bool free;
@@ -53,29 +53,29 @@ std::vector<Seat> seats_anywhere(MPI_Comm comm, const std::vector<Point>& points
   std::vector<int> order(rows.size());
   std::iota(order.begin(), order.end(), 0);
   std::ranges::stable_sort(order, {}, [&](int i) -> const Point& { return rows[i].point; });
-  const std::vector<Seat> sorted = seats_in_runs(
+  const std::vector<NodeRow> sorted = group_runs(
       rows.size(), [&](std::size_t k) { return rows[order[k]].point; },
       [&](std::size_t k) { return rows[order[k]].free; });
-  std::vector<Seat> seats(rows.size());
-  for (std::size_t k = 0; k < order.size(); ++k) seats[order[k]] = sorted[k];
+  std::vector<NodeRow> node_rows(rows.size());
+  for (std::size_t k = 0; k < order.size(); ++k) node_rows[order[k]] = sorted[k];
 
-  ByRank<Seat> answers(ranks);
-  for (auto next = seats.begin(); auto& answer : answers) {
+  ByRank<NodeRow> answers(ranks);
+  for (auto next = node_rows.begin(); auto& answer : answers) {
     const std::size_t count = received[&answer - answers.data()].size();
     answer.assign(next, next + count);
     next += count;
   }
   answers = exchange(comm, std::move(answers));
   std::vector<std::size_t> taken(ranks);
-  seats.clear();
-  for (const Point& x : points) seats.push_back(answers[host(x)][taken[host(x)]++]);
-  return seats;
+  node_rows.clear();
+  for (const Point& x : points) node_rows.push_back(answers[host(x)][taken[host(x)]++]);
+  return node_rows;
 }
 
 /// The number of rows that most rows share their point with.
-int usual_width(MPI_Comm comm, std::span<const Seat> seats) {
+int usual_width(MPI_Comm comm, std::span<const NodeRow> node_rows) {
   std::array<GlobalIndex, 8> counts{};
-  for (const Seat& seat : seats) ++counts[std::min<int>(seat.rows, counts.size() - 1)];
+  for (const NodeRow& row : node_rows) ++counts[std::min<int>(row.rows, counts.size() - 1)];
   MPI_Allreduce(MPI_IN_PLACE, counts.data(), counts.size(), MPI_INT64_T, MPI_SUM, comm);
   return static_cast<int>(std::ranges::max_element(counts) - counts.begin());
 }
@@ -109,11 +109,11 @@ std::vector<Point> directions_from_gradient(const SparseRows& g, const std::vect
 /// The directions of the rows at a wall, where a node lacks some of its free rows.
 class WallDirections {
  public:
-  WallDirections(const FieldLevel& field, std::span<const Seat> seats, int width)
-      : a_(field.matrix), directions_(seats.size()) {
-    for (int i = 0; i < seats.size(); ++i) {
-      if (seats[i].free_rows == width && seats[i].rows == width) {
-        directions_[i][seats[i].index] = 1;
+  WallDirections(const FieldLevel& field, std::span<const NodeRow> node_rows, int width)
+      : a_(field.matrix), directions_(node_rows.size()) {
+    for (int i = 0; i < node_rows.size(); ++i) {
+      if (node_rows[i].free_rows == width && node_rows[i].rows == width) {
+        directions_[i][node_rows[i].index] = 1;
       } else if (field.layout->scale[i] != 0) {
         rows_.push_back(i);
       }
@@ -196,14 +196,14 @@ Axes best_axes(const WallDirections& wall, std::span<const int> rows, int width)
 /// A field that is tangential at the wall is known from as many Cartesian components as the node
 /// has free rows. So those rows count as these components, and `turn` takes their values back.
 void assign_wall_rows(FieldLevel& field, const std::vector<Point>& points,
-                      const WallDirections& wall, bool turned, std::span<const Seat> seats,
+                      const WallDirections& wall, bool turned, std::span<const NodeRow> node_rows,
                       int width) {
   std::map<Point, std::vector<int>> nodes;
   for (const int i : wall.rows()) nodes[points[i]].push_back(i);
   std::map<int, std::vector<std::pair<int, double>>> turn_rows;
   for (const auto& [point, rows] : nodes) {
     // The order of the rows tells, as long as none was removed or turned.
-    if (std::ssize(rows) > width || (!turned && seats[rows[0]].rows == width)) continue;
+    if (std::ssize(rows) > width || (!turned && node_rows[rows[0]].rows == width)) continue;
     const auto [axes, directions] = best_axes(wall, rows, width);
     for (int k = 0; k < rows.size(); ++k) field.components[rows[k]] = axes[k];
     const bool sound = std::ranges::all_of(rows, [&](int i) { return wall[i] != Point{}; });
@@ -227,27 +227,28 @@ void assign_wall_rows(FieldLevel& field, const std::vector<Point>& points,
   field.turn = sparse_rows(a.comm, a.columns, std::move(arrays));
 }
 
-void follow_walls(FieldLevel& field, const std::vector<Point>& points, std::span<const Seat> seats,
-                  int width, std::vector<Point> estimates, bool flow) {
+void follow_walls(FieldLevel& field, const std::vector<Point>& points,
+                  std::span<const NodeRow> node_rows, int width, std::vector<Point> estimates,
+                  bool flow) {
   MPI_Comm comm = field.matrix.comm;
-  WallDirections wall(field, seats, width);
+  WallDirections wall(field, node_rows, width);
   if (!global_any(comm, !wall.rows().empty())) return;
   const bool reliable = flow && wall.confirms(estimates);
   if (!reliable) estimates.clear();
   wall.relax(estimates);
   GlobalIndex askew = 0;
   for (const int i : wall.rows()) {
-    const int axis = seats[i].rows == width ? seats[i].index : largest_axis(wall[i]);
+    const int axis = node_rows[i].rows == width ? node_rows[i].index : largest_axis(wall[i]);
     askew +=
         reliable && estimates[i] != Point{} && wall[i][axis] < threshold::same_direction ? 1 : 0;
   }
   const bool turned = 100 * global_sum(comm, askew) >=
                       threshold::common_percentage * global_sum(comm, std::ssize(wall.rows()));
-  assign_wall_rows(field, points, wall, turned, seats, width);
+  assign_wall_rows(field, points, wall, turned, node_rows, width);
 }
 
-std::vector<Seat> consecutive_seats(const FieldLevel& field, const std::vector<Point>& points) {
-  return seats_in_runs(
+std::vector<NodeRow> group_consecutive(const FieldLevel& field, const std::vector<Point>& points) {
+  return group_runs(
       points.size(), [&](std::size_t i) -> const Point& { return points[i]; },
       [&](std::size_t i) { return field.layout->scale[i] != 0; });
 }
@@ -279,10 +280,10 @@ void identify_components(AssembledLevel& level) {
   const auto points = level.copies > 1 || (known && !flow) ? std::nullopt : points_of(field);
   if (!points) return;
 
-  std::vector<Seat> seats = consecutive_seats(field, *points);
-  if (flow && usual_width(comm, seats) == 1)
-    seats = seats_anywhere(comm, *points, field.layout->scale);
-  const int width = usual_width(comm, seats);
+  std::vector<NodeRow> node_rows = group_consecutive(field, *points);
+  if (flow && usual_width(comm, node_rows) == 1)
+    node_rows = group_across_ranks(comm, *points, field.layout->scale);
+  const int width = usual_width(comm, node_rows);
   if (width > 3 || (width == 1 && (known || !flow))) return;
   auto pressures = flow ? points_of(level.constraint->pressure) : std::nullopt;
   const std::vector<Point> estimates =
@@ -293,9 +294,9 @@ void identify_components(AssembledLevel& level) {
     std::ranges::transform(estimates, field.components.begin(), largest_axis);
     return;
   }
-  if (!known) std::ranges::transform(seats, field.components.begin(), &Seat::index);
+  if (!known) std::ranges::transform(node_rows, field.components.begin(), &NodeRow::index);
   const std::vector<int> given = field.components;
-  follow_walls(field, *points, seats, width, estimates, flow);
+  follow_walls(field, *points, node_rows, width, estimates, flow);
   if (known && !field.turn) field.components = given;
 }
 

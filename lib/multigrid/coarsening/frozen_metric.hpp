@@ -1,3 +1,4 @@
+// Constant stencils for a cycle, where the true ones vary little within each macro cell.
 #pragma once
 
 #include <span>

@@ -1,3 +1,4 @@
+// The levels of a locally refined mesh, as the generations in which its vertices arose.
 #pragma once
 
 #include <array>

@@ -1,3 +1,4 @@
+// The levels of a finite element space: lower elements, the parents of its mesh, and given meshes.
 #pragma once
 
 #include <functional>

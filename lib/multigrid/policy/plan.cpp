@@ -78,7 +78,8 @@ void plan_sources(const Diagnosis& diagnosis, Plan& plan) {
   if (plan.obstacle.empty()) plan.obstacle = covering_impossibility(diagnosis);
   if (plan.obstacle.empty() && chosen != SourceKind::coverings) {
     plan.obstacle = covering_obstacle(diagnosis);
-    if (plan.obstacle.empty()) {
+    // A flow without meshes has nothing better to turn to.
+    if (plan.obstacle.empty() && (!plan.saddle_point || diagnosis.has_meshes)) {
       plan.obstacle = stretch_obstacle(diagnosis, threshold::stretch_for_coverings);
       plan.hints.anisotropic = !plan.obstacle.empty();
     }
