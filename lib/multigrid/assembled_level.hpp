@@ -28,6 +28,9 @@ struct FieldLevel {
   std::vector<int> components;
   /// Where rows hold other directions than those, their values from the components'.
   std::optional<SparseRows> turn;
+  /// On a coarse level, the size of the first level's terms in each diagonal entry. Its rounding
+  /// error is in proportion to that.
+  std::vector<double> diagonal_terms;
   /// What locate() found.
   std::optional<FlatPositions> positions;
 
@@ -68,6 +71,8 @@ struct AssembledLevel {
   /// What a trial has asked for: rows that its smoother solves for exactly, and see Level.
   std::optional<std::vector<int>> patch;
   bool visited_twice = false;
+  /// Whether its eigenvalues lie too far from the real axis for a polynomial of high degree.
+  bool convective = false;
   /// For -ksp_view.
   std::string origin;
   /// The degree of Chebyshev smoothing that suits an elliptic level.

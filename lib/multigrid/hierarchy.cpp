@@ -60,6 +60,21 @@ double unit_scale(const FieldLevel& field) {
   return largest == 0 ? 0 : normaliser(largest);
 }
 
+/// Whether some coarse function is all but constant on a floating or very stiff part. Single
+/// precision would get the sign of its energy wrong.
+bool has_nearly_null_function(std::span<const AssembledLevel> levels) {
+  bool found = false;
+  for (const AssembledLevel& level : levels) {
+    for (auto scale = level.primal.layout->scale.begin();
+         const double terms : level.primal.diagonal_terms) {
+      found |= terms > 0 &&
+               (*scale == 0 || threshold::least_single_energy * terms * *scale * *scale > 1);
+      ++scale;
+    }
+  }
+  return global_any(levels.front().comm(), found);
+}
+
 }  // namespace
 
 Hierarchy::Hierarchy(const System& system, const Settings& settings,
@@ -101,9 +116,18 @@ void Hierarchy::build(const System& system, const Settings& settings,
   outcome_.has_smoothers = levels_.size() > 1 || matrix_free_;
   const bool petsc_alone =
       !outcome_.has_smoothers && last_method() != CoarseMethod::block_triangular;
-  const Precision best = petsc_alone ? Precision::full : Precision::single;
+  const bool delicate =
+      !system.own && !diagnosis_.saddle_point && has_nearly_null_function(levels_);
+  const Precision best = petsc_alone || delicate ? Precision::full : Precision::single;
   settings.precision.value_or(best) == Precision::single ? build_cycle<float>()
                                                          : build_cycle<double>();
+  const FieldLevel& top = levels_.front().primal;
+  if (outcome_.algebraic && !system.own && !diagnosis_.saddle_point && diagnosis_.symmetric &&
+      !diagnosis_.vector_field && has_local_null_vectors(top.matrix, top.layout->scale)) {
+    trials_.emplace_back(
+        "warning: the matrix has null vectors of small support, like a curl-curl matrix; Terrace "
+        "has no smoother for such a matrix yet");
+  }
   if (passes_trial()) return release_matrices(levels_.front());
   cycle_ = {};
   build(system, settings, outcome_.sources.front());
@@ -117,6 +141,10 @@ bool Hierarchy::passes_trial() {
       std::visit([&](auto& cycle) { return try_and_mend(cycle, levels_, plan_, *inner_); }, cycle_);
   const bool passes = report.levels_serve || plan_.settings.coarsening;
   trials_.insert(trials_.end(), report.lines.begin(), report.lines.end());
+  if (report.needs_double) {
+    build_cycle<double>();
+    return passes_trial();
+  }
   if (!passes) trials_.emplace_back("mended: those levels were given up");
   return passes;
 }

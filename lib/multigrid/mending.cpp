@@ -60,12 +60,18 @@ class Mender {
   TrialReport run() {
     // Nearly every fault of the finest level is handed down to the next, which costs far less.
     const bool has_coarse_cycle = cycle_.levels().size() > 1;
-    if (has_coarse_cycle && measure(1, threshold::trial_of_second_level) == Verdict::good)
-      return std::move(report_);
+    const Verdict below =
+        has_coarse_cycle ? measure(1, threshold::trial_of_second_level) : Verdict::broken;
+    if (below == Verdict::good && plan_.trusts_second_level) return std::move(report_);
     const bool weak_below =
-        has_coarse_cycle && remainder_.reduction > threshold::reduction_for_second_visits;
+        below == Verdict::slow && remainder_.reduction > threshold::reduction_for_second_visits;
 
     Verdict verdict = measure(0, threshold::trial_of_finest_level);
+    if (verdict != Verdict::good && plan_.doubts_precision && sizeof(T) < sizeof(double)) {
+      report_.needs_double = true;
+      report_.lines.emplace_back("mended: the cycle now runs in double precision");
+      return std::move(report_);
+    }
     for (int round = 0; round < threshold::most_patch_rounds; ++round) {
       if (verdict != Verdict::slow || !add_patch()) break;
       verdict = measure(0, threshold::trial_of_finest_level);

@@ -12,6 +12,8 @@ namespace terrace {
 struct TrialReport {
   /// False if the plan's next source would do better than these levels, mended or not.
   bool levels_serve = true;
+  /// If set, nothing was mended, and the trial should be repeated in double precision.
+  bool needs_double = false;
   /// What was measured and done, for -ksp_view.
   std::vector<std::string> lines;
 };

@@ -111,7 +111,7 @@ TEST(ParallelPreconditioner, SolvesAnUnsymmetricMatrixBothWays) {
   check(VecSetRandom(system.solution, nullptr));
   check(VecShift(system.solution, 5));
   check(MatDiagonalScale(system.matrix, system.solution, nullptr));
-  for (const char* shown : {"the rows are scaled", "the matrix is not symmetric"}) {
+  for (const char* shown : {"the rows are scaled", "matrix: unsymmetric"}) {
     const Application application(system);
     application.expect_solution(system);
     application.expect_solution(system, true);
@@ -384,7 +384,7 @@ TEST(ParallelPreconditioner, PassesOverCostlyMeshesUnlessAskedForThem) {
   }
 }
 
-TEST(ParallelPreconditioner, LeavesGivenMeshesUnderStrongConvection) {
+TEST(ParallelPreconditioner, BearsStrongConvectionOnGivenMeshes) {
   const GridSystem system = grid_system({});
   PetscInt row = 0;
   PetscInt end = 0;
@@ -399,7 +399,7 @@ TEST(ParallelPreconditioner, LeavesGivenMeshesUnderStrongConvection) {
   const Application application(system);
   give_meshes(application.pc, system, 1);
   application.expect_solution(system);
-  EXPECT_THAT(application.view(), HasSubstr("far from symmetric"));
+  EXPECT_THAT(application.view(), HasSubstr("trial from level"));
 }
 
 }  // namespace

@@ -43,14 +43,16 @@ TUTORIALS = {
     "ksp/ksp/tutorials/ex56": {
         "-ne 15": "stencils of 27 points",
         f"-ne 15 {NO_GRID}": "a covering",
-        f"-ne 11 -use_mat_nearnullspace {NO_GRID}": "GAMG",
+        f"-ne 11 -use_mat_nearnullspace {NO_GRID}": "a covering",
+        "-ne 11 -use_mat_nearnullspace -pc_terrace_coarsening algebraic": "GAMG",
     },
     "ksp/ksp/tutorials/ex66": {"-da_refine 3": "periodic along axis 1"},
     "snes/tutorials/ex9": {"-da_refine 4": "no structured grid"},
     "snes/tutorials/ex15": {"-da_refine 5": GRID},
     "snes/tutorials/ex12": {
         f"{PLEX} -dm_refine_hierarchy 2": "the coarser DM",
-        f"{PLEX} -dm_refine 2": "a covering",
+        f"{PLEX} -dm_refine_hierarchy 4": "the given meshes are passed over",
+        f"{PLEX} -dm_refine 2": "the vertices",
         f"{PLEX} -dm_refine_hierarchy 2 -dm_plex_box_upper 30,1": "the cells are stretched",
     },
     "dm/impls/stag/tutorials/ex2": {"-stag_grid_x 60 -stag_grid_y 50": "a covering of each field"},

@@ -2,6 +2,7 @@
 
 #include "core/error.hpp"
 #include "core/log.hpp"
+#include "multigrid/coarsening/continuous_step.hpp"
 #include "multigrid/coarsening/linear_step.hpp"
 #include "multigrid/coarsening/projection.hpp"
 #include "multigrid/policy/row_samples.hpp"
@@ -60,11 +61,7 @@ class Stage {
     std::optional<Obstacle> obstacle;
     while (!obstacle && !plan_.is_last(std::ssize(levels_), levels_.back().unknowns()))
       obstacle = descend();
-    if (lets_convection_dominate()) {
-      obstacle = {"the matrix is far from symmetric on the coarser meshes"};
-      withdraw_to(first_);
-    }
-    if (obstacle && leaves_algebraic_multigrid_a_poor_start()) withdraw_to(first_);
+    if (obstacle && leaves_algebraic_multigrid_a_poor_start()) withdraw_to(first_ + element_steps_);
     if (made_levels()) set_smoothing_steps();
     return obstacle.value_or(Obstacle()).reason;
   }
@@ -124,11 +121,17 @@ class Stage {
     return step;
   }
 
+  /// Coverings begin with the steps to the linear element, as far as the points show them.
   std::variant<Step, Obstacle> step_of(FieldLevel& field) {
-    const bool seeks = source_ == SourceKind::coverings && plan_.seeks_vertices && !made_levels() &&
-                       !field.discretisation->has_meshes();
-    std::optional<Step> linear = seeks ? linear_step(field) : std::nullopt;
-    return linear ? std::move(*linear) : primal_->step(field);
+    const bool seeks = source_ == SourceKind::coverings && plan_.seeks_vertices && first_ == 0 &&
+                       !reached_vertices_;
+    if (!seeks) return primal_->step(field);
+    std::optional<Step> step = element_steps_ == 0 ? continuous_step(field) : std::nullopt;
+    reached_vertices_ = !step;
+    if (!step) step = linear_step(field);
+    if (!step) return primal_->step(field);
+    ++element_steps_;
+    return std::move(*step);
   }
 
   [[nodiscard]] bool last_level_misses_jumps() const {
@@ -138,13 +141,6 @@ class Stage {
            field.discretisation->holds_values() && fine.unknowns() > plan_.largest_factorised &&
            straddles_jumps(field.prolongation, field.layout->scale,
                            levels_.back().primal.layout->scale);
-  }
-
-  /// Convection weighs more on each coarser mesh, so the last one tells.
-  [[nodiscard]] bool lets_convection_dominate() const {
-    const FieldLevel& last = levels_.back().primal;
-    return source_ == SourceKind::meshes && plan_.meshes_must_stay_diffusive && made_levels() &&
-           skew_percentage(last.matrix, last.layout->scale) >= threshold::skew_percentage;
   }
 
   [[nodiscard]] bool leaves_algebraic_multigrid_a_poor_start() const {
@@ -166,13 +162,16 @@ class Stage {
     const std::span<AssembledLevel> own = std::span(levels_).subspan(first_);
     std::vector<LevelSize> sizes(own.size());
     std::ranges::transform(own, sizes.begin(), size_of);
-    const std::vector<int> steps = smoothing_steps(plan_, source_, primal_->aggregates(), sizes);
+    const std::vector<int> steps =
+        smoothing_steps(plan_, source_, primal_->aggregates(), sizes, element_steps_);
     for (std::size_t k = 0; k < own.size(); ++k) own[k].smooth_steps = steps[k];
   }
 
   SourceKind source_;
   std::vector<AssembledLevel>& levels_;
   std::size_t first_;
+  int element_steps_ = 0;
+  bool reached_vertices_ = false;
   const Plan& plan_;
   std::unique_ptr<LevelSource> primal_;
   std::unique_ptr<LevelSource> pressure_;

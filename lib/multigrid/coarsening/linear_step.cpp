@@ -5,6 +5,7 @@
 #include "core/log.hpp"
 #include "mesh/point.hpp"
 #include "multigrid/coarsening/point_cloud.hpp"
+#include "multigrid/policy/row_samples.hpp"
 #include "multigrid/policy/thresholds.hpp"
 #include "sparse/block_rows.hpp"
 
@@ -33,14 +34,47 @@ class ParentSearch {
   /// The nearest two neighbours that have the node halfway between them. One has a longer row; the
   /// other, if it lies on the boundary, may have one of the same length.
   [[nodiscard]] Parents pair_around(int i) {
+    // The few rows that are much longer nearly always hold the pair.
+    Parents best = straightest_pair(i, rows_[i].length * 3 / 2, 1e-5);
+    if (best == no_parents) {
+      best = straightest_pair(i, rows_[i].length, threshold::widest_edge_bend);
+      // Beside a removed vertex, two other nodes may lie nearly in line by chance.
+      if (best == no_parents || !holds_columns(best[0], i) || !holds_columns(best[1], i))
+        return no_parents;
+    }
+    return has_node_at(i, best[0], 0.5) ? no_parents : best;
+  }
+
+  /// The nearest vertex whose row holds all the columns of row i.
+  [[nodiscard]] Parents lone_parent(int i, std::span<const Parents> pairs) {
+    Parents best = no_parents;
+    for (const PetscInt j : columns(i)) {
+      if (j >= a_.size() || !is_longer(j, i) || pairs[j] != no_parents) continue;
+      if (best[0] >= 0 && rows_[j].length <= rows_[best[0]].length) continue;
+      if (holds_columns(j, i) && !has_node_at(i, j, 0.5) && !has_node_at(i, j, -1)) best[0] = j;
+    }
+    return best;
+  }
+
+  [[nodiscard]] bool is_longer(PetscInt j, int i) const {
+    return is_alike(j, i) && rows_[j].length > rows_[i].length;
+  }
+
+ private:
+  struct Row {
+    int length;
+    int component;
+  };
+
+  [[nodiscard]] Parents straightest_pair(int i, int least_length, double widest_bend) {
     longer_.clear();
     for (const PetscInt j : columns(i)) {
-      if (j != i && is_alike(j, i) && rows_[j].length >= rows_[i].length)
+      if (j != i && is_alike(j, i) && rows_[j].length >= least_length)
         longer_.emplace_back(j, points_[j] - points_[i]);
     }
     Parents best = no_parents;
     // First by how far the line through them bends, which curved cells allow, and then by length.
-    std::pair least(std::pow(threshold::widest_edge_bend, 2), 0.0);
+    std::pair least(widest_bend * widest_bend, 0.0);
     for (auto one = longer_.begin(); one != longer_.end(); ++one) {
       for (auto other = longer_.begin(); other != one; ++other) {
         const Point miss = one->second + other->second;
@@ -53,49 +87,33 @@ class ParentSearch {
         best = {one->first, other->first};
       }
     }
-    return best == no_parents || has_node_at(i, best[0], 0.5) ? no_parents : best;
-  }
-
-  /// The nearest vertex whose row holds all the columns of row i.
-  [[nodiscard]] Parents lone_parent(int i, std::span<const Parents> pairs) {
-    for (const PetscInt j : columns(i)) marks_[j] = i;
-    Parents best = no_parents;
-    for (const PetscInt j : columns(i)) {
-      if (j >= a_.size() || !is_longer(j, i) || pairs[j] != no_parents) continue;
-      if (best[0] >= 0 && rows_[j].length <= rows_[best[0]].length) continue;
-      const auto shared =
-          std::ranges::count_if(columns(j), [&](PetscInt k) { return marks_[k] == i; });
-      if (shared == rows_[i].length && !has_node_at(i, j, 0.5) && !has_node_at(i, j, -1))
-        best[0] = j;
-    }
     return best;
   }
-
- private:
-  struct Row {
-    int length;
-    int component;
-  };
 
   [[nodiscard]] std::span<const PetscInt> columns(PetscInt i) const {
     return a_.column.subspan(a_.start[i], a_.start[i + 1] - a_.start[i]);
   }
 
+  /// Whether row j has all the columns of row i. That of another rank is taken on trust.
+  [[nodiscard]] bool holds_columns(PetscInt j, int i) {
+    if (j >= a_.size()) return true;
+    for (const PetscInt k : columns(i)) marks_[k] = i;
+    return std::ranges::count_if(columns(j), [&](PetscInt k) { return marks_[k] == i; }) ==
+           rows_[i].length;
+  }
+
   [[nodiscard]] bool is_alike(PetscInt j, int i) const {
     return rows_[j].component == rows_[i].component;
-  }
-  [[nodiscard]] bool is_longer(PetscInt j, int i) const {
-    return is_alike(j, i) && rows_[j].length > rows_[i].length;
   }
 
   /// Whether a neighbour lies at that fraction of the way from i to j. One halfway there shows both
   /// to be vertices.
   [[nodiscard]] bool has_node_at(int i, PetscInt j, double fraction) const {
     const Point way = fraction * (points_[j] - points_[i]);
+    const double reach = threshold::widest_edge_bend * threshold::widest_edge_bend * dot(way, way);
     return std::ranges::any_of(columns(i), [&](PetscInt k) {
       const Point miss = points_[k] - points_[i] - way;
-      return is_alike(k, i) &&
-             dot(miss, miss) < std::pow(threshold::widest_edge_bend, 2) * dot(way, way);
+      return dot(miss, miss) < reach && is_alike(k, i);
     });
   }
 
@@ -138,9 +156,22 @@ std::optional<Step> linear_step(FieldLevel& field) {
   const SparseRows& a = field.matrix;
   const std::vector<double>& scale = field.layout->scale;
   ParentSearch search(field, positions->points);
+  // A sample spares linear elements the search.
+  double balance = 0;
+  for (const int i : sample_rows(a, scale))
+    balance += (search.pair_around(i) != no_parents ? 1 : 0) - threshold::least_halfway_share / 2;
+  if (global_sum(a.comm, balance) <= 0) return std::nullopt;
   std::vector<Parents> pairs(a.size(), no_parents);
   for (int i = 0; i < a.size(); ++i) {
     if (scale[i] != 0) pairs[i] = search.pair_around(i);
+  }
+  // Two nodes whose rows are as long as each other's must not both depend on the other.
+  const std::vector<Parents> first_pairs = with_ghosts(a, pairs);
+  for (int i = 0; i < a.size(); ++i) {
+    const auto may_circle = [&](PetscInt j) {
+      return j >= 0 && !search.is_longer(j, i) && first_pairs[j] != no_parents;
+    };
+    if (std::ranges::any_of(pairs[i], may_circle)) pairs[i] = no_parents;
   }
   const auto halfway = global_sum(a.comm, a.size() - std::ranges::count(pairs, no_parents));
   if (halfway <= threshold::least_halfway_share * field.layout->places.size()) return std::nullopt;

@@ -5,6 +5,7 @@
 #include "core/error.hpp"
 #include "multigrid/coarsening/convection.hpp"
 #include "multigrid/policy/diagonal.hpp"
+#include "multigrid/policy/row_samples.hpp"
 #include "multigrid/policy/thresholds.hpp"
 #include "sparse/block_rows.hpp"
 
@@ -50,9 +51,13 @@ void scale_coarse_field(const FieldLevel& fine, FieldLevel& coarse) {
   const SparseRows& r = fine.galerkin.value().restriction();
   Diagonal diagonal = read_diagonal(coarse.matrix);
   for (int i = 0; i < coarse.matrix.size(); ++i) {
-    double terms = 0;
-    for (PetscInt k = r.start[i]; k < r.start[i + 1]; ++k)
-      terms += std::pow(r.value[k] / fine.layout->scale[r.column[k]], 2);
+    double& terms = coarse.diagonal_terms.emplace_back();
+    for (PetscInt k = r.start[i]; k < r.start[i + 1]; ++k) {
+      const PetscInt j = r.column[k];
+      const double scale = fine.layout->scale[j];
+      const double own = fine.diagonal_terms.empty() ? 1 / (scale * scale) : fine.diagonal_terms[j];
+      terms += r.value[k] * r.value[k] * own;
+    }
     if (std::abs(diagonal.entries[i]) <= threshold::vanishing_energy * terms)
       diagonal.entries[i] = 0;
   }
@@ -108,6 +113,10 @@ void project_constraint(AssembledLevel& above, AssembledLevel& below, bool keep_
 void stabilise_top(AssembledLevel& top, const Plan& plan) {
   top.convection = Convection::bearable;
   if (plan.symmetric || !plan.stabilises_convection) return;
+  if (!top.constraint) {
+    top.convective = is_convective(top.primal.matrix, top.primal.layout->scale);
+    if (!top.convective) return;
+  }
   Stabilised stabilised = with_artificial_diffusion(top.primal.matrix, top.primal.components);
   top.convection = judge_convection(plan, stabilised.share, top.unknowns());
   if (stabilised.share == 0 || top.convection == Convection::factorised) return;
@@ -123,6 +132,8 @@ void project(AssembledLevel& fine, AssembledLevel& coarse, const Plan& plan) {
   if (!plan.symmetric && plan.stabilises_convection)
     primal.matrix = with_artificial_diffusion(primal.matrix, primal.components).matrix;
   if (!primal.layout) scale_coarse_field(fine.primal, primal);
+  if (!plan.symmetric && !coarse.constraint)
+    coarse.convective = is_convective(primal.matrix, primal.layout->scale);
   if (coarse.constraint) project_constraint(fine, coarse, plan.keeps_patterns);
 }
 

@@ -37,9 +37,8 @@ Diagnosis diagnose(const System& system, TopLevel& top) {
   const std::vector<double>& scale = field.layout->scale;
   MatNullSpace near_null_space = nullptr;
   if (field.original) check(MatGetNearNullSpace(field.original, &near_null_space));
-  const std::vector<int>& components = field.components;
   const bool vector_field =
-      global_any(field.matrix.comm, std::ranges::any_of(components, std::identity()));
+      global_any(field.matrix.comm, std::ranges::any_of(field.components, std::identity()));
   Diagnosis diagnosis{
       .unknowns = top.level.unknowns(),
       .dirichlet_rows = top.dirichlet.count(),
@@ -63,7 +62,7 @@ Diagnosis diagnose(const System& system, TopLevel& top) {
       .may_have_cut_cells = system.may_have_cut_cells,
       .typical_stretch = system.stretch};
   if (const FlatPositions* positions = field.locate()) {
-    auto [stretch, anisotropy] = sample_stretch(field.matrix, scale, *positions, components);
+    auto [stretch, anisotropy] = sample_stretch(field.matrix, scale, *positions, field.components);
     diagnosis.dimension = positions->dimension;
     diagnosis.stretch = std::move(stretch);
     // The entries in the rows of derivatives say nothing of the coefficient.

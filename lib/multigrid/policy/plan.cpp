@@ -35,7 +35,6 @@ std::string covering_impossibility(const Diagnosis& diagnosis) {
 
 /// What speaks against coverings, stretch aside.
 std::string covering_obstacle(const Diagnosis& diagnosis) {
-  if (!diagnosis.symmetric && !diagnosis.saddle_point) return "the matrix is not symmetric";
   if (diagnosis.failed_source >= SourceKind::coverings) return "coverings failed their trial";
   if (!diagnosis.diagonal_has_one_sign) return "the diagonal has entries of both signs";
   if (!diagnosis.constants_nearly_null && !diagnosis.has_meshes)
@@ -71,8 +70,6 @@ void plan_sources(const Diagnosis& diagnosis, Plan& plan) {
       !diagnosis.failed_source)
     plan.sources.push_back(SourceKind::meshes);
   plan.meshes_must_follow_jumps = judges_meshes && diagnosis.holds_values;
-  plan.meshes_must_stay_diffusive = judges_meshes && !diagnosis.symmetric &&
-                                    find_smoother(plan.smoother, false)->needs.real_spectrum;
 
   if (!is_open(SourceKind::coverings)) plan.obstacle = "-pc_terrace_coarsening asks for it";
   if (plan.obstacle.empty()) plan.obstacle = covering_impossibility(diagnosis);
@@ -113,11 +110,16 @@ void plan_trial(const Diagnosis& diagnosis, Plan& plan) {
   const bool stretched = stretch > threshold::stretch_for_coverings.stretch;
   const bool plain = diagnosis.symmetric && !stretched &&
                      diagnosis.diagonal_range <= threshold::plain_diagonal_range;
-  plan.tries_levels = !plain && !diagnosis.saddle_point && diagnosis.matrix_free_levels == 0 &&
-                      diagnosis.holds_values && diagnosis.unknowns > plan.largest_factorised &&
+  plan.trusts_second_level = diagnosis.jump_percentage < threshold::speckled_percentage;
+  plan.doubts_precision =
+      !plan.settings.precision && diagnosis.diagonal_range > threshold::single_precision_range;
+  plan.tries_levels = !plain && !diagnosis.own && !diagnosis.saddle_point &&
+                      diagnosis.matrix_free_levels == 0 && diagnosis.holds_values &&
+                      diagnosis.unknowns > plan.largest_factorised &&
                       has_usual_parts(plan.settings);
-  plan.tolerable_reduction = diagnosis.vector_field ? threshold::tolerable_reduction_of_vector_field
-                                                    : threshold::tolerable_reduction;
+  plan.tolerable_reduction = diagnosis.vector_field || !diagnosis.symmetric
+                                 ? threshold::tolerable_reduction_without_rival
+                                 : threshold::tolerable_reduction;
   if (diagnosis.failed_source &&
       !stretch_obstacle(diagnosis, threshold::stretch_for_algebraic_hint).empty())
     plan.hints.anisotropic = true;
@@ -209,8 +211,8 @@ Plan make_plan(const Diagnosis& diagnosis, const Settings& settings) {
   plan.saddle_point ? plan_flow_smoothing(diagnosis, plan) : plan_elliptic_smoothing(plan);
   if (diagnosis.matrix_free_levels > 0) require_matrix_free_smoother(plan);
   plan_sizes(plan);
-  plan.seeks_vertices = plan.stabilises_convection = plan.saddle_point;
   plan.keeps_patterns = !diagnosis.own;
+  plan.stabilises_convection = plan.saddle_point;
   if (plan.block_triangular) return plan;
   if (plan.saddle_point && !diagnosis.pressure_described && !diagnosis.multipliers &&
       settings.coarsening != SourceKind::algebraic) {
@@ -218,6 +220,10 @@ Plan make_plan(const Diagnosis& diagnosis, const Settings& settings) {
   } else {
     plan_sources(diagnosis, plan);
   }
+  const bool geometric = !plan.sources.empty() && plan.sources.front() != SourceKind::algebraic;
+  plan.seeks_vertices = !diagnosis.has_meshes || plan.spares_meshes;
+  plan.stabilises_convection |=
+      (!plan.symmetric && geometric && !plan.is_last(1, diagnosis.unknowns));
   plan_trial(diagnosis, plan);
   return plan;
 }
@@ -310,9 +316,20 @@ bool affords_patch(const Plan& plan, PatchSize patch, GlobalIndex unknowns, int 
 }
 
 std::vector<int> smoothing_steps(const Plan& plan, SourceKind source, bool aggregates,
-                                 std::span<const LevelSize> levels) {
-  if (source == SourceKind::coverings) return steps_on_coverings(levels);
+                                 std::span<const LevelSize> levels, int element_steps) {
   std::vector<int> steps;
+  for (int k = 0; k < element_steps; ++k) {
+    // A polynomial damps a part of the spectrum that grows with the square of its degree.
+    const double ratio =
+        static_cast<double>(levels[k].rows) / static_cast<double>(levels[k + 1].rows);
+    steps.push_back(std::max(threshold::steps_above_lower_element,
+                             static_cast<int>(std::lround(std::sqrt(ratio)))));
+  }
+  levels = levels.subspan(element_steps);
+  if (source == SourceKind::coverings && levels.size() > 1) {
+    std::ranges::copy(steps_on_coverings(levels), std::back_inserter(steps));
+    return steps;
+  }
   for (const LevelSize& level : levels)
     steps.push_back(level.element_steps.value_or(threshold::steps_for_unknown_element));
   if (source == SourceKind::algebraic)

@@ -31,9 +31,8 @@ struct Plan {
   std::string obstacle;
   /// Whether coverings take the place of meshes that would only cost time.
   bool spares_meshes = false;
-  /// Whether given meshes are left if they prove to miss jumps, or to let convection dominate.
+  /// Whether given meshes are left if they prove to miss jumps.
   bool meshes_must_follow_jumps = false;
-  bool meshes_must_stay_diffusive = false;
   AlgebraicHints hints;
   /// Whether coverings begin with the step from quadratic to linear elements, if they can find it.
   bool seeks_vertices = false;
@@ -46,6 +45,10 @@ struct Plan {
   /// still leaves more of the error than this.
   bool tries_levels = false;
   double tolerable_reduction = 1;
+  /// Whether a slow trial may be the fault of single precision.
+  bool doubts_precision = false;
+  /// Whether a good trial of the second level spares that of the first.
+  bool trusts_second_level = true;
 
   /// Coarsening ends at either of these. The levels that are counted are the assembled ones.
   int most_levels = std::numeric_limits<int>::max();
@@ -122,9 +125,11 @@ struct LevelSize {
 };
 
 /// The Chebyshev steps on each of some levels, finest first, that one source has made of the first.
-/// `aggregates` if algebraic levels came from aggregation rather than classical coarsening.
+/// `aggregates` if algebraic levels came from aggregation rather than classical coarsening. The
+/// first `element_steps` of the steps between them only lower the element.
 [[nodiscard]] std::vector<int> smoothing_steps(const Plan& plan, SourceKind source, bool aggregates,
-                                               std::span<const LevelSize> levels);
+                                               std::span<const LevelSize> levels,
+                                               int element_steps = 0);
 
 /// What became of a plan.
 struct Outcome {

@@ -2,12 +2,12 @@
 
 #include <algorithm>
 #include <cmath>
+#include <unordered_map>
 
 #include "core/dense.hpp"
 #include "core/noise.hpp"
 #include "mesh/point.hpp"
 #include "multigrid/policy/thresholds.hpp"
-#include "sparse/block_rows.hpp"
 
 namespace terrace {
 namespace {
@@ -40,19 +40,33 @@ class Patches {
   }
 
  private:
+  [[nodiscard]] int component(PetscInt j) const {
+    return j < a_.size() ? components_[j] : ghost_components_[j - a_.size()];
+  }
+
+  [[nodiscard]] bool has_twin(PetscInt i) const {
+    const auto columns = a_.column.subspan(a_.start[i], a_.start[i + 1] - a_.start[i]);
+    return std::ranges::any_of(columns, [&](PetscInt j) {
+      const Point d = positions_[j] - positions_[i];
+      return dot(d, d) < threshold::twin_distance * threshold::twin_distance && j != i &&
+             component(j) == component(i);
+    });
+  }
+
   void add_row(PetscInt i, CouplingMoments& moments) const {
+    // The penalty of a discontinuous element would drown the coefficient.
+    const bool penalised = has_twin(i);
     for (PetscInt k = a_.start[i]; k < a_.start[i + 1]; ++k) {
       if (std::abs(a_.value[k]) * scale_[i] * scale_[i] < 1e-14) continue;
       const PetscInt j = a_.column[k];
-      if ((j < a_.size() ? components_[j] : ghost_components_[j - a_.size()]) != components_[i])
-        continue;
+      if (component(j) != component(i)) continue;
       const Point d = positions_[j] - positions_[i];
       // So long an edge joins the two sides of a periodic domain.
       if (std::max({std::abs(d[0]), std::abs(d[1]), std::abs(d[2])}) > 0.75) continue;
       for (int a = 0; a < 3; ++a) {
         for (int b = 0; b < 3; ++b) {
           moments.shape[a][b] += d[a] * d[b];
-          moments.coefficient[a][b] -= a_.value[k] * d[a] * d[b];
+          if (!penalised) moments.coefficient[a][b] -= a_.value[k] * d[a] * d[b];
         }
       }
     }
@@ -91,6 +105,36 @@ bool is_common(const SparseRows& a, std::span<const double> scale, const Test& t
              diagonal += a.column[k] == i ? a.value[k] : 0;
            return test(a.value.subspan(a.start[i], a.start[i + 1] - a.start[i]), diagonal);
          });
+}
+
+double entry_at(const SparseRows& a, PetscInt i, PetscInt j) {
+  for (PetscInt k = a.start[i]; k < a.start[i + 1]; ++k) {
+    if (a.column[k] == j) return a.value[k];
+  }
+  return 0;
+}
+
+/// The part of S A S in the rows that a search from `first` reaches soonest, with a positive
+/// diagonal.
+DenseMatrix neighbourhood_matrix(const SparseRows& a, std::span<const double> scale, int first) {
+  constexpr std::size_t size = 120;
+  std::vector<PetscInt> rows{first};
+  std::unordered_map<PetscInt, int> place{{first, 0}};
+  for (std::size_t n = 0; n < rows.size(); ++n) {
+    for (PetscInt k = a.start[rows[n]]; k < a.start[rows[n] + 1] && rows.size() < size; ++k) {
+      const PetscInt j = a.column[k];
+      if (j < a.size() && scale[j] != 0 && place.emplace(j, rows.size()).second) rows.push_back(j);
+    }
+  }
+  const double sign = std::copysign(1.0, entry_at(a, first, first));
+  DenseMatrix block(static_cast<int>(rows.size()), static_cast<int>(rows.size()));
+  for (int n = 0; n < block.rows(); ++n) {
+    for (PetscInt k = a.start[rows[n]]; k < a.start[rows[n] + 1]; ++k) {
+      if (const auto found = place.find(a.column[k]); found != place.end())
+        block(n, found->second) = sign * scale[rows[n]] * a.value[k] * scale[a.column[k]];
+    }
+  }
+  return block;
 }
 
 RowSample gathered(MPI_Comm comm, std::vector<double> values) {
@@ -186,13 +230,48 @@ bool straddles_jumps(const SparseRows& prolongation, std::span<const double> fin
   return global_sum(p.comm, straddling) > threshold::straddling_share * global_sum(p.comm, peaks);
 }
 
-int skew_percentage(const SparseRows& matrix, std::span<const double> scale) {
-  const SparseRows skew = sum(matrix, -1, transposed(matrix));
-  return percentage(matrix.comm, sample_rows(matrix, scale), [&](int i) {
-    double total = 0;
-    for (PetscInt k = skew.start[i]; k < skew.start[i + 1]; ++k) total += std::abs(skew.value[k]);
-    return total * scale[i] * scale[i] > 1;
-  });
+bool is_convective(const SparseRows& matrix, std::span<const double> scale) {
+  const SparseRows& a = matrix;
+  return threshold::skew_percentage <= percentage(a.comm, sample_rows(a, scale), [&](int i) {
+           double skew = 0;
+           for (PetscInt k = a.start[i]; k < a.start[i + 1]; ++k) {
+             const PetscInt j = a.column[k];
+             if (j < a.size() && scale[j] != 0)
+               skew += std::abs(a.value[k] - entry_at(a, j, i)) / 2;
+           }
+           return skew * scale[i] * scale[i] > threshold::convective_skew;
+         });
+}
+
+bool may_be_scaled_symmetric(const SparseRows& matrix, std::span<const double> scale) {
+  const SparseRows& a = matrix;
+  const auto is_free = [&](PetscInt j) { return j < a.size() && scale[j] != 0; };
+  const auto has_lopsided_triangle = [&](int i) {
+    const auto columns = a.column.subspan(a.start[i], a.start[i + 1] - a.start[i]);
+    const auto j = std::ranges::find_if(columns, [&](PetscInt k) { return k != i && is_free(k); });
+    return j != columns.end() && std::ranges::any_of(columns, [&](PetscInt k) {
+             if (!is_free(k)) return false;
+             const double forth = entry_at(a, i, *j) * entry_at(a, *j, k) * entry_at(a, k, i);
+             const double back = entry_at(a, *j, i) * entry_at(a, k, *j) * entry_at(a, i, k);
+             return std::abs(forth - back) * std::pow(scale[i] * scale[*j] * scale[k], 2) >
+                    1e3 * threshold::asymmetry;
+           });
+  };
+  return !global_any(a.comm, std::ranges::any_of(sample_rows(a, scale), has_lopsided_triangle));
+}
+
+bool has_local_null_vectors(const SparseRows& matrix, std::span<const double> scale) {
+  constexpr std::size_t stride = threshold::sampled_rows / 5;
+  const std::vector<int> sample = sample_rows(matrix, scale);
+  std::vector<int> rows;
+  for (std::size_t k = std::min(stride, sample.size()) / 2; k < sample.size(); k += stride)
+    rows.push_back(sample[k]);
+  return 50 < percentage(matrix.comm, rows, [&](int i) {
+           DenseMatrix block = neighbourhood_matrix(matrix, scale, i);
+           DenseMatrix load(block.rows(), 1);
+           for (int n = 0; n < block.rows(); ++n) block(n, n) -= threshold::local_null_energy;
+           return !solve_positive_definite(block, load);
+         });
 }
 
 CouplingShares::CouplingShares(const SparseRows& matrix, std::span<const double> scale)

@@ -36,8 +36,16 @@ namespace terrace {
                                    std::span<const double> fine_scale,
                                    const std::vector<double>& coarse_scale);
 
-/// The percentage of the rows that have more in their skew part than on the diagonal.
-[[nodiscard]] int skew_percentage(const SparseRows& matrix, std::span<const double> scale);
+/// Whether the skew part of some rows is a fair share of their diagonal.
+[[nodiscard]] bool is_convective(const SparseRows& matrix, std::span<const double> scale);
+
+/// False if the entries around some triangle of the graph multiply to different values in the two
+/// directions, which no scaling of the rows can change.
+[[nodiscard]] bool may_be_scaled_symmetric(const SparseRows& matrix, std::span<const double> scale);
+
+/// Whether small sets of neighbouring rows hold vectors of next to no energy, as the gradients are
+/// for a curl-curl matrix. Point smoothers cannot reach those, nor coarse levels hold them.
+[[nodiscard]] bool has_local_null_vectors(const SparseRows& matrix, std::span<const double> scale);
 
 /// The share of each neighbour in the couplings of some rows. Levels made for one matrix serve
 /// another only if these are alike.

@@ -6,6 +6,7 @@
 #include "core/buffer.hpp"
 #include "core/noise.hpp"
 #include "core/vec.hpp"
+#include "multigrid/policy/row_samples.hpp"
 #include "multigrid/policy/thresholds.hpp"
 #include "sparse/block_rows.hpp"
 
@@ -142,6 +143,7 @@ bool is_symmetric(Mat matrix) {
 
 std::optional<std::vector<double>> symmetrising_factors(const SparseRows& matrix,
                                                         const std::vector<double>& scale) {
+  if (!may_be_scaled_symmetric(matrix, scale)) return std::nullopt;
   FactorSearch search(matrix, scale);
   while (search.seed()) {
     while (search.spread_from_ghosts()) {

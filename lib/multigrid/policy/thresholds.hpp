@@ -23,10 +23,17 @@ inline constexpr int sampled_rows = 300;
 inline constexpr int common_percentage = 20;
 /// A row that sums to less than minus this share of its diagonal does not annihilate constants.
 inline constexpr double negative_row_sum = 0.02;
+/// Nodes this close in the unit cube coincide. Each cell computes its own, with its own rounding.
+inline constexpr double twin_distance = 1e-11;
 /// A coupling with the diagonal's sign tells of an obtuse cell if it exceeds this share of it.
 inline constexpr double positive_coupling = 0.05;
 /// A coarse function whose energy cancels to this share of its terms lies in the null space.
-inline constexpr double vanishing_energy = 1e-13;
+inline constexpr double vanishing_energy = 1e-14;
+/// With less than this share left, it is rounding error in single precision.
+inline constexpr double least_single_energy = 1e-8;
+/// On a hundred neighbouring rows, a Laplacian with a unit diagonal has no eigenvalue under ten
+/// times this.
+inline constexpr double local_null_energy = 2e-3;
 
 // Stretch: the length of a cell over its thickness, which is about 2 for a fair one. An anisotropic
 // coefficient stretches the cells as the operator sees them, by the root of its ratio.
@@ -101,11 +108,16 @@ inline constexpr double multiplier_share = 0.01;
 /// If a stable smoother needs more of the finest diagonal as artificial diffusion, the cycle is too
 /// far from the true matrix, and a solve takes a hundred iterations or more.
 inline constexpr double bearable_diffusion_share = 0.6;
-/// Chebyshev smoothing diverges if so many rows have more in their skew part than on the diagonal.
-inline constexpr int skew_percentage = 10;
+/// Chebyshev smoothing loses to damped Jacobi if this percentage of the rows has a skew part of
+/// this share of the diagonal, which is about half of the cells' Peclet number.
+inline constexpr int skew_percentage = 3;
+inline constexpr double convective_skew = 0.3;
 
 // Coverings.
 
+/// Rows are those of discontinuous elements if their couplings to others at the same point make up
+/// this share of the diagonal. Every penalty that keeps such a method stable gives more.
+inline constexpr double least_penalty_share = 0.1;
 /// The transfers from unrelated meshes or coarser DMs cost more than a whole solve with coverings.
 /// Up to this size nobody would notice, and the caller's meshes are used.
 inline constexpr GlobalIndex unknowns_for_costly_meshes = 10'000;
@@ -203,10 +215,16 @@ inline constexpr double plain_diagonal_range = 200;
 /// the second from a rough one; if that is missed too, a solve takes 20 iterations or more.
 inline constexpr TrialGoal trial_of_second_level{3e-4, 4};
 inline constexpr TrialGoal trial_of_finest_level{1e-4, 6};
-/// With more of the error left, it takes 40 or more, and algebraic levels are worth a new set-up.
-/// For a vector field they cost several times as much, and seldom converge faster.
-inline constexpr double tolerable_reduction = 6e-4;
-inline constexpr double tolerable_reduction_of_vector_field = 1e-2;
+/// With more of the error left, it takes 30 or more, and algebraic levels are worth a new set-up.
+/// For a vector field or an unsymmetric matrix they cost more, and seldom converge faster.
+inline constexpr double tolerable_reduction = 3e-4;
+inline constexpr double tolerable_reduction_without_rival = 1e-2;
+/// With jumps at more of the rows, the second level averages them out, and tells nothing of the
+/// first.
+inline constexpr int speckled_percentage = 8;
+/// A slow trial is repeated in double precision if the diagonal varies more. The energy of a stiff
+/// body's rigid motions then drowns in the rounding of single precision.
+inline constexpr double single_precision_range = 1e5;
 /// A patch takes the rows around which the squared error exceeds this share of its mean. A random
 /// error may happen to vanish in a part of a slow region, which a second round then finds.
 inline constexpr double slow_error_share = 0.1;
@@ -243,6 +261,8 @@ inline constexpr int steps_for_unknown_element = 4;
 /// Above coverings. One more is taken where rows are longer than those of linear elements.
 inline constexpr int steps_above_coverings = 3;
 inline constexpr GlobalIndex longest_linear_row = 20;
+/// Above a lower element on the same mesh, which leaves only what varies within a cell.
+inline constexpr int steps_above_lower_element = 2;
 /// Lower coverings cost little, and thin or jumping regions need more there.
 inline constexpr int steps_on_lower_coverings = 6;
 /// An element that takes so many on fair cells is relieved by no coarse space on stretched ones.

@@ -1,17 +1,21 @@
 #include "multigrid/smoothers/chebyshev.hpp"
 
 #include "core/view.hpp"
+#include "multigrid/assembled_level.hpp"
 #include "multigrid/smoothers/smoothers.hpp"
 
 namespace terrace {
 namespace {
 
-/// Damped Jacobi repeats the polynomial of degree one.
+/// Damped Jacobi repeats the polynomial of degree one. It is the only one that convection leaves
+/// stable.
 template <class T>
 class PolynomialSmoother final : public Smoother<T> {
  public:
   PolynomialSmoother(const SmootherInput<T>& input, bool jacobi)
-      : matrix_(input.matrix), steps_(input.steps_or(input.steps)), jacobi_(jacobi) {}
+      : matrix_(input.matrix),
+        steps_(input.steps_or(input.steps)),
+        jacobi_(jacobi || (input.entries != nullptr && input.entries->convective)) {}
 
   void smooth(Pass /*pass*/, bool from_zero, const T* b, Buffer<T>& x, Buffer<T>& work) override {
     const int degree = jacobi_ ? 1 : steps_;

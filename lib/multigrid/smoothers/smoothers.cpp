@@ -11,11 +11,11 @@ namespace terrace {
 namespace {
 
 constexpr std::array<SmootherKind, 8> smoothers{{
-    {"chebyshev", {.real_spectrum = true}, &chebyshev_factory},
+    {"chebyshev", {}, &chebyshev_factory},
     {"jacobi", {}, &jacobi_factory},
     {"gauss_seidel", {.entries = true}, &gauss_seidel_factory},
     {"petsc", {.entries = true}, &ksp_factory},
-    {"uzawa", {.saddle_point = true, .real_spectrum = true}, &uzawa_factory},
+    {"uzawa", {.saddle_point = true}, &uzawa_factory},
     {"braess_sarazin", {.saddle_point = true, .entries = true}, &braess_sarazin_factory},
     {"vanka", {.saddle_point = true, .entries = true}, &vanka_factory},
     {"petsc", {.saddle_point = true, .entries = true}, &uzawa_ksp_factory},

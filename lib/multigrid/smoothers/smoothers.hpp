@@ -55,8 +55,6 @@ struct SmootherKind {
     bool saddle_point = false;
     /// Whether it reads the matrix, rather than only multiply by it.
     bool entries = false;
-    /// Whether it diverges if convection moves the eigenvalues far off the real axis.
-    bool real_spectrum = false;
   };
 
   std::string_view name;

@@ -1,0 +1,121 @@
+// A caller's matrices on unstructured meshes, of which only the points are known.
+#include <gmock/gmock.h>
+
+#include <cmath>
+
+#include "core/matrix_builder.hpp"
+#include "mesh/point.hpp"
+#include "support/application.hpp"
+#include "support/options.hpp"
+#include "support/simplex_system.hpp"
+
+namespace terrace {
+namespace {
+
+using test::shaken_box;
+using test::Simplex;
+using test::simplex_system;
+using test::SimplexElement;
+using test::SimplexProblem;
+using testing::HasSubstr;
+using testing::Not;
+
+/// Returns the view.
+std::string expect_iterations(const test::GridSystem& system, int most) {
+  const SolveReport report = test::solve(system);
+  EXPECT_TRUE(report.converged) << report.reason;
+  EXPECT_LE(report.iterations, most);
+  const test::Application application(system);
+  check(PCSetUp(application.pc));
+  return application.view();
+}
+
+SimplexProblem with_tape(double width) {
+  return {.conductivity = [=](const Simplex& cell) {
+    return Point{std::abs(cell.centre[1] - 0.5) < width / 2 ? 1e4 : 1, 1, 1};
+  }};
+}
+
+TEST(ParallelUnstructured, APlainMatrixNeedsNoTrial) {
+  EXPECT_THAT(expect_iterations(simplex_system(shaken_box(2, 64), {}), 9), Not(HasSubstr("trial")));
+}
+
+TEST(ParallelUnstructured, SolvesForAThinAnisotropicLayerExactlyAlsoAfterNewValues) {
+  const test::SimplexSystem system = simplex_system(shaken_box(2, 100), with_tape(0.04));
+  EXPECT_THAT(expect_iterations(system, 15), HasSubstr("solved for exactly"));
+  const test::Application application(system);
+  const int first = application.expect_solution(system);
+  check(MatScale(system.matrix, 3));
+  EXPECT_EQ(application.expect_solution(system), first);
+  EXPECT_THAT(application.view(), HasSubstr("kept the transfers"));
+  EXPECT_THAT(application.view(), HasSubstr("on a patch"));
+}
+
+TEST(ParallelUnstructured, GivesUpCoveringsThatFailEverywhere) {
+  const auto speckled = [](const Simplex& cell) {
+    return std::pow(1e3, std::sin(1e4 * dot(cell.centre, cell.centre))) * Point{1, 1, 1};
+  };
+  const test::SimplexSystem system = simplex_system(shaken_box(2, 100), {.conductivity = speckled});
+  EXPECT_THAT(expect_iterations(system, 25), HasSubstr("algebraic multigrid takes over"));
+}
+
+TEST(ParallelUnstructured, DiscontinuousElementsDoNotFeelTheirPenalty) {
+  for (const auto& [dimension, cells] : {std::pair(2, 32), {3, 6}}) {
+    for (const double penalty : {5, 500}) {
+      const SimplexProblem problem{.element = SimplexElement::discontinuous_p1, .penalty = penalty};
+      EXPECT_THAT(expect_iterations(simplex_system(shaken_box(dimension, cells), problem), 20),
+                  HasSubstr("the continuous functions"));
+    }
+  }
+}
+
+TEST(ParallelUnstructured, QuadraticElementsStepToTheirVertices) {
+  for (const auto& [dimension, cells] : {std::pair(2, 32), {3, 8}}) {
+    EXPECT_THAT(
+        expect_iterations(
+            simplex_system(shaken_box(dimension, cells), {.element = SimplexElement::p2}), 14),
+        HasSubstr("the vertices"));
+  }
+}
+
+TEST(ParallelUnstructured, ANearlyIncompressibleBodyIsNotTakenForAnisotropic) {
+  const SimplexProblem rubber{.poisson_ratio = 0.49, .held = [](Point x) { return x[0] == 0; }};
+  EXPECT_THAT(expect_iterations(simplex_system(shaken_box(2, 48), rubber), 55),
+              HasSubstr("a covering"));
+}
+
+TEST(ParallelUnstructured, SaysThatItHasNoSmootherForCurlCurl) {
+  // Edge elements on a periodic grid of squares, with a small mass term.
+  constexpr PetscInt n = 48;
+  const RowRanges rows(PETSC_COMM_WORLD, 2 * n * n / rank_count(PETSC_COMM_WORLD));
+  MatrixBuilder builder(PETSC_COMM_WORLD, rows, rows);
+  for (PetscInt cell = rows.first() / 2; rows.owns(2 * cell); ++cell) {
+    const std::array edges{2 * cell, 2 * (cell - cell % n + (cell + 1) % n) + 1,
+                           2 * ((cell + n) % (n * n)), 2 * cell + 1};
+    for (int m = 0; m < 16; ++m)
+      builder.add(edges.at(m / 4), edges.at(m % 4),
+                  (m / 8 == m % 4 / 2 ? 1 : -1) + (m % 5 == 0 ? 1e-4 : 0));
+  }
+  const test::ScopedOptions options(test::no_grid);
+  const auto view_of = [](Handle<Mat> matrix) {
+    const test::Application application(test::GridSystem{.matrix = std::move(matrix)});
+    check(PCSetUp(application.pc));
+    return application.view();
+  };
+  EXPECT_THAT(view_of(builder.finish()), HasSubstr("no smoother for such a matrix"));
+  EXPECT_THAT(view_of(simplex_system(shaken_box(2, 32), {.element = SimplexElement::p2}).matrix),
+              Not(HasSubstr("no smoother")));
+}
+
+TEST(ParallelUnstructured, ConvectionKeepsTheCoverings) {
+  for (const double peclet : {10, 200}) {
+    const auto vortex = [=](const Simplex& cell) {
+      return peclet * Point{cell.centre[1] - 0.5, 0.5 - cell.centre[0], 0};
+    };
+    EXPECT_THAT(expect_iterations(simplex_system(shaken_box(2, 80), {.wind = vortex}), 18),
+                HasSubstr("a covering"));
+  }
+}
+
+}  // namespace
+}  // namespace terrace
