@@ -20,3 +20,6 @@ target_sources(bench_matrix PRIVATE ${PROJECT_SOURCE_DIR}/tests/support/grid_sys
 target_include_directories(bench_matrix PRIVATE ${PROJECT_SOURCE_DIR}/tests)
 target_sources(bench_grid PRIVATE ${PROJECT_SOURCE_DIR}/tests/support/volumes.cpp)
 target_include_directories(bench_grid PRIVATE ${PROJECT_SOURCE_DIR}/tests)
+target_sources(bench_unstructured PRIVATE ${PROJECT_SOURCE_DIR}/tests/support/grid_system.cpp
+               ${PROJECT_SOURCE_DIR}/tests/support/simplex_system.cpp)
+target_include_directories(bench_unstructured PRIVATE ${PROJECT_SOURCE_DIR}/tests)

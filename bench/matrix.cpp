@@ -1,7 +1,5 @@
 // Terrace on a caller's matrix, knowing nothing but its entries and the nodes' coordinates.
-//   bench_matrix [-unstructured bracket.msh] [-case NAME] [-no_peers] [-repeats N]
-// The unstructured case needs a mesh, which takes some minutes to make:
-//   gmsh -3 -setnumber h 0.024 -bin -o bracket.msh solvers/data/bracket.geo
+//   bench_matrix [-case NAME] [-no_peers] [-repeats N]
 #include <algorithm>
 #include <cmath>
 
@@ -44,9 +42,6 @@ GridSystem mesh_system(const std::string& path, int refinements, const char* ele
 std::vector<Case> all_cases() {
   const std::string bracket = TERRACE_SOURCE_DIR "/solvers/data/bracket.msh";
   std::vector<Case> cases;
-  if (const std::string path = option("-unstructured", ""); !path.empty()) {
-    cases.push_back({"p1_unstructured", [=] { return mesh_system(path, 0, "p1"); }});
-  }
   cases.push_back({"p2_refined", [=] { return mesh_system(bracket, 3, "p2"); }, true});
   cases.push_back({"cr_refined", [=] { return mesh_system(bracket, 3, "cr"); }, true});
   for (const auto& [dimension, cells] : {std::pair(2, 256), std::pair(3, 36)}) {
@@ -85,7 +80,7 @@ void time_peers(const Case& problem, const GridSystem& system, int repeats,
                 std::vector<Timing>& timings) {
   double best = 10 * timings.front().seconds();
   for (Peer& peer : standard_peers(!problem.large)) {
-    if (!peer.algebraic_multigrid && problem.name != "p1_unstructured") continue;
+    if (!peer.algebraic_multigrid) continue;
     if (peer.name == "GAMG") peer.prepare = [&](PC pc) { test::set_coordinates(pc, system); };
     Timing timing = time_peer(peer, system.matrix, system.rhs, 1, 3 * best);
     if (repeats > 1 && timing.converged && timing.seconds() < 1.2 * best) {

@@ -1,10 +1,8 @@
 #!/usr/bin/python3
 """Runs the benchmarks, and writes their tables and the plot into docs/performance.md.
 
-    bench/report.py [--build DIR] [--repeats N] [--mesh FILE:REFINEMENTS]... [--unstructured FILE]
-                    [SECTION...]
+    bench/report.py [--build DIR] [--repeats N] [--mesh FILE:REFINEMENTS]... [SECTION...]
 
-The last file is the fine mesh of bench/matrix.cpp.
 Without a section it runs all. `dealii` needs libdeal.ii-dev, and the plot python3-matplotlib.
 """
 
@@ -81,11 +79,10 @@ def plot(found: list[Comparison]) -> None:
 
 
 class Benchmarks:
-    def __init__(self, build: Path, repeats: int, meshes: list[str], unstructured: str) -> None:
+    def __init__(self, build: Path, repeats: int, meshes: list[str]) -> None:
         self.build = build
         self.repeats = repeats
         self.meshes = meshes
-        self.unstructured = unstructured
 
     def program(self, name: str, *options: object) -> str:
         return output_of(self.build / "bin" / f"bench_{name}", *options)
@@ -117,12 +114,10 @@ class Benchmarks:
         return comparison_table(found) if found else ""
 
     def matrix(self) -> str:
-        options = ["-unstructured", self.unstructured] if self.unstructured else []
-        output = self.program("matrix", *options)
+        output = self.program("matrix")
         found = comparisons(output)
         shares = re.findall(r"new values takes ([\d.]+) of the first", output)
         for row, share in zip(found, shares, strict=True):
-            row.cells.pop("Jacobi", None)
             row.cells["second set-up / first"] = share
         return comparison_table(found)
 
@@ -143,6 +138,19 @@ class Benchmarks:
         for row, share in zip(found, re.findall(r"New values cost ([\d.]+)", output), strict=True):
             row.cells["second set-up / first"] = share
         return comparison_table(found)
+
+    def unstructured_case(self, case: str) -> str:
+        return output_of("env", f"GLIBC_TUNABLES={KEPT_HEAP}",
+                         self.build / "bin/bench_unstructured", "-case", case)
+
+    def unstructured(self) -> str:
+        cases = ("bracket", "nested", "newton")
+        return comparison_table(comparisons("".join(map(self.unstructured_case, cases))))
+
+    def sweep(self) -> str:
+        output = self.unstructured_case("sweep")
+        worst = sorted(comparisons(output), key=lambda row: row.speedup)[:5]
+        return f"{output.splitlines()[-1]} The five worst:\n\n{comparison_table(worst)}"
 
     def dealii(self) -> str:
         folder = self.build / "dealii"
@@ -199,6 +207,8 @@ class Benchmarks:
             "kernels": lambda: self.program("kernels").strip(),
             "matrix": self.matrix,
             "grid": self.grid,
+            "unstructured": self.unstructured,
+            "sweep": self.sweep,
             "stokes": lambda: comparison_table(comparisons(
                 self.program("stokes", "-repeats", self.repeats))),
             "flow": self.flow,
@@ -222,11 +232,9 @@ def main() -> None:
     parser.add_argument("--build", type=Path, default=ROOT / "build")
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--mesh", action="append", default=[])
-    parser.add_argument("--unstructured", default="")
     parser.add_argument("sections", nargs="*")
     arguments = parser.parse_args()
-    sections = Benchmarks(arguments.build, arguments.repeats, arguments.mesh,
-                          arguments.unstructured).sections()
+    sections = Benchmarks(arguments.build, arguments.repeats, arguments.mesh).sections()
     if set(arguments.sections) - set(sections):
         parser.error(f"the sections are {', '.join(sections)}")
     for name in arguments.sections or sections:
