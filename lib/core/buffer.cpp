@@ -5,6 +5,7 @@
 #include <atomic>
 #include <cstdint>
 #include <cstdlib>
+#include <cstring>
 #include <new>
 
 #include "core/machine.hpp"
@@ -26,26 +27,33 @@ std::size_t next_stagger() {
 
 }  // namespace
 
-void Release::operator()(void* /*data*/) const noexcept { std::free(mapping); }
+void Release::operator()(void* data) const noexcept {
+  if (mapping != nullptr) {
+    munmap(mapping, bytes);
+  } else {
+    std::free(data);
+  }
+}
 
 Memory allocate_zeroed(std::size_t bytes) {
-  const bool large = bytes >= huge_page / 2;
-  const std::size_t alignment = large ? huge_page : cache_line;
-  const std::size_t stagger = large ? next_stagger() : 0;
-  const std::size_t used = round_up(bytes + stagger + 1, alignment);
-  // The allocator reuses what was freed, which spares a page fault for each page. Pages that it
-  // maps anew are zero already, and stay untouched.
-  void* allocation = std::calloc(used + alignment, 1);
-  if (allocation == nullptr) throw std::bad_alloc();
-  const auto address = reinterpret_cast<std::uintptr_t>(allocation);
-  char* aligned = static_cast<char*>(allocation) + (round_up(address, alignment) - address);
-  if (large) {
-#ifdef MADV_HUGEPAGE
-    madvise(aligned, used, MADV_HUGEPAGE);
-#endif
-    place_on_home_node(aligned, used);
+  if (bytes < huge_page / 2) {
+    const std::size_t padded = round_up(bytes + 1, cache_line);
+    void* data = std::aligned_alloc(cache_line, padded);
+    if (data == nullptr) throw std::bad_alloc();
+    return Memory(std::memset(data, 0, padded));
   }
-  return {aligned + stagger, Release{allocation}};
+  const std::size_t stagger = next_stagger();
+  const std::size_t used = round_up(bytes + stagger, huge_page);
+  const std::size_t mapped = used + huge_page;
+  void* mapping = mmap(nullptr, mapped, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  if (mapping == MAP_FAILED) throw std::bad_alloc();
+  const auto address = reinterpret_cast<std::uintptr_t>(mapping);
+  char* aligned = static_cast<char*>(mapping) + (round_up(address, huge_page) - address);
+#ifdef MADV_HUGEPAGE
+  madvise(aligned, used, MADV_HUGEPAGE);
+#endif
+  place_on_home_node(aligned, used);
+  return {aligned + stagger, Release{mapping, mapped}};
 }
 
 }  // namespace terrace::detail
