@@ -10,11 +10,13 @@
 #include "core/vec.hpp"
 #include "gmsh_meshes.hpp"
 #include "mesh/point.hpp"
+#include "multigrid/system.hpp"
 #include "peers.hpp"
 #include "program.hpp"
 #include "support/simplex_system.hpp"
 #include "terrace/io.hpp"
 #include "terrace/poisson.hpp"
+#include "terrace/preconditioner.hpp"
 
 namespace terrace::bench {
 namespace {
@@ -99,7 +101,9 @@ bool run_nested() {
   GridSystem system{.rhs = Handle<Vec>(source.rhs())};
   check(MatDuplicate(source.matrix(), MAT_COPY_VALUES, system.matrix.out()));
   check(MatCreateVecs(system.matrix, system.solution.out(), nullptr));
-  const Space space = source.field(system.solution).space;
+  const Space space =
+      space_from_nodes(source.field(system.solution).space.mesh(), Element("p1"),
+                       attached_system(source.matrix())->primal->positions().value());
   return race("P1 refined 4 times, with its meshes", system,
               {terrace_peer("Terrace", [&](PC pc) { set_space(pc, space); })})
       .agree;
