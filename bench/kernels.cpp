@@ -8,6 +8,7 @@
 #include "core/vector_kernels.hpp"
 #include "machine_limits.hpp"
 #include "multigrid/coarsening/lattice_levels.hpp"
+#include "multigrid/policy/plan.hpp"
 #include "program.hpp"
 #include "terrace/io.hpp"
 #include "terrace/poisson.hpp"
