@@ -122,7 +122,9 @@ class SpaceLevels : public Discretisation {
 
   [[nodiscard]] bool has_costly_transfers() const override {
     const MeshData& mesh = space_.mesh().data();
-    return !mesh.nesting && !mesh.forest && !coarse_meshes_.empty();
+    // The coarse meshes of one of our own problems were asked for by name.
+    const bool own = problem_.space || problem_.matrix;
+    return !own && !mesh.nesting && !mesh.forest && !coarse_meshes_.empty();
   }
 
   [[nodiscard]] bool holds_values() const override {
