@@ -34,14 +34,14 @@ def flags_of(command: str) -> Flags:
 
 def batches(build: Path, folders: list[Path]) -> list[tuple[list[Path], Flags]]:
     """The sources by folder and flags, the largest batch first."""
-    grouped: dict[tuple[Path, Flags], list[Path]] = {}
+    grouped: dict[tuple[Path, Flags], set[Path]] = {}
     for entry in json.loads((build / "compile_commands.json").read_text()):
         source = Path(entry["file"]).resolve()
         if build in source.parents or not any(folder in source.parents for folder in folders):
             continue
         alone = source.suffix == ".c" or re.search(r"int main\(|foreach_target", source.read_text())
         key = (source if alone else source.parent, flags_of(entry["command"]))
-        grouped.setdefault(key, []).append(source)
+        grouped.setdefault(key, set()).add(source)
     found = [(sorted(sources), flags) for (_, flags), sources in grouped.items()]
     return sorted(found, key=lambda batch: -len(batch[0]))
 
