@@ -86,7 +86,7 @@ Peer terrace_peer(CallersFlow& flow) {
 Peer schur_split(const CallersFlow& flow) {
   std::string hypre;
   for (const auto& [name, value] : tuned_hypre_options()) hypre += text(" -", name, " ", value);
-  Peer peer = field_split({"selfp, hypre", {hypre}}, flow.matrix, {flow.pressure.rows});
+  Peer peer = field_split({"selfp", {hypre}}, flow.matrix, {flow.pressure.rows});
   peer.settings.front() +=
       " -pc_fieldsplit_schur_precondition selfp" + with_prefix("fieldsplit_p_", hypre);
   return peer;
