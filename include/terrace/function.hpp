@@ -1,6 +1,7 @@
 #pragma once
 
 #include <functional>
+#include <memory>
 #include <optional>
 #include <span>
 #include <string_view>
@@ -8,6 +9,8 @@
 #include "terrace/base.hpp"
 
 namespace terrace {
+
+struct Field;
 
 /// A scalar or vector function of position, evaluated at many points at once.
 class TERRACE_API Function {
@@ -27,6 +30,10 @@ class TERRACE_API Function {
   /// A function whose evaluator supplies derivatives up to `max_order`.
   Function(int components, int max_order, Evaluator evaluator);
 
+  /// A copy of a finite element function, as the data of a problem: a material, say, or a wind. It
+  /// lives on the problem's mesh or on a refinement of it. Collective.
+  explicit Function(const Field& field);
+
   /// A formula in x, y, z and pi, with commas between components, such as "-y, x*sin(pi*z)".
   /// It has exact derivatives up to second order. Throws InputError, naming the place, if the
   /// text is no formula.
@@ -37,6 +44,9 @@ class TERRACE_API Function {
   /// The value of a scalar function that is known not to depend on position.
   [[nodiscard]] std::optional<double> constant() const { return constant_; }
 
+  /// Null unless the function was made from one.
+  [[nodiscard]] const Field* field() const { return field_.get(); }
+
   /// See Evaluator. Throws InputError if the function has no derivatives of this order.
   void evaluate(std::span<const Point> points, int order, std::span<double> values) const;
 
@@ -45,6 +55,7 @@ class TERRACE_API Function {
   int max_order_ = 0;
   std::optional<double> constant_;
   Evaluator evaluator_;
+  std::shared_ptr<const Field> field_;
 };
 
 }  // namespace terrace

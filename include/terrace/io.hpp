@@ -15,12 +15,21 @@ namespace terrace {
 /// Here and below, a file that is read may be gzipped.
 [[nodiscard]] TERRACE_API Mesh read_mesh(MPI_Comm comm, const std::string& path);
 
+/// The same, with the sides joined that a Gmsh file's own periodic section pairs.
+[[nodiscard]] TERRACE_API Mesh read_periodic_mesh(MPI_Comm comm, const std::string& path);
+
+/// The cell or point data of this name in a VTU, legacy VTK or Gmsh file, on the mesh that was read
+/// from that file.
+[[nodiscard]] TERRACE_API Field read_data(const Mesh& mesh, const std::string& path,
+                                          const std::string& name);
+
 struct NamedField {
   std::string name;
   Field field;
 };
 
-/// Writes a mesh, and any fields on it, as one VTU file.
+/// Writes a mesh, and any fields on it, as one VTU file, or with a piece for each rank if the path
+/// ends in .pvtu.
 TERRACE_API void write_vtu(const std::string& path, const Mesh& mesh,
                            const std::vector<NamedField>& fields = {});
 

@@ -85,6 +85,21 @@ class TERRACE_API Mesh {
   /// multigrid uses them. Throws InputError if it would not fit in memory.
   [[nodiscard]] Mesh refined(int times = 1) const;
 
+  /// The same cells, with the facet groups `first` and `second` joined by the translation between
+  /// them. Spaces on it and on its refinements are periodic. Throws InputError if the groups'
+  /// facets do not match.
+  [[nodiscard]] Mesh joined(const std::string& first, const std::string& second) const;
+
+  /// Moves a point near the facet group with this number, or near the rest of the boundary for -1,
+  /// to the true surface.
+  using Projection = std::function<Point(const Point& point, int group)>;
+  /// The same mesh, but its refinements, uniform and adaptive, follow the caller's geometry.
+  /// Refinement throws InputError, naming the place, where a cell would fold.
+  [[nodiscard]] Mesh with_boundary(Projection projection) const;
+  /// The same for a smooth surface through the boundary's vertices. Edges at which facets turn by
+  /// more than `degrees`, and the borders of groups, stay sharp.
+  [[nodiscard]] Mesh with_smooth_boundary(double degrees = 40) const;
+
   [[nodiscard]] MPI_Comm comm() const;
   [[nodiscard]] int dimension() const;
   /// The number of cells on this rank.

@@ -29,6 +29,15 @@ struct BoundaryConditions {
   bool rest_is_neumann = false;
 };
 
+/// Carries a system's functions to and from the caller's own nodes, which may lie anywhere in the
+/// domain and on any rank. Arrays have the components of each node together. Calls are collective.
+struct NodeMap {
+  /// Fills in the values of a solution, with its Dirichlet data, at this rank's nodes.
+  std::function<void(Vec solution, std::span<double> values)> to_nodes;
+  /// Sets each unknown to the value at its node. Throws InputError if no rank gave that node.
+  std::function<void(std::span<const double> values, Vec solution)> from_nodes;
+};
+
 /// The meshes of a problem: it is solved on `mesh` refined `refinements` times.
 struct MeshHierarchy {
   Mesh mesh;

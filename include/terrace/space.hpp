@@ -85,6 +85,13 @@ struct Field {
   std::vector<Handle<Vec>> components;
 };
 
+/// Fields from arrays with `components` values for each of this rank's cells, or vertices, in the
+/// order of Mesh::local_arrays. The first is constant on each cell, and the second linear.
+[[nodiscard]] TERRACE_API Field cell_data(const Mesh& mesh, std::span<const double> values,
+                                          int components = 1);
+[[nodiscard]] TERRACE_API Field point_data(const Mesh& mesh, std::span<const double> values,
+                                           int components = 1);
+
 struct ErrorNorms {
   double l2 = 0;
   double h1 = 0;  ///< The seminorm, summed over the cells; NaN if `exact` has no gradient.

@@ -9,9 +9,9 @@
 
 namespace terrace {
 
-/// -div(nu grad u) + c u + grad p = f and div u = 0. The source and the boundary data have a
-/// component for each dimension, or are the constant 0. On each connected part of the mesh without
-/// Neumann data, p has mean zero.
+/// -div(nu grad u) + (w . grad) u + c u + grad p = f and div u = 0. The source and the boundary
+/// data have a component for each dimension, or are the constant 0. On each connected part of the
+/// mesh without Neumann data, p has mean zero.
 struct StokesProblem {
   Function source = 0.0;
   Coefficient viscosity;
@@ -23,6 +23,14 @@ struct StokesProblem {
   std::optional<Element> pressure_element;
   /// c, which is zero or more.
   Coefficient reaction{0.0};
+  /// f on some cell groups, in place of `source`.
+  std::vector<GroupData> sources;
+  /// Facet groups with no flow through them and no shear along them.
+  std::vector<std::string> slip;
+  /// Facet groups with the traction -P n, and their P.
+  std::vector<GroupData> pressures;
+  /// w, with a component for each dimension, or the constant 0.
+  Function wind = 0.0;
 };
 
 struct Flow {
@@ -62,11 +70,21 @@ class TERRACE_API StokesSystem {
   [[nodiscard]] double pressure_error(Vec solution, const Function& exact) const;
   /// Gives a notice if the fluxes do not add up.
   [[nodiscard]] std::vector<BoundaryLoad> boundary_loads(Vec solution) const;
+  /// Writes "velocity" and "pressure", as write_vtu does, but without a fine mesh.
+  void write(const std::string& path, Vec solution) const;
+
+  /// These are as for a PoissonSystem. The last three concern the velocity, and leave the pressure
+  /// zero.
+  void update_loads(const StokesProblem& problem);
+  void update_coefficients(const StokesProblem& problem);
+  [[nodiscard]] Mat mass_matrix() const;
+  [[nodiscard]] Handle<Vec> interpolate(const Function& velocity) const;
+  [[nodiscard]] NodeMap node_map(std::span<const Point> nodes) const;
 
   class Implementation;
 
  private:
-  std::shared_ptr<const Implementation> implementation_;
+  std::shared_ptr<Implementation> implementation_;
 };
 
 }  // namespace terrace

@@ -4,6 +4,7 @@
 #include <petscksp.h>
 
 #include "terrace/export.h"
+#include "terrace/system.h"
 
 #ifdef __cplusplus
 extern "C" {

@@ -6,7 +6,8 @@
 #include "terrace/base.hpp"
 
 // What a multigrid level asks of its kernels. T is float or double. A vector is a plain array of
-// this rank's rows, with no padding or ghosts; every call is collective. Arguments never overlap.
+// this rank's rows, without ghosts; a grid's has a border of zeros too. Every call is collective.
+// Arguments never overlap.
 namespace terrace {
 
 /// The weights of one step of a polynomial smoother; see Operator::relax.

@@ -25,14 +25,6 @@ namespace terrace::program {
 [[nodiscard]] OptionList hierarchy_options();
 [[nodiscard]] MeshHierarchy mesh_hierarchy(const Options& options);
 
-/// -dirichlet and -neumann, on the whole boundary and on groups.
-[[nodiscard]] OptionList boundary_options();
-[[nodiscard]] BoundaryConditions boundary_conditions(const Options& options, int components = 1);
-
-/// From the option of this name, and those for groups.
-[[nodiscard]] Coefficient coefficient(const Options& options, std::string_view name,
-                                      double fallback = 1);
-
 /// The option's path, if it is given. Throws InputError now if it cannot be written later.
 [[nodiscard]] std::optional<std::string> output_path(const Options& options, std::string_view name);
 /// The path of -output, checked as by output_path(). It must not name a format other than VTU.

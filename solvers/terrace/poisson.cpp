@@ -1,5 +1,6 @@
 #include "command.hpp"
 #include "inputs.hpp"
+#include "problem_inputs.hpp"
 #include "solve_report.hpp"
 #include "terrace/adapt.hpp"
 #include "terrace/io.hpp"

@@ -2,6 +2,7 @@
 
 #include "command.hpp"
 #include "inputs.hpp"
+#include "problem_inputs.hpp"
 #include "solve_report.hpp"
 #include "terrace/io.hpp"
 
