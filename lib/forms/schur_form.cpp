@@ -28,13 +28,14 @@ double least_value(const CellFunctions& coefficient, int cell, const CellGeometr
 
 }  // namespace
 
-SchurForm schur_form(const Equation& equation, const Mesh& mesh, int refinements) {
+SchurForm schur_form(const Equation& equation, const Mesh& mesh, const Element& element,
+                     int refinements) {
   const Equation::Pressure& pressure = equation.pressure.value();
   const auto term = std::ranges::find(equation.form, Integrand::values, &Term::integrand);
   if (term == equation.form.end()) return {pressure.schur, {}};
   // A discontinuous pressure has no such Laplacian, and keeps a scaled mass matrix.
-  const int degree = pressure.element.family().degree;
-  const bool blends = pressure.element.family().is_lagrange();
+  const int degree = element.family().degree;
+  const bool blends = element.family().is_lagrange();
   SchurForm result{pressure.schur, Multipliers(2)};
   if (blends) result.form.push_back({Integrand::gradients});
   const CellFunctions viscosity(mesh, equation.form.front());

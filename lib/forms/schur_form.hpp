@@ -15,7 +15,9 @@ struct SchurForm {
 };
 
 /// Equation::Pressure::schur, blended on each cell with a Laplacian by the reaction's share at the
-/// shortest waves of the mesh refined `refinements` times. Collective.
-[[nodiscard]] SchurForm schur_form(const Equation& equation, const Mesh& mesh, int refinements = 0);
+/// shortest waves of a level, which has `element` on the mesh refined `refinements` times.
+/// Collective.
+[[nodiscard]] SchurForm schur_form(const Equation& equation, const Mesh& mesh,
+                                   const Element& element, int refinements = 0);
 
 }  // namespace terrace

@@ -98,6 +98,22 @@ int Lattice::unknown_at(const Point& point) const {
   return unknowns_by_slot_.at(kind * (slot_count_ / remainders_.size()) + cube);
 }
 
+Lattice::Combination Lattice::value_at(const Point& point) const {
+  const FiniteElement& local = element();
+  if (local.size() == 1 || space_.element().family().continuity != Continuity::none)
+    return {{unknown_at(point), 1.0}};
+  // Each cube of the grid is one micro cell, and all have the same shape.
+  const Shape& shape = shapes_.front();
+  const auto first = std::ranges::find(shape.unknowns, unknowns_by_slot_[on_grid(point).cube]) -
+                     shape.unknowns.begin();
+  const Point offset = point - shape.origins[first / local.size()];
+  std::vector<double> values(local.size());
+  local.evaluate(shape.jacobian.inverse_transpose().transposed_times(offset), values, {});
+  Combination result;
+  for (int i = 0; i < local.size(); ++i) result.emplace_back(shape.unknowns[first + i], values[i]);
+  return result;
+}
+
 CellGeometry Lattice::micro_cell(const CellGeometry& macro_cell, int cell) const {
   const CellGeometry inner = space_.mesh().data().geometry(cell);
   const ReferenceCell& reference = inner.reference();

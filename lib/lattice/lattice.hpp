@@ -46,8 +46,13 @@ class Lattice {
   [[nodiscard]] Point sweep_position(int unknown) const {
     return {nodes_[unknown][2], nodes_[unknown][1], nodes_[unknown][0]};
   }
+  /// Some unknowns, each with a weight.
+  using Combination = std::vector<std::pair<int, double>>;
   /// The unknown whose node is this point.
   [[nodiscard]] int unknown_at(const Point& point) const;
+  /// The same for a node of the element on a micro cell that was turned. The nodes of a
+  /// discontinuous element on a box turn with it, and so fall between the lattice's own.
+  [[nodiscard]] Combination value_at(const Point& point) const;
 
   /// The part of a macro cell that a cell of the lattice's mesh stands for.
   [[nodiscard]] CellGeometry micro_cell(const CellGeometry& macro_cell, int cell) const;

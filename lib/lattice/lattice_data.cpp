@@ -129,8 +129,8 @@ std::span<const CellFacet> MicroFacets::in(CellFacet macro) const {
   return by_facet_[turned];
 }
 
-std::vector<int> descendant_unknowns(const LatticeLayout& layout, int macro_cell,
-                                     const MeshData& fine) {
+std::vector<Lattice::Combination> descendant_unknowns(const LatticeLayout& layout, int macro_cell,
+                                                      const MeshData& fine) {
   const Lattice& lattice = layout.lattice();
   const ReferenceCell& reference = layout.mesh().reference();
   std::vector<Point> corners;
@@ -140,7 +140,7 @@ std::vector<int> descendant_unknowns(const LatticeLayout& layout, int macro_cell
   const AffineMap turn = corner_map(reference.type, corners);
   const Jacobian inverse = turn.jacobian.inverse_transpose();
   const int count = lattice.space().mesh().local_cells();
-  std::vector<int> unknowns;
+  std::vector<Lattice::Combination> unknowns;
   for (int descendant = macro_cell * count; descendant < (macro_cell + 1) * count; ++descendant) {
     for (Point point : lattice.element().nodes) {
       const MeshData* mesh = &fine;
@@ -150,7 +150,7 @@ std::vector<int> descendant_unknowns(const LatticeLayout& layout, int macro_cell
         cell = nesting.parent_cells[cell];
         mesh = &nesting.parent.data();
       }
-      unknowns.push_back(lattice.unknown_at(inverse.transposed_times(point - turn.origin)));
+      unknowns.push_back(lattice.value_at(inverse.transposed_times(point - turn.origin)));
     }
   }
   return unknowns;

@@ -37,8 +37,10 @@ class MicroFacets {
   std::vector<CellFacet> cells_;
 };
 
-/// The lattice's unknown for each basis function of each cell of `fine` within a macro cell.
-[[nodiscard]] std::vector<int> descendant_unknowns(const LatticeLayout& layout, int macro_cell,
-                                                   const MeshData& fine);
+/// For each basis function of each cell of `fine` within a macro cell, its coefficient as a sum
+/// over the lattice's unknowns.
+[[nodiscard]] std::vector<Lattice::Combination> descendant_unknowns(const LatticeLayout& layout,
+                                                                    int macro_cell,
+                                                                    const MeshData& fine);
 
 }  // namespace terrace

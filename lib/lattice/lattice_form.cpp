@@ -6,23 +6,32 @@
 namespace terrace {
 namespace {
 
-/// A part with its points. It evaluates the bases on one of its cells, in the macro cell's
-/// coordinates.
-LatticeForm::Part start_part(const Lattice& lattice, const Lattice::Shape& shape,
-                             const Quadrature& rule, std::initializer_list<CellBasis*> bases,
-                             MappedRule& mapped) {
+/// A cell of the shape at the origin, in the macro cell's coordinates.
+CellGeometry micro_shape(const Lattice& lattice, const Lattice::Shape& shape) {
   const ReferenceCell& reference = reference_cell(lattice.element().cell);
   std::vector<Point> corners;
   for (const Point& vertex : reference.vertices) corners.push_back(shape.jacobian * vertex);
-  const CellGeometry cell(reference.type, corners);
+  return {reference.type, corners};
+}
+
+/// Points of that cell, moved to each cell of the shape in turn.
+std::vector<Point> in_each_cell(const Lattice::Shape& shape, std::span<const Point> points) {
+  std::vector<Point> all;
+  all.reserve(shape.origins.size() * points.size());
+  for (const Point& origin : shape.origins) {
+    for (const Point& point : points) all.push_back(origin + point);
+  }
+  return all;
+}
+
+/// A part with its points. It evaluates the bases on one of its cells.
+LatticeForm::Part start_part(const Lattice& lattice, const Lattice::Shape& shape,
+                             const Quadrature& rule, std::initializer_list<CellBasis*> bases,
+                             MappedRule& mapped) {
+  const CellGeometry cell = micro_shape(lattice, shape);
   for (CellBasis* basis : bases) basis->evaluate(cell, rule.points);
   mapped.map(cell, rule);
-  LatticeForm::Part part;
-  part.points.reserve(shape.origins.size() * rule.size());
-  for (const Point& origin : shape.origins) {
-    for (const Point& point : mapped.points) part.points.push_back(origin + point);
-  }
-  return part;
+  return {.points = in_each_cell(shape, mapped.points)};
 }
 
 /// Writes what multiplies each factor in the entry of test function i and trial function j, at
@@ -39,6 +48,29 @@ void reference_integrands(Integrand integrand, const CellBasis& test, const Cell
       *result++ = a[k] * b[l] + (k != l ? a[l] * b[k] : 0);
     }
   }
+}
+
+/// The gradient of a constant pressure for a velocity of facet means: minus the vector area of each
+/// facet. The two cells of a curved facet share only the mean, so that carries the flux.
+LatticeForm::Part facet_flux_part(const Lattice& lattice, const Lattice::Shape& shape) {
+  const CellGeometry cell = micro_shape(lattice, shape);
+  const int dimension = cell.reference().dimension;
+  const int facets = lattice.element().size();
+  const int count = facet_quadrature(cell.type(), 0, dimension - 1).size();
+  LatticeForm::Part part{DenseMatrix(facets, facets * count * dimension)};
+  std::vector<Point> points;
+  MappedRule mapped;
+  for (int facet = 0; facet < facets; ++facet) {
+    mapped.map_facet(cell, facet, facet_quadrature(cell.type(), facet, dimension - 1));
+    for (int q = 0; q < count; ++q) {
+      for (int k = 0; k < dimension; ++k)
+        part.integrands(facet, (facet * count + q) * dimension + k) =
+            -mapped.weights[q] * mapped.normals[q][k];
+      points.push_back(mapped.points[q]);
+    }
+  }
+  part.points = in_each_cell(shape, points);
+  return part;
 }
 
 /// Numbers the weights as the kernel meets them, so that stored ones stream through memory.
@@ -104,6 +136,9 @@ LatticeForm lattice_form(Integrand integrand, const Lattice& rows, const Lattice
                              mapped.weights[q], &part.integrands(entry, q * form.factor_count));
       }
     }
+    if (integrand == Integrand::pressure_gradient &&
+        rows.space().element().family().continuity == Continuity::facet_means)
+      part = facet_flux_part(rows, shape);
     for (std::size_t cell = 0; cell < shape.origins.size(); ++cell) {
       for (const auto& [i, j] : entries) {
         part.weights.push_back(form.pattern.weight(shape.unknowns[cell * height + i],

@@ -157,7 +157,11 @@ std::vector<LatticeWeights> integrate_form(const Form& form, const LatticeLayout
 }
 
 LatticeWeights prolongation_weights(const Lattice& coarse, const Lattice& fine) {
-  const Handle<Mat> matrix = transfer_matrix(coarse.space(), fine.space(), {"local", "arithmetic"});
+  // A projection would give the means of a quadratic function differently from the two sides of a
+  // macro facet. The true means agree, and keep the flux out of every cell.
+  const bool means = fine.space().element().family().continuity == Continuity::facet_means;
+  const Handle<Mat> matrix = transfer_matrix(coarse.space(), fine.space(),
+                                             {means ? "interpolation" : "local", "arithmetic"});
   const SparseRows entries = sparse_rows(matrix);
   LatticeWeights weights;
   weights.pattern.rows.resize(fine.size());

@@ -12,17 +12,22 @@
 namespace terrace {
 namespace {
 
+/// The lattices need each node of a pressure in a place of its own, and one basis on all cells.
+std::string pressure_obstacle(const MeshData& mesh, const ElementFamily& pressure) {
+  if (pressure.is_lagrange() || pressure.degree == 0) return {};
+  bool boxes = !reference_cell(mesh.types[0]).is_simplex();
+  for (int cell = 0; cell < mesh.cell_count() && boxes; ++cell)
+    boxes = mesh.geometry(cell).affine();
+  return global_any(mesh.comm, !boxes)
+             ? text("the pressure ", pressure.name, " needs parallelograms or parallelepipeds")
+             : "";
+}
+
 /// Why the lattices cannot serve, or nothing if they can.
 std::string lattice_obstacle(const MeshHierarchy& meshes, const Equation& equation) {
   const std::vector<CellType>& types = meshes.mesh.data().types;
   const ElementFamily& family = equation.element.family();
   if (equation.form.front().integrand == Integrand::strains) return "the gradient is symmetric";
-  if (equation.pressure) {
-    const ElementFamily& pressure = equation.pressure->element.family();
-    if (!pressure.is_lagrange() || pressure.degree + 1 != family.degree || family.degree > 3) {
-      return "the pair is not Taylor-Hood of degree 2 or 3";
-    }
-  }
   if (meshes.refinements == 0) return "the mesh is not refined";
   if (types.size() > 1 || types[0] == CellType::prism || types[0] == CellType::pyramid) {
     return "the cells are not all simplices or all boxes";
@@ -30,8 +35,11 @@ std::string lattice_obstacle(const MeshHierarchy& meshes, const Equation& equati
   if (family.continuity != Continuity::facet_means && !family.is_lagrange()) {
     return text("there is none for the element ", family.name);
   }
-  if (family.degree > 4) return "the degree is above 4";
-  return {};
+  const int highest = equation.pressure ? 3 : 4;
+  if (family.degree > highest) return text("the degree is above ", highest);
+  return equation.pressure
+             ? pressure_obstacle(meshes.mesh.data(), equation.pressure->element.family())
+             : "";
 }
 
 enum class Storage { assembled, constant_stencils, stored_stencils };

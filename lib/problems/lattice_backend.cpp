@@ -19,11 +19,11 @@ class LatticeBackend final : public Backend {
                  const std::vector<Mesh>& coarse_meshes, const Settings& settings)
       : Backend(macro_mesh, posed) {
     const auto batches = std::make_shared<MacroMesh>(mesh, batch_kinds(mesh, equation.form));
-    field_ = std::make_shared<LatticeSpaces>(batches, depth, equation.element, conditions.dirichlet,
-                                             equation.pressure ? 2 : 1);
+    field_ = std::make_shared<LatticeSpaces>(batches, plan_lattices(mesh, depth, equation),
+                                             conditions.dirichlet);
     if (equation.pressure) {
-      pressure_ = std::make_shared<LatticeSpaces>(batches, depth, equation.pressure->element,
-                                                  std::span<FacetData>());
+      pressure_ = std::make_shared<LatticeSpaces>(
+          batches, plan_lattices(mesh, depth, equation, true), std::span<FacetData>());
     }
     levels_ =
         std::make_shared<LatticeLevels>(equation, field_, pressure_, may_freeze_stencils(settings));
@@ -103,16 +103,17 @@ class LatticeBackend final : public Backend {
     Handle<Vec> result = space.create_vector();
     const WriteEntries entries(result);
     // Cells that were turned alike were also refined alike.
-    std::map<MacroMesh::VertexOrder, std::vector<int>> tables;
+    std::map<MacroMesh::VertexOrder, std::vector<Lattice::Combination>> tables;
     for_each_macro_cell(function, all_cells(), [&](CellFacet place, const BlockValues& values) {
-      std::vector<int>& table = tables[field_->mesh().vertex_order(place.cell)];
+      auto& table = tables[field_->mesh().vertex_order(place.cell)];
       if (table.empty()) {
         table = descendant_unknowns(*layout(function[0].rows), place.cell, space.mesh().data());
       }
       const PetscInt* rows = &target.unknowns[place.cell * table.size()];
       for (std::size_t i = 0; i < table.size(); ++i) {
-        if (target.rows.owns(rows[i]))
-          entries[rows[i] - target.rows.first()] = values.back()[table[i]];
+        if (!target.rows.owns(rows[i])) continue;
+        double& entry = entries[rows[i] - target.rows.first()] = 0;
+        for (const auto& [unknown, weight] : table[i]) entry += weight * values.back()[unknown];
       }
     });
     return result;

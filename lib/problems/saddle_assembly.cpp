@@ -71,7 +71,7 @@ System assemble_saddle(const Equation& equation, const Space& velocity, const Sp
   }
   std::vector<char> is_pressure(static_cast<std::size_t>(components) * velocity.local_size(), 0);
   is_pressure.resize(is_pressure.size() + pressure.local_size(), 1);
-  const SchurForm schur = schur_form(equation, pressure.mesh());
+  const SchurForm schur = schur_form(equation, pressure.mesh(), pressure.element());
   system.pressure = {std::move(is_pressure), space_levels(pressure, coarse_meshes),
                      assemble(schur.form, pressure, pressure, nullptr, schur.multipliers)};
   return system;

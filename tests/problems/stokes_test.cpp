@@ -10,6 +10,7 @@
 #include "support/meshes.hpp"
 #include "support/options.hpp"
 #include "support/stokes.hpp"
+#include "terrace/io.hpp"
 
 namespace terrace::test {
 namespace {
@@ -122,6 +123,49 @@ TEST(ParallelStokes, MatrixFreeLevelsSolveTheAssembledSystem) {
     EXPECT_TRUE(fast.report.hierarchy.matrix_free);
     EXPECT_FALSE(plain.report.hierarchy.matrix_free);
     EXPECT_NEAR(fast.report.energy / plain.report.energy, 1, 1e-7) << reference_cell(type).name;
+  }
+}
+
+/// The same cells, with their vertices listed from other corners.
+Mesh turned_box(CellType type, int cells) {
+  MeshArrays arrays = box_arrays(type, cells);
+  const int corners = reference_cell(type).vertex_count();
+  for (int face = 0; face < arrays.cell_vertices.size() / 4; ++face) {
+    const auto first = arrays.cell_vertices.begin() + 4L * face;
+    std::rotate(first, first + 4 * face / corners % 4, first + 4);
+  }
+  return Mesh::distribute(PETSC_COMM_WORLD, std::move(arrays));
+}
+
+TEST(ParallelStokes, DiscontinuousPressuresRunWithoutAMatrix) {
+  const Mesh curved = read_mesh(PETSC_COMM_WORLD, TERRACE_SOURCE_DIR "/solvers/data/channel.msh");
+  for (const auto& [mesh, velocity, pressure] :
+       {std::tuple(distorted_box(triangle, 3), "cr", "dg0"),
+        {curved, "cr", "dg0"},
+        {distorted_box(tetrahedron, 2), "cr", "dg0"},
+        {distorted_box(triangle, 3), "p2", "dg0"},
+        {turned_box(quadrilateral, 3), "rannacher_turek", "dg0"},
+        {turned_box(hexahedron, 2), "rannacher_turek", "dg0"},
+        {turned_box(quadrilateral, 3), "q2", "dg1"},
+        {turned_box(quadrilateral, 3), "q3", "dg2"},
+        {turned_box(hexahedron, 2), "q2", "dg1"},
+        {distorted_box(quadrilateral, 3), "q2", "dg0"}}) {
+    SCOPED_TRACE(text(velocity, "-", pressure, " in ", mesh.dimension(), " dimensions"));
+    const bool plane = mesh.dimension() == 2;
+    const StokesProblem problem{.source = Function::parse(plane ? "y*y, sin(x)" : "y*y, sin(x), z"),
+                                .boundary = {.rest = Function::parse(plane ? "y, 1" : "y, 1, x")},
+                                .velocity_element = Element(velocity),
+                                .pressure_element = Element(pressure)};
+    const ScopedOptions tight("-ksp_rtol 1e-11");
+    const Solved fast({mesh, 1}, problem);
+    const ScopedOptions options("-pc_terrace_kernel assembled");
+    const Solved plain({mesh, 1}, problem);
+    EXPECT_TRUE(fast.report.hierarchy.matrix_free);
+    EXPECT_LE(fast.report.iterations, 16);
+    EXPECT_NEAR(fast.report.energy / plain.report.energy, 1, 1e-8);
+    const Function weight = Function::parse("x + y*y");
+    EXPECT_NEAR(error_norms(fast.system.flow(fast.solution).pressure, weight).l2,
+                error_norms(plain.system.flow(plain.solution).pressure, weight).l2, 1e-7);
   }
 }
 

@@ -155,7 +155,8 @@ void LatticeLevels::add_saddle_levels(const Equation& equation) {
     const auto& p = pressure_->levels()[k].layout;
     const LatticeWeights field =
         k == 0 ? weights_ : integrate_form(equation.form, *u, *u, constant_)[0];
-    const SchurForm blend = schur_form(equation, p->mesh().mesh(), p->lattice().depth());
+    const SchurForm blend = schur_form(equation, p->mesh().mesh(), p->lattice().space().element(),
+                                       p->lattice().depth());
     const LatticeWeights schur =
         integrate_form(blend.form, *p, *p, constant_, blend.multipliers)[0];
     Blocks& level = levels_.emplace_back(k == 0 ? finest_ : Blocks{field.matrix(u, u)});

@@ -6,9 +6,25 @@
 
 namespace terrace {
 
-LatticeSpaces::LatticeSpaces(std::shared_ptr<const MacroMesh> mesh, int depth,
-                             const Element& element, std::span<const FacetData> dirichlet,
-                             int lowest_degree)
+std::vector<LatticeLevelPlan> plan_lattices(const Mesh& mesh, int depth, const Equation& equation,
+                                            bool of_pressure) {
+  std::vector<LatticeLevelPlan> plans{
+      {of_pressure ? equation.pressure.value().element : equation.element, depth}};
+  Element last = equation.element;
+  if (equation.pressure) {
+    last = lagrange_element(mesh, of_pressure ? 1 : 2);
+    if (equation.element.family().degree > 2) plans.push_back({last, depth});
+  } else {
+    while (const std::optional<Element> lower = lower_element(mesh, last))
+      plans.push_back({last = *lower, depth});
+  }
+  while (depth > 0) plans.push_back({last, --depth});
+  return plans;
+}
+
+LatticeSpaces::LatticeSpaces(std::shared_ptr<const MacroMesh> mesh,
+                             std::span<const LatticeLevelPlan> plans,
+                             std::span<const FacetData> dirichlet)
     : mesh_(std::move(mesh)) {
   for (int d = 0; d <= mesh_->reference().dimension; ++d) {
     const Entities& entities = mesh_->entities(d);
@@ -22,21 +38,18 @@ LatticeSpaces::LatticeSpaces(std::shared_ptr<const MacroMesh> mesh, int depth,
   const auto is_free = [this](int dimension, int entity) {
     return condition(dimension, entity) < 0;
   };
-  Mesh micro_mesh = Lattice::reference_mesh(mesh_->reference().type).refined(depth);
-  finest_lattice_ = std::make_shared<Lattice>(micro_mesh, depth, element);
-  for (auto lattice = finest_lattice_;;) {
-    levels_.push_back({std::make_shared<LatticeLayout>(mesh_, lattice, is_free), {}});
-    std::optional<Element> lower = lower_element(micro_mesh, lattice->space().element());
-    if (lower && lower->family().degree < lowest_degree) lower.reset();
-    if (!lower && depth == 0) break;
-    if (!lower) {
-      micro_mesh = Mesh(micro_mesh.data().nesting.value().parent);
-      --depth;
+  std::vector<Mesh> micro_meshes{Lattice::reference_mesh(mesh_->reference().type)};
+  while (micro_meshes.size() <= plans[0].depth)
+    micro_meshes.push_back(micro_meshes.back().refined());
+  for (const auto& [element, depth] : plans) {
+    const auto lattice = std::make_shared<Lattice>(micro_meshes[depth], depth, element);
+    if (levels_.empty()) {
+      finest_lattice_ = lattice;
+    } else {
+      levels_.back().prolongation =
+          prolongation_weights(*lattice, levels_.back().layout->lattice());
     }
-    auto coarse =
-        std::make_shared<Lattice>(micro_mesh, depth, lower.value_or(lattice->space().element()));
-    levels_.back().prolongation = prolongation_weights(*coarse, *lattice);
-    lattice = std::move(coarse);
+    levels_.push_back({std::make_shared<LatticeLayout>(mesh_, lattice, is_free), {}});
   }
 }
 

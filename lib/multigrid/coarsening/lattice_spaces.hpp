@@ -10,21 +10,34 @@
 
 namespace terrace {
 
-/// The spaces of an element on a refined macro mesh and of the levels below it, without any fine
-/// mesh. Each step lowers the degree, or once that is one, halves the lattice.
+/// An element on the macro mesh refined `depth` times.
+struct LatticeLevelPlan {
+  Element element;
+  int depth;
+};
+
+/// The levels of an equation's field, or of its pressure, finest first.
+///
+/// A scalar field lowers its degree, and once that is one, halves the lattice. A flow steps to the
+/// quadratic Taylor-Hood pair, and keeps that. A velocity of degree two or less takes that step
+/// with the first halving.
+[[nodiscard]] std::vector<LatticeLevelPlan> plan_lattices(const Mesh& mesh, int depth,
+                                                          const Equation& equation,
+                                                          bool of_pressure = false);
+
+/// The spaces of some levels on a refined macro mesh, without any fine mesh.
 class LatticeSpaces {
  public:
   struct Level {
     /// Without the Dirichlet unknowns.
     std::shared_ptr<const LatticeLayout> layout;
-    /// From the next level; empty on the last, whose lattice is one linear element.
+    /// From the next level; empty on the last, whose lattice is one element.
     LatticeWeights prolongation;
   };
 
-  /// `dirichlet` lies on the macro mesh. A `lowest_degree` of two keeps all levels quadratic.
-  /// Collective.
-  LatticeSpaces(std::shared_ptr<const MacroMesh> mesh, int depth, const Element& element,
-                std::span<const FacetData> dirichlet, int lowest_degree = 1);
+  /// `dirichlet` lies on the macro mesh. Collective.
+  LatticeSpaces(std::shared_ptr<const MacroMesh> mesh, std::span<const LatticeLevelPlan> plans,
+                std::span<const FacetData> dirichlet);
 
   [[nodiscard]] const MacroMesh& mesh() const { return *mesh_; }
   /// Finest first.

@@ -17,10 +17,10 @@
 namespace terrace {
 namespace {
 
-/// The levels that lower the degree, down to the last one, which is `lowest`.
-int degree_steps(const Mesh& mesh, const Element& element, int lowest) {
-  const bool done = element.family().is_lagrange() && element.family().degree <= lowest;
-  return done ? 0 : 1 + degree_steps(mesh, lower_element(mesh, element).value(), lowest);
+/// The levels that lower the degree of a scalar field.
+int degree_steps(const Mesh& mesh, const Element& element) {
+  const std::optional<Element> lower = lower_element(mesh, element);
+  return lower ? 1 + degree_steps(mesh, *lower) : 0;
 }
 
 /// All the lattice's levels but the last are smoothed, and the options may ask for fewer levels or
@@ -30,8 +30,9 @@ int deepest_allowed(const MeshHierarchy& meshes, const Element& element, bool sa
   const Mesh& mesh = meshes.mesh;
   int depth = meshes.refinements;
   if (settings.levels)
-    depth =
-        std::min(depth, *settings.levels - 1 - degree_steps(mesh, element, saddle_point ? 2 : 1));
+    depth = std::min(
+        depth, *settings.levels - 1 -
+                   (saddle_point ? int{element.family().degree > 2} : degree_steps(mesh, element)));
   const PetscInt usual =
       saddle_point ? threshold::saddle_point_coarse_size : threshold::coarse_size;
   if (settings.coarse_size.value_or(usual) > usual) {
