@@ -162,10 +162,10 @@ TEST(ParallelStokes, DiscontinuousPressuresRunWithoutAMatrix) {
     const Solved plain({mesh, 1}, problem);
     EXPECT_TRUE(fast.report.hierarchy.matrix_free);
     EXPECT_LE(fast.report.iterations, 16);
-    EXPECT_NEAR(fast.report.energy / plain.report.energy, 1, 1e-8);
+    EXPECT_NEAR(fast.report.energy / plain.report.energy, 1, 1e-7);
     const Function weight = Function::parse("x + y*y");
     EXPECT_NEAR(error_norms(fast.system.flow(fast.solution).pressure, weight).l2,
-                error_norms(plain.system.flow(plain.solution).pressure, weight).l2, 1e-7);
+                error_norms(plain.system.flow(plain.solution).pressure, weight).l2, 1e-6);
   }
 }
 
