@@ -5,6 +5,7 @@
 #include <optional>
 #include <span>
 #include <string_view>
+#include <vector>
 
 #include "terrace/base.hpp"
 
@@ -39,10 +40,15 @@ class TERRACE_API Function {
   /// text is no formula.
   [[nodiscard]] static Function parse(std::string_view formula);
 
+  /// A function with these components everywhere, such as a tensor or a force.
+  [[nodiscard]] static Function of_constants(const std::vector<double>& components);
+
   [[nodiscard]] int components() const { return components_; }
   [[nodiscard]] int max_order() const { return max_order_; }
   /// The value of a scalar function that is known not to depend on position.
   [[nodiscard]] std::optional<double> constant() const { return constant_; }
+  /// Whether it is known not to depend on position, whatever its number of components.
+  [[nodiscard]] bool uniform() const { return constant_ || uniform_; }
 
   /// Null unless the function was made from one.
   [[nodiscard]] const Field* field() const { return field_.get(); }
@@ -56,6 +62,7 @@ class TERRACE_API Function {
   std::optional<double> constant_;
   Evaluator evaluator_;
   std::shared_ptr<const Field> field_;
+  bool uniform_ = false;
 };
 
 }  // namespace terrace

@@ -54,12 +54,28 @@ Function::Function(int components, int max_order, Evaluator evaluator)
   }
 }
 
+Function Function::of_constants(const std::vector<double>& components) {
+  if (components.size() == 1) return components[0];
+  Function result(static_cast<int>(components.size()), formula_order,
+                  [components](std::span<const Point> points, int order, std::span<double> values) {
+                    const std::size_t jet = jet_size(order);
+                    std::ranges::fill(values, 0.0);
+                    for (std::size_t p = 0, i = 0; p < points.size(); ++p) {
+                      for (const double value : components) values[jet * i++] = value;
+                    }
+                  });
+  result.uniform_ = true;
+  return result;
+}
+
 Function Function::parse(std::string_view formula) {
   formula::Graph graph;
   const std::vector<int> components = formula::parse(formula, graph);
-  if (const auto value = graph.value_of(components[0]); value && components.size() == 1) {
-    return *value;
+  std::vector<double> constants;
+  for (const int node : components) {
+    if (const std::optional<double> value = graph.value_of(node)) constants.push_back(*value);
   }
+  if (constants.size() == components.size()) return of_constants(constants);
   auto programs = std::make_shared<const std::vector<formula::Program>>(compile(graph, components));
   return {static_cast<int>(components.size()), formula_order,
           [programs](std::span<const Point> points, int order, std::span<double> values) {
