@@ -12,7 +12,8 @@ namespace {
 /// Numbers the unknowns entity by entity, in the order in which the owner's cells meet them.
 class Numbering {
  public:
-  Numbering(const MeshData& mesh, const ElementFamily& family, std::span<const CellFacet> held)
+  Numbering(const MeshData& mesh, const ElementFamily& family, std::span<const CellFacet> held,
+            Seams seams = Seams::joined)
       : mesh_(mesh) {
     std::array<bool, 4> used{};
     for (const CellType type : mesh.types) {
@@ -22,7 +23,7 @@ class Numbering {
     }
     for (int d = 0; d <= mesh.dimension; ++d) {
       if (!used[d]) continue;
-      Dimension& added = dimensions_.emplace_back(Dimension{d, Entities(mesh, d), {}, {}});
+      Dimension& added = dimensions_.emplace_back(Dimension{d, Entities(mesh, d, seams), {}, {}});
       added.first.assign(added.entities.size(), -1);
       added.held.assign(added.entities.size(), 0);
       mark_closures(mesh, added.entities, d, held, 1, added.held);
@@ -141,6 +142,12 @@ Space constrained_space(const Mesh& mesh, const Element& element,
   }
   const std::shared_ptr<SpaceData> space = unnumbered_space(mesh, element);
   Numbering(mesh.data(), element.family(), facets).fill(*space);
+  return Space(space);
+}
+
+Space space_with_open_seams(const Mesh& mesh, const Element& element) {
+  const std::shared_ptr<SpaceData> space = unnumbered_space(mesh, element);
+  Numbering(mesh.data(), element.family(), {}, Seams::open).fill(*space);
   return Space(space);
 }
 

@@ -46,11 +46,16 @@ void require_element_on(const Mesh& mesh, const Element& element);
 [[nodiscard]] Space constrained_space(const Mesh& mesh, const Element& element,
                                       std::span<const CellFacet> facets);
 
+/// The space whose functions need not agree on the joined sides of a periodic mesh, as data need
+/// not. Collective.
+[[nodiscard]] Space space_with_open_seams(const Mesh& mesh, const Element& element);
+
 /// The same functions in other rows, of which this rank owns `local_size`. For each old row,
 /// `numbers` holds the new one counted from one, or zero to remove the unknown. Collective.
 [[nodiscard]] Space renumbered(const Space& space, Vec numbers, PetscInt local_size);
 
-/// The position of the node of each of this rank's rows. Collective.
+/// The position of the node of each of this rank's rows; on a periodic mesh, of one of its images.
+/// Collective.
 [[nodiscard]] std::vector<Point> node_positions(const Space& space);
 
 }  // namespace terrace

@@ -1,3 +1,4 @@
+#include <cmath>
 #include <set>
 
 #include "io/gmsh_scanner.hpp"
@@ -10,7 +11,8 @@ namespace {
 
 class GmshReader {
  public:
-  explicit GmshReader(InputFile& file) : file_(file), in_(file), mesh_(file) {}
+  GmshReader(InputFile& file, const WantedSections& wanted)
+      : file_(file), wanted_(wanted), in_(file), mesh_(file) {}
 
   StoredMesh read() && {
     while (!in_.at_end()) {
@@ -65,6 +67,10 @@ class GmshReader {
       in_.version() == v2 ? read_node_list(name != "Nodes") : read_node_blocks();
     } else if (name == "Elements") {
       in_.version() == v2 ? read_element_list() : read_element_blocks();
+    } else if (name == "Periodic" && wanted_.periodic) {
+      read_periodic_links();
+    } else if ((name == "NodeData" || name == "ElementData") && wanted_.data) {
+      return read_data_section(name == "NodeData");
     } else {
       return false;
     }
@@ -75,7 +81,7 @@ class GmshReader {
     if (name == "NOD") in_.fail("Gmsh's format 1 is not read; save the mesh with -format msh41");
     if (name == "Periodic") {
       mesh_.notices.push_back(mesh_.path + ": the periodic section is ignored; its sides are " +
-                              "ordinary boundaries");
+                              "ordinary boundaries, unless -periodic file joins them");
     }
     const std::string end = text("$End", name);
     const std::size_t length = in_.rest().find(end);
@@ -201,20 +207,20 @@ class GmshReader {
   void read_element_list() {
     for (std::size_t left = text_count("elements"); left > 0;) {
       // A binary file gives the type and the number of tags once for a run of elements.
-      if (!in_.is_binary()) in_.small();
+      std::int64_t number = in_.is_binary() ? 0 : in_.small();
       const GmshElementType& type = in_.element_type();
       const std::size_t run = in_.is_binary() ? in_.small() : 1;
       if (run < 1 || run > left) in_.fail("a run of ", run, " elements exceeds their count");
       const std::size_t tags = in_.plausible(in_.small(), 2, "tags");
       for (std::size_t i = 0; i < run; ++i) {
-        if (in_.is_binary()) in_.small();
+        if (in_.is_binary()) number = in_.small();
         const int group = tags > 0 ? in_.group(in_.small()) : 0;
         for (std::size_t t = 1; t < tags; ++t) {
           constexpr std::size_t owner = 3;  // After the group, the entity and a count.
           const std::int64_t tag = in_.small();
           if (t == owner && tag > 0) partitions_[reference_cell(type.cell).dimension].insert(tag);
         }
-        read_element(type, {&group, group == 0 ? 0U : 1U});
+        read_element(type, number, {&group, group == 0 ? 0U : 1U});
       }
       left -= run;
     }
@@ -232,13 +238,13 @@ class GmshReader {
       }
       partitions_[dimension].insert(partitions.begin(), partitions.end());
       for (std::size_t i = in_.count(1 + type.nodes, "elements"); i > 0; --i) {
-        in_.tag();
-        read_element(type, groups);
+        read_element(type, in_.tag(), groups);
       }
     }
   }
 
-  void read_element(const GmshElementType& type, std::span<const int> groups) {
+  void read_element(const GmshElementType& type, std::int64_t element_number,
+                    std::span<const int> groups) {
     const std::size_t place = in_.last_offset();
     element_nodes_.resize(type.nodes);
     for (int& node : element_nodes_) {
@@ -253,7 +259,87 @@ class GmshReader {
       element_nodes_.resize(reference_cell(type.cell).vertex_count());
       mesh_.add_interpolated_nodes(weights->second, all, element_nodes_);
     }
-    mesh_.add(type.cell, element_nodes_, place, groups);
+    const int index = mesh_.add(type.cell, element_nodes_, place, groups);
+    if (!wanted_.data) return;
+    element_numbers_[reference_cell(type.cell).dimension].emplace(element_number, index);
+  }
+
+  /// Format 2 has this section in text even in a binary file.
+  void read_periodic_links() {
+    const bool is_text = in_.version() == v2;
+    const auto small = [&] { return is_text ? in_.integer() : in_.small(); };
+    const auto size = [&] { return is_text ? in_.integer() : in_.size(); };
+    const std::int64_t links = in_.version() == v4_1 ? size() : small();
+    for (std::size_t left = in_.plausible(links, 8, "periodic links"); left > 0; --left) {
+      const auto dimension = static_cast<int>(small());
+      StoredMesh::PeriodicLink link{dimension, in_.last_offset()};
+      small();
+      small();
+      std::int64_t count = 0;
+      bool has_map = false;
+      if (in_.version() == v4_1) {
+        has_map = size() != 0;
+      } else if (!is_text && in_.is_binary()) {
+        has_map = (count = size()) < 0;
+      } else if (in_.peek_word() == "Affine") {
+        has_map = !in_.word().empty();
+      } else {
+        count = size();
+      }
+      link.map.resize(has_map ? 16 : 0);
+      for (double& entry : link.map) entry = is_text ? in_.any_real() : in_.any_coordinate();
+      if (has_map || in_.version() == v4_1) count = size();
+      link.nodes.resize(2 * in_.plausible(count, 4, "periodic nodes"));
+      for (int& node : link.nodes) node = numbers_.find(is_text ? in_.integer() : in_.tag());
+      mesh_.periodic_links.push_back(std::move(link));
+    }
+  }
+
+  /// Returns false for data of another name. Later sections, which are further partitions or time
+  /// steps, add to the earlier ones and override them.
+  bool read_data_section(bool at_nodes) {
+    const std::string name = read_data_name();
+    if (std::ranges::count(mesh_.data_names, name) == 0) mesh_.data_names.push_back(name);
+    if (name != wanted_.data) return false;
+    for (auto left = in_.plausible(in_.integer(), 2, "tags"); left > 0; --left) in_.word();
+    std::vector<std::int64_t> tags(in_.plausible(in_.integer(), 2, "tags"));
+    for (std::int64_t& tag : tags) tag = in_.integer();
+    if (tags.size() < 3 || tags[1] < 1) in_.fail("the data do not state their components");
+    const std::size_t width = in_.plausible(tags[1], 2, "components");
+    const std::size_t count = in_.plausible(tags[2], 2 * width, "values");
+    if (in_.is_binary()) in_.line();
+    const auto& elements = element_numbers_[mesh_.dimension()];
+    const std::size_t size =
+        at_nodes ? mesh_.nodes.size() : mesh_.elements[mesh_.dimension()].types.size();
+    if (size * width > 64 * file_.contents().size()) in_.fail("the data have too many components");
+    if (!mesh_.data || mesh_.data->at_nodes != at_nodes || mesh_.data->components != width) {
+      mesh_.data = {at_nodes, width};
+    }
+    std::vector<double>& values = mesh_.data->values;
+    values.resize(size * width, NAN);
+    for (std::size_t i = 0; i < count; ++i) {
+      const std::int64_t number = in_.small();
+      const auto element = elements.find(number);
+      const int index = at_nodes                    ? numbers_.find(number)
+                        : element != elements.end() ? element->second
+                                                    : -1;
+      for (std::size_t c = 0; c < width; ++c) {
+        const double value = in_.any_coordinate();
+        if (index >= 0) values.at(index * width + c) = value;
+      }
+    }
+    return true;
+  }
+
+  /// The first of a data section's strings.
+  std::string read_data_name() {
+    std::vector<std::string_view> strings(in_.plausible(in_.integer(), 2, "tags"));
+    for (std::string_view& string : strings) {
+      in_.at_end();
+      string = in_.line();
+      if (string.starts_with('"')) string = string.substr(1, string.rfind('"') - 1);
+    }
+    return strings.empty() ? std::string() : as_utf8(strings[0]);
   }
 
   struct Entity {
@@ -262,9 +348,11 @@ class GmshReader {
   };
 
   InputFile& file_;
+  const WantedSections& wanted_;
   GmshScanner in_;
   StoredMesh mesh_;
   NodeNumbers numbers_;
+  std::array<std::unordered_map<std::int64_t, int>, 4> element_numbers_;  ///< By dimension.
   std::map<std::pair<int, std::int64_t>, Entity> entities_;
   std::vector<int> element_nodes_;
   std::map<int, DenseMatrix> weights_;                ///< By element type.
@@ -274,6 +362,8 @@ class GmshReader {
 
 }  // namespace
 
-StoredMesh parse_gmsh(InputFile& file) { return GmshReader(file).read(); }
+StoredMesh parse_gmsh(InputFile& file, const WantedSections& wanted) {
+  return GmshReader(file, wanted).read();
+}
 
 }  // namespace terrace

@@ -1,28 +1,15 @@
 #include <cmath>
 
 #include "core/algorithms.hpp"
-#include "core/inquiry.hpp"
 #include "core/log.hpp"
 #include "fem/nonconforming.hpp"
 #include "fem/space_data.hpp"
 #include "io/foreign_formats.hpp"
-#include "io/vtk_grid.hpp"
+#include "io/stored_field.hpp"
 #include "terrace/io.hpp"
 
 namespace terrace {
 namespace {
-
-/// A mesh and a field on rank 0.
-struct StoredField {
-  MeshData mesh;
-  std::string element;
-  /// Whether that is to be taken as its parametric_variant.
-  bool parametric = false;
-  int components = 0;
-  /// For each cell of the mesh's arrays, the unknowns of one component after another, each padded
-  /// to the largest number that a cell has.
-  std::vector<double> unknowns;
-};
 
 /// The parts of "terrace:unknowns:VERSION:ELEMENT:NAME".
 struct UnknownsName {
@@ -51,13 +38,13 @@ VtkGrid grid_in(InputFile& file) {
 
 class FieldReader {
  public:
-  FieldReader(const std::string& path, std::optional<Element> element)
-      : file_(path), grid_(grid_in(file_)), cells_(file_, grid_), element_(std::move(element)) {
+  FieldReader(const InputFile& file, VtkGrid grid, std::optional<Element> element, Notices notices)
+      : file_(file), grid_(std::move(grid)), cells_(file_, grid_), element_(std::move(element)) {
     VtkMesh converted = vtk_mesh(file_, grid_, cells_);
     nodes_ = std::move(converted.nodes);
     ImportedMesh imported = import_mesh(converted.mesh);
     axes_ = imported.axes;
-    result_.mesh = build_mesh(converted.mesh, imported);
+    result_.mesh = build_mesh(converted.mesh, imported, notices);
     std::vector<std::size_t> of_full_dimension;
     for (std::size_t cell = 0; cell < cells_.size(); ++cell) {
       const int dimension = reference_cell(cells_.kind(cell).type).dimension;
@@ -83,15 +70,13 @@ class FieldReader {
 
  private:
   [[noreturn]] void refuse_name(const std::string& name) const {
-    std::string names;
+    std::vector<std::string> names;
     for (const auto* arrays : {&grid_.point_data, &grid_.cell_data}) {
       for (const VtkArray& array : *arrays) {
-        if (!array.name.starts_with(own_array::prefix))
-          names += (names.empty() ? "" : ", ") + array.name;
+        if (!array.name.starts_with(own_array::prefix)) names.push_back(array.name);
       }
     }
-    throw InputError(text(file_.path(), ": there is no field '", name, "'; the file has ",
-                          names.empty() ? "none" : names));
+    refuse_field_name(file_.path(), name, names);
   }
 
   [[nodiscard]] std::vector<double> finite_values(const VtkArray& array) const {
@@ -167,19 +152,6 @@ class FieldReader {
         "dg", std::ranges::all_of(types, is_simplex) ? degree : degree * result_.mesh.dimension));
   }
 
-  /// Turns vectors with the mesh. Returns their components, without a third that vanishes in 2D.
-  int align_vectors(std::span<double> values, std::size_t width) const {
-    if (width != 3 || result_.mesh.dimension != 2) return static_cast<int>(width);
-    const Axes basis{axes_[0], axes_[1], cross(axes_[0], axes_[1])};
-    bool is_plane = true;
-    for (std::size_t i = 0; i < values.size(); i += 3) {
-      const Point turned = coordinates_along(basis, {values[i], values[i + 1], values[i + 2]});
-      std::ranges::copy(turned, &values[i]);
-      is_plane = is_plane && std::abs(turned[2]) <= 1e-12 * norm(turned);
-    }
-    return is_plane ? 2 : 3;
-  }
-
   void interpolate(const VtkArray& array, bool at_points) {
     std::vector<double> values = finite_values(array);
     const std::size_t width = array.components;
@@ -196,7 +168,7 @@ class FieldReader {
       refuse_element(array, element, "the field jumps between cells");
     }
     const std::size_t stride = choose(element);
-    result_.components = align_vectors(values, width);
+    result_.components = align_vectors(values, width, result_.mesh.dimension, axes_);
     result_.unknowns.resize(sources_.size() * result_.components * stride);
     std::map<const VtkCell*, DenseMatrix> matrices;
     double* out = result_.unknowns.data();
@@ -232,7 +204,7 @@ class FieldReader {
                           "; read it without an element, and transfer it"));
   }
 
-  InputFile file_;
+  const InputFile& file_;
   VtkGrid grid_;
   VtkCells cells_;
   std::optional<Element> element_;
@@ -242,17 +214,12 @@ class FieldReader {
   StoredField result_;
 };
 
-/// The unknowns of this rank's cells, which rank 0 has.
-std::vector<double> fetch_unknowns(const MeshData& mesh, std::span<const double> all,
-                                   std::size_t width) {
-  ByRank<int> requests(rank_count(mesh.comm));
-  requests[0] = mesh.input_cells;
-  return joined(inquire<double>(mesh.comm, std::move(requests), [&](int cell, auto& reply) {
-    std::ranges::copy(all.subspan(cell * width, width), std::back_inserter(reply));
-  }));
-}
-
 }  // namespace
+
+StoredField stored_vtk_field(const InputFile& file, VtkGrid grid, const std::string& name,
+                             const std::optional<Element>& element, Notices notices) {
+  return FieldReader(file, std::move(grid), element, notices).read(name);
+}
 
 Field read_field(MPI_Comm comm, const std::string& path, const std::string& name,
                  const std::optional<Element>& element) {
@@ -260,28 +227,12 @@ Field read_field(MPI_Comm comm, const std::string& path, const std::string& name
   report_progress("reading the field");
   StoredField stored;
   collectively(comm, [&] {
-    if (rank_of(comm) == 0) stored = FieldReader(path, element).read(name);
+    if (rank_of(comm) != 0) return;
+    InputFile file(path);
+    stored = stored_vtk_field(file, grid_in(file), name, element, Notices::given);
   });
-  broadcast(comm, stored.element);
-  const std::size_t components = global_max(comm, stored.components);
-  const Mesh mesh = scatter_mesh(comm, std::move(stored.mesh));
-  const Element named(stored.element);
-  Field field{Space(mesh, global_any(comm, stored.parametric) ? parametric_variant(named) : named),
-              {}};
-  const std::size_t stride = field.space.data().stride;
-  const std::vector<double> unknowns =
-      fetch_unknowns(mesh.data(), stored.unknowns, components * stride);
-  for (std::size_t c = 0; c < components; ++c) {
-    Vec vector = field.components.emplace_back(field.space.create_vector());
-    for (int cell = 0; cell < mesh.local_cells(); ++cell) {
-      const std::span<const PetscInt> rows = field.space.cell_unknowns(cell);
-      check(VecSetValues(vector, static_cast<PetscInt>(rows.size()), rows.data(),
-                         &unknowns[(cell * components + c) * stride], INSERT_VALUES));
-    }
-    check(VecAssemblyBegin(vector));
-    check(VecAssemblyEnd(vector));
-  }
-  return field;
+  const Mesh mesh = scatter_mesh(comm, std::exchange(stored.mesh, {}));
+  return scatter_field(mesh, std::move(stored));
 }
 
 }  // namespace terrace

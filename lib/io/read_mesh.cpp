@@ -17,7 +17,7 @@ bool is_gmsh(std::string_view contents, std::string_view first_word) {
 
 }  // namespace
 
-StoredMesh parse_mesh(InputFile& file) {
+StoredMesh parse_mesh(InputFile& file, const WantedSections& wanted) {
   if (const std::optional<VtkGrid> grid = parse_vtk(file)) {
     return vtk_mesh(file, *grid, VtkCells(file, *grid)).mesh;
   }
@@ -25,7 +25,7 @@ StoredMesh parse_mesh(InputFile& file) {
   in.set_comment('#');
   const std::string_view first = in.word();
   if (lower_case(first) == "meshversionformatted") return parse_medit(file);
-  if (is_gmsh(file.contents(), first)) return parse_gmsh(file);
+  if (is_gmsh(file.contents(), first)) return parse_gmsh(file, wanted);
   if (first.starts_with('*') && lower_case(first) != "*keyword") return parse_abaqus(file);
   const std::string format = foreign_format(file);
   if (!format.empty()) in.fail("this is no mesh in a format that is read: ", format);
@@ -33,8 +33,9 @@ StoredMesh parse_mesh(InputFile& file) {
           ": convert it with Gmsh or meshio");
 }
 
-MeshData build_mesh(const StoredMesh& stored, ImportedMesh& imported) {
+MeshData build_mesh(const StoredMesh& stored, ImportedMesh& imported, Notices notices) {
   try {
+    if (notices == Notices::withheld) return whole_mesh(std::move(imported.arrays));
     std::vector<std::string> findings;
     MeshData mesh = whole_mesh(std::move(imported.arrays), &findings);
     for (const std::string& message : stored.notices) notice(PETSC_COMM_SELF, message);

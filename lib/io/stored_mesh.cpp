@@ -99,6 +99,7 @@ void take_cells(StoredMesh& mesh, const Elements& elements, ImportedMesh& import
     }
     arrays.cell_groups.push_back({number, as_utf8(group.name), std::move(cells)});
   }
+  imported.cells = std::move(cell_of);
 }
 
 std::vector<MeshArrays::FacetGroup> facet_groups(const Elements& elements) {

@@ -33,6 +33,24 @@ class StoredMesh {
     std::map<int, Group> groups;
   };
 
+  /// Values by the index of a node, or of an element of the highest dimension. NaN marks those that
+  /// the file does not give.
+  struct Data {
+    bool at_nodes = false;
+    std::size_t components = 0;
+    std::vector<double> values;
+  };
+
+  /// One entry of Gmsh's periodic section: an entity that is the image of another.
+  struct PeriodicLink {
+    int dimension;
+    std::size_t place;
+    /// The matrix of the map, 4 by 4 and by rows, if the file gives it.
+    std::vector<double> map;
+    /// Nodes of the image, each followed by its original.
+    std::vector<int> nodes;
+  };
+
   /// The file must outlive the mesh.
   explicit StoredMesh(const InputFile& file);
 
@@ -56,11 +74,22 @@ class StoredMesh {
   /// Names the file and line of an element. By default a place is an offset in the file.
   std::function<std::string(std::size_t place)> describe;
   std::vector<std::string> notices;
+  /// These three are filled only from a Gmsh file, and only on request.
+  std::vector<PeriodicLink> periodic_links;
+  std::optional<Data> data;
+  std::vector<std::string> data_names;
+};
+
+/// The sections of a Gmsh file that are read besides its mesh.
+struct WantedSections {
+  bool periodic = false;
+  /// The name of some node or element data.
+  std::optional<std::string> data;
 };
 
 /// The mesh in a file of any format that is known, which its contents decide.
-[[nodiscard]] StoredMesh parse_mesh(InputFile& file);
-[[nodiscard]] StoredMesh parse_gmsh(InputFile& file);
+[[nodiscard]] StoredMesh parse_mesh(InputFile& file, const WantedSections& wanted = {});
+[[nodiscard]] StoredMesh parse_gmsh(InputFile& file, const WantedSections& wanted = {});
 [[nodiscard]] StoredMesh parse_medit(const InputFile& file);
 [[nodiscard]] StoredMesh parse_abaqus(const InputFile& file);
 
@@ -69,6 +98,7 @@ struct ImportedMesh {
   MeshArrays arrays;
   Axes axes{};
   std::vector<int> elements;        ///< The stored element that each cell was.
+  std::vector<int> cells;           ///< The cell that each stored element became.
   std::vector<std::size_t> places;  ///< Where each stored element stands in the file.
 };
 
@@ -77,8 +107,12 @@ struct ImportedMesh {
 /// keep their indices.
 [[nodiscard]] ImportedMesh import_mesh(StoredMesh& mesh);
 
+/// A file that is read again, for its data, does not repeat its notices.
+enum class Notices : std::uint8_t { given, withheld };
+
 /// Checks the cells and builds the mesh, from the arrays of `imported`. An error about a cell
-/// names its file and line. Gives the notices. For rank 0, before scatter_mesh.
-[[nodiscard]] MeshData build_mesh(const StoredMesh& stored, ImportedMesh& imported);
+/// names its file and line. For rank 0, before scatter_mesh.
+[[nodiscard]] MeshData build_mesh(const StoredMesh& stored, ImportedMesh& imported,
+                                  Notices notices = Notices::given);
 
 }  // namespace terrace

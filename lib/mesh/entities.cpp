@@ -1,7 +1,10 @@
 #include "mesh/entities.hpp"
 
 #include <functional>
+#include <map>
 #include <tuple>
+
+#include "mesh/periodic.hpp"
 
 namespace terrace {
 namespace {
@@ -28,8 +31,21 @@ inline Key descending(Key key) {
   return key;
 }
 
+using GlobalKey = std::array<GlobalIndex, 4>;
+
+/// The numbers of an entity's vertices, descending, and shifted so that all its images agree.
+GlobalKey global_key(const MeshData& mesh, const Key& key, GlobalIndex images) {
+  GlobalKey numbers{};
+  std::ranges::transform(key, numbers.begin(),
+                         [&](int v) { return v < 0 ? -1 : mesh.vertex_numbers[v]; });
+  std::ranges::sort(numbers, std::greater<>());
+  const GlobalIndex shift = images - 1 - numbers[0] % images;
+  for (GlobalIndex& number : numbers) number += number < 0 ? 0 : shift;
+  return numbers;
+}
+
 struct EntityCopy {
-  std::array<GlobalIndex, 4> key;
+  GlobalKey key;
   int rank;
   int entity;
 };
@@ -52,11 +68,13 @@ std::vector<Entities::Link> match_copies(MPI_Comm comm, ByRank<EntityCopy> outgo
 
 }  // namespace
 
-Entities::Entities(const MeshData& mesh, int dimension) : comm_(mesh.comm) {
+Entities::Entities(const MeshData& mesh, int dimension, Seams seams) : comm_(mesh.comm) {
+  const bool joins = seams == Seams::joined && mesh.periodic();
   if (dimension == 0) {
     size_ = static_cast<int>(mesh.vertices.size());
     stride_ = mesh.vertex_stride;
     of_cells_ = mesh.cell_vertices;
+    if (joins) join_vertices(mesh);
   } else if (dimension == mesh.dimension) {
     size_ = mesh.cell_count();
     stride_ = 1;
@@ -64,9 +82,39 @@ Entities::Entities(const MeshData& mesh, int dimension) : comm_(mesh.comm) {
     std::iota(of_cells_.begin(), of_cells_.end(), 0);
   } else {
     enumerate(mesh, dimension);
+    if (joins) join_enumerated(mesh);
   }
   owned_.assign(size_, 1);
-  if (dimension < mesh.dimension && rank_count(comm_) > 1) link(mesh, dimension);
+  for (const auto& [image, first] : images_) owned_[image] = 0;
+  if (dimension < mesh.dimension && rank_count(comm_) > 1) {
+    link(mesh, dimension, joins ? image_count : 1);
+  }
+}
+
+void Entities::join_vertices(const MeshData& mesh) {
+  const std::vector<int> firsts = first_images(mesh);
+  for (int vertex = 0; vertex < size_; ++vertex) {
+    if (firsts[vertex] != vertex) images_.emplace_back(vertex, firsts[vertex]);
+  }
+  for (int& vertex : of_cells_) vertex = vertex < 0 ? vertex : firsts[vertex];
+}
+
+// Only an entity whose vertices all have further images on this rank can have one itself.
+void Entities::join_enumerated(const MeshData& mesh) {
+  const std::vector<int> firsts = first_images(mesh);
+  std::vector<bool> repeats(firsts.size());
+  for (int vertex = 0; vertex < firsts.size(); ++vertex) {
+    if (firsts[vertex] != vertex) repeats[vertex] = repeats[firsts[vertex]] = true;
+  }
+  std::map<GlobalKey, int> known;
+  size_ = 0;
+  for (const auto& [key, next] : chains_) {
+    const bool on_seam = std::ranges::all_of(key, [&](int v) { return v < 0 || repeats[v]; });
+    joined_.push_back(
+        on_seam ? known.emplace(global_key(mesh, key, image_count), size_).first->second : size_);
+    if (joined_.back() == size_) ++size_;
+  }
+  for (int& entity : of_cells_) entity = entity < 0 ? entity : joined_[entity];
 }
 
 void Entities::enumerate(const MeshData& mesh, int dimension) {
@@ -105,24 +153,26 @@ int Entities::find_sorted(const Key& key) const {
 int Entities::find(Key vertices) const {
   const Key key = descending(vertices);
   if (key[0] < 0) return -1;
-  return chain_heads_.empty() ? key[0] : find_sorted(key);
+  if (chain_heads_.empty()) return key[0];
+  const int found = find_sorted(key);
+  return found < 0 || joined_.empty() ? found : joined_[found];
 }
 
 // Only an entity whose vertices are all shared can have copies. Its global vertex numbers choose
 // the rank on which the copies meet.
-void Entities::link(const MeshData& mesh, int dimension) {
+void Entities::link(const MeshData& mesh, int dimension, GlobalIndex images) {
   const int self = rank_of(comm_);
   ByRank<EntityCopy> outgoing(rank_count(comm_));
-  for (int entity = 0; entity < size_; ++entity) {
-    const Key key = dimension == 0 ? Key{entity, -1, -1, -1} : chains_[entity].key;
-    if (std::ranges::any_of(key, [&](int v) { return v >= 0 && mesh.vertex_shared[v] == 0; })) {
+  std::vector<char> pending = owned_;
+  for (int i = 0; i < (dimension == 0 ? size_ : chains_.size()); ++i) {
+    const Key key = dimension == 0 ? Key{i, -1, -1, -1} : chains_[i].key;
+    const int entity = joined_.empty() ? i : joined_[i];
+    if (std::exchange(pending[entity], 0) == 0 ||
+        std::ranges::any_of(key, [&](int v) { return v >= 0 && mesh.vertex_shared[v] == 0; })) {
       continue;
     }
-    EntityCopy copy{{}, self, entity};
-    std::ranges::transform(key, copy.key.begin(),
-                           [&](int v) { return v < 0 ? -1 : mesh.vertex_numbers[v]; });
-    std::ranges::sort(copy.key, std::greater<>());
-    outgoing[copy.key[0] % outgoing.size()].push_back(copy);
+    const EntityCopy copy{global_key(mesh, key, images), self, entity};
+    outgoing[copy.key[0] / images % outgoing.size()].push_back(copy);
   }
   links_ = match_copies(comm_, std::move(outgoing));
   for (const Link& link : links_) {
@@ -146,6 +196,7 @@ void find_shared_vertices(MeshData& mesh) {
   const Entities vertices(mesh, 0);
   mesh.vertex_shared.assign(mesh.vertices.size(), 0);
   for (const Entities::Link& link : vertices.links()) mesh.vertex_shared[link.entity] = 1;
+  if (mesh.periodic()) vertices.take_largest(mesh.vertex_shared);
 }
 
 }  // namespace terrace

@@ -12,8 +12,14 @@
 // ranks.
 namespace terrace {
 
+/// Whether the entities on the joined sides of a periodic mesh are one, as they are for spaces, or
+/// lie apart, as they do in a picture.
+enum class Seams : std::uint8_t { joined, open };
+
 /// The vertices, edges, faces or cells of this rank's cells, and their copies on other ranks.
 /// Vertices and cells keep the mesh's indices; the rest are numbered as the cells meet them.
+/// Of a vertex's periodic images on this rank, the first stands for all: of() gives only that one,
+/// the others are not owned, and combine() treats them as copies.
 class Entities {
  public:
   /// Another rank's copy of an entity.
@@ -26,7 +32,7 @@ class Entities {
   using Key = std::array<int, 4>;
 
   /// Collective.
-  Entities(const MeshData& mesh, int dimension);
+  Entities(const MeshData& mesh, int dimension, Seams seams = Seams::joined);
 
   [[nodiscard]] int size() const { return size_; }
   /// The number on this rank of the entity that is the cell's `local`-th of this dimension.
@@ -49,6 +55,7 @@ class Entities {
       int entity;
       T value;
     };
+    for (const auto& [image, first] : images_) values[first] = fold(values[first], values[image]);
     ByRank<Message> outgoing(rank_count(comm_));
     for (const Link& link : links_) {
       outgoing[link.rank].push_back({link.remote_entity, values[link.entity]});
@@ -56,6 +63,7 @@ class Entities {
     for (const auto& [entity, value] : joined(exchange(comm_, std::move(outgoing)))) {
       values[entity] = fold(values[entity], value);
     }
+    for (const auto& [image, first] : images_) values[image] = values[first];
   }
   /// Gives all copies the largest of their values. Collective.
   template <class T>
@@ -65,7 +73,9 @@ class Entities {
 
  private:
   void enumerate(const MeshData& mesh, int dimension);
-  void link(const MeshData& mesh, int dimension);
+  void join_vertices(const MeshData& mesh);
+  void join_enumerated(const MeshData& mesh);
+  void link(const MeshData& mesh, int dimension, GlobalIndex images);
   [[nodiscard]] int find_sorted(const Key& key) const;
 
   struct Chained {
@@ -81,6 +91,8 @@ class Entities {
   std::vector<Link> links_;
   std::vector<int> chain_heads_;
   std::vector<Chained> chains_;
+  std::vector<int> joined_;                  // on a periodic mesh, the entity of each of chains_
+  std::vector<std::pair<int, int>> images_;  // vertices, each with the first of its images
 };
 
 /// For each vertex, the least value(cell) over the cells around it on all ranks. Collective.

@@ -90,7 +90,10 @@ void MeshData::add_cell(CellType type, std::span<const int> corners,
 }
 
 MeshData empty_like(const MeshData& mesh) {
-  MeshData empty{.comm = mesh.comm, .curved = mesh.curved};
+  MeshData empty{.comm = mesh.comm,
+                 .curved = mesh.curved,
+                 .periods = mesh.periods,
+                 .projection = mesh.projection};
   empty.set_types(mesh.types);
   return empty;
 }

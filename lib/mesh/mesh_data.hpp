@@ -21,7 +21,7 @@ struct CellFacet {
 };
 
 /// This rank's part of a group. Every rank has every group. An interior facet is listed from both
-/// of its cells.
+/// of its cells, but each of two joined sides lists only its own.
 struct Group {
   int dimension = 0;
   int number = 0;
@@ -58,7 +58,7 @@ struct MeshData {
 
   std::vector<Point> vertices;
   std::vector<GlobalIndex> vertex_numbers;
-  /// One where another rank has the vertex too.
+  /// One where another rank has the vertex too, or a periodic image of it.
   std::vector<char> vertex_shared;
 
   std::vector<CellType> cell_types;
@@ -76,7 +76,13 @@ struct MeshData {
   std::optional<Nesting> nesting;
   /// The refinement history; null unless the mesh was refined locally.
   std::shared_ptr<const Forest> forest;
+  /// The independent translations that join the sides of a periodic mesh; the same on all ranks.
+  /// The joined facets are not in `boundary`. periodic.hpp tells how their vertices are numbered.
+  std::vector<Point> periods;
+  /// The caller's geometry, onto which refinement moves the boundary; may be empty.
+  Mesh::Projection projection;
 
+  [[nodiscard]] bool periodic() const { return !periods.empty(); }
   [[nodiscard]] int cell_count() const { return static_cast<int>(cell_types.size()); }
   [[nodiscard]] const ReferenceCell& reference(int cell) const {
     return reference_cell(cell_types[cell]);
@@ -104,7 +110,7 @@ struct MeshData {
                 std::span<const Point> further_nodes = {});
 };
 
-/// A mesh with the same communicator, cell types and order of geometry, and nothing in it yet.
+/// A mesh with the same communicator, cell types and kind of geometry, and nothing in it yet.
 [[nodiscard]] MeshData empty_like(const MeshData& mesh);
 
 /// A copy of the cells and their vertices, without the boundary, the groups or any parent.
