@@ -15,9 +15,7 @@ foreach(source ${programs})
   target_link_libraries(bench_${name} PRIVATE bench_support)
 endforeach()
 
-# The hard cases are those of the tests, at a larger size.
-target_sources(bench_matrix PRIVATE ${PROJECT_SOURCE_DIR}/tests/support/grid_system.cpp)
-target_include_directories(bench_matrix PRIVATE ${PROJECT_SOURCE_DIR}/tests)
+# These take their matrices from the generators of the tests.
 target_sources(bench_grid PRIVATE ${PROJECT_SOURCE_DIR}/tests/support/volumes.cpp)
 target_include_directories(bench_grid PRIVATE ${PROJECT_SOURCE_DIR}/tests)
 target_sources(bench_unstructured PRIVATE ${PROJECT_SOURCE_DIR}/tests/support/grid_system.cpp

@@ -109,17 +109,16 @@ double cost_of_new_values(CallersFlow& flow) {
 }
 
 bool compare_flow(const Mesh& mesh, double reaction) {
-  const int repeats = integer_option("-repeats", 2);
+  const int repeats = integer_option("-repeats", 3);
   CallersFlow flow = callers_flow(mesh, reaction);
   std::vector<Peer> peers{terrace_peer(flow)};
   if (reaction > 0) peers.push_back(schur_split(flow));
   for (const Peer& peer : standard_peers()) {
-    if (reaction == 0 && peer.algebraic_multigrid)
-      peers.push_back(field_split(peer, flow.matrix, flow.pressure));
+    if (reaction == 0) peers.push_back(field_split(peer, flow.matrix, flow.pressure));
   }
   if (integer_option("-peers", 1) == 0) peers.resize(1);
   std::vector<Timing> timings;
-  for (const Peer& peer : peers) timings.push_back(time_peer(peer, flow.matrix, flow.rhs, repeats));
+  time_peers(peers, flow.matrix, flow.rhs, repeats, timings);
   const std::string title = text(reaction == 0 ? "Steady flow, " : "A time step, ",
                                  flow.pressure.rows.size(), " unknowns");
   // In a time step the velocity is tiny beside the pressure, so the residual says less of the

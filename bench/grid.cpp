@@ -74,19 +74,8 @@ bool run(const std::string& name, const VolumeProblem& problem) {
   timings.push_back(time_peer(terrace_peer("without its DM"), system.matrix, system.rhs, repeats));
   check(MatSetDM(system.matrix, system.dm));
   if (!flag("-no_peers")) {
-    if (has_package("hypre")) timings.push_back(time_pfmg(problem, std::min(repeats, 2)));
-    double best = 15;
-    for (const Peer& peer : standard_peers()) {
-      if (!peer.algebraic_multigrid) continue;
-      // Only the best counts, so one that has clearly lost is not repeated.
-      Timing timing = time_peer(peer, system.matrix, system.rhs, 1, best);
-      if (repeats > 1 && timing.converged && timing.seconds() < 1.2 * best) {
-        const Timing again = time_peer(peer, system.matrix, system.rhs, 1, best);
-        timing = std::ranges::min(timing, again, {}, &Timing::seconds);
-      }
-      if (timing.converged) best = std::min(best, timing.seconds());
-      timings.push_back(timing);
-    }
+    if (has_package("hypre")) timings.push_back(time_pfmg(problem, repeats));
+    time_peers(standard_peers(), system.matrix, system.rhs, repeats, timings);
   }
   PetscInt size = 0;
   check(MatGetSize(system.matrix, &size, nullptr));

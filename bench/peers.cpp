@@ -89,7 +89,6 @@ std::vector<Peer> standard_peers(bool thorough) {
   if (has_package("ml")) {
     add("ML", "-pc_type ml -mg_levels_ksp_max_it 1", "-pc_ml_Threshold 0.02");
   }
-  peers.push_back({"Jacobi", {"-pc_type jacobi"}});
   return peers;
 }
 
@@ -109,6 +108,24 @@ Timing time_peer(const Peer& peer, Mat matrix, Vec rhs, int repeats, double most
   }
   return std::ranges::min(runs, {},
                           [](const Timing& t) { return std::pair(!t.converged, t.seconds()); });
+}
+
+void time_peers(std::span<const Peer> peers, Mat matrix, Vec rhs, int repeats,
+                std::vector<Timing>& timings) {
+  // The same run differs by up to a quarter from one time to the next.
+  constexpr double clearly_slower = 1.3;
+  const std::size_t first = timings.size();
+  double best = 60;
+  for (const Peer& peer : peers) {
+    const Timing& timing = timings.emplace_back(time_peer(peer, matrix, rhs, 1, 2 * best));
+    if (timing.converged && peer.algebraic_multigrid) best = std::min(best, timing.seconds());
+  }
+  for (std::size_t k = 0; k < peers.size() && repeats > 1; ++k) {
+    Timing& timing = timings[first + k];
+    if (!timing.converged || timing.seconds() > clearly_slower * best) continue;
+    const Timing again = time_peer(peers[k], matrix, rhs, repeats - 1, 2 * best);
+    if (again.converged && again.seconds() < timing.seconds()) timing = again;
+  }
 }
 
 Timing timing_of(const SolveReport& report, double earlier_seconds) {

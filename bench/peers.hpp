@@ -20,8 +20,8 @@ struct Peer {
   std::function<void(PC)> prepare;
 };
 
-/// Tuned hypre, GAMG and ML, as far as this PETSc has them, and Jacobi. The algebraic methods each
-/// have one setting that suits large 3D problems; `thorough` adds those that may win elsewhere.
+/// Tuned hypre, GAMG and ML, as far as this PETSc has them. Each
+/// has one setting that suits large 3D problems; `thorough` adds those that may win elsewhere.
 [[nodiscard]] std::vector<Peer> standard_peers(bool thorough = false);
 
 struct Timing {
@@ -41,6 +41,11 @@ struct Timing {
 /// fastest run. A run is stopped, and counts as not converged, after `most_seconds`.
 [[nodiscard]] Timing time_peer(const Peer& peer, Mat matrix, Vec rhs, int repeats = 1,
                                double most_seconds = 60);
+
+/// Appends a timing for each peer. Only the best algebraic multigrid counts, so a peer that is
+/// clearly slower than that in its first run is not repeated, and one far slower is stopped.
+void time_peers(std::span<const Peer> peers, Mat matrix, Vec rhs, int repeats,
+                std::vector<Timing>& timings);
 
 /// Terrace's own run, with the time that it took before solve() added to its set-up.
 [[nodiscard]] Timing timing_of(const SolveReport& report, double earlier_seconds = 0);

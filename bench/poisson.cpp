@@ -83,26 +83,18 @@ bool run(const Case& chosen) {
                              chosen.refinements};
   const PoissonProblem problem{.coefficient = {Function::parse(chosen.coefficient)},
                                .element = Element(chosen.element)};
-  std::vector<Timing> timings;
-  const Cost cost = cost_of([&] { timings = {time_terrace(meshes, problem, repeats)}; });
+  std::vector timings{time_terrace(meshes, problem, repeats)};
 
   check(PetscOptionsSetValue(nullptr, "-peer_pc_terrace_kernel", "assembled"));
   const PoissonSystem assembled(meshes, problem, "peer_");
   std::vector<Peer> peers = standard_peers(flag("-thorough"));
-  peers.push_back(pcmg(assembled.matrix()));
-  for (const Peer& peer : peers) {
-    if (flag("-amg_only") && !peer.algebraic_multigrid) continue;
-    timings.push_back(time_peer(peer, assembled.matrix(), assembled.rhs(), repeats));
-  }
+  if (!flag("-amg_only")) peers.push_back(pcmg(assembled.matrix()));
+  time_peers(peers, assembled.matrix(), assembled.rhs(), repeats, timings);
   PetscInt size = 0;
   check(VecGetSize(assembled.rhs(), &size));
-  const bool agree = compare(comm,
-                             text(chosen.name, ": ", chosen.element, " refined ",
-                                  chosen.refinements, " times, ", size, " unknowns"),
-                             timings)
-                         .agree;
-  print("Terrace's memory: %.0f bytes an unknown\n", cost.bytes / static_cast<double>(size));
-  return agree;
+  const std::string title =
+      text(chosen.name, ", refined ", chosen.refinements, " times, ", size, " unknowns");
+  return compare(comm, title, timings).agree;
 }
 
 bool run_all() {

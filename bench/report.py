@@ -1,16 +1,16 @@
 #!/usr/bin/python3
-"""Runs the benchmarks, and writes their tables and the plot into docs/performance.md.
+"""Runs the benchmarks, and writes their tables into docs/performance.md, and the headline figures
+and their plot into README.md.
 
     bench/report.py [--build DIR] [--repeats N] [--mesh FILE:REFINEMENTS]... [SECTION...]
 
-Without a section it runs all. `dealii` needs libdeal.ii-dev, and the plot python3-matplotlib.
+Without a section it runs all. The plot needs python3-matplotlib.
 """
 
 import argparse
 import json
 import re
 import subprocess
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Callable
@@ -21,6 +21,22 @@ BRACKET = ["-mesh", str(ROOT / "solvers/data/bracket.msh")]
 # Every solver then reuses huge pages, so that the first touch of memory decides no comparison.
 KEPT_HEAP = "glibc.malloc.hugetlb=1:glibc.malloc.mmap_max=0:glibc.malloc.trim_threshold=17179869184"
 Report = dict[str, Any]
+# The README's rows: a label, and the section and the start of the row that has its ratio.
+HEADLINES = {
+    "your matrix": [
+        ("structured grid, smooth coefficient", "grid", "smooth"),
+        ("structured grid, layers over four decades", "grid", "layers"),
+        ("unstructured mesh, P1", "unstructured", "P1, h"),
+        ("unstructured mesh, P2", "unstructured", "P2, h"),
+        ("unstructured mesh, elasticity", "unstructured", "P1 elasticity"),
+        ("steady flow, Taylor-Hood", "flow", "Steady"),
+        ("a time step of a flow", "flow", "A time step")],
+    "matrix-free": [
+        ("Poisson, P1", "poisson", "p1,"),
+        ("Poisson, P2", "poisson", "p2,"),
+        ("Poisson, Crouzeix-Raviart", "poisson", "cr,"),
+        ("Stokes, Taylor-Hood", "stokes", "Stokes, p2"),
+        ("Stokes, Crouzeix-Raviart", "stokes", "Stokes, cr")]}
 
 
 @dataclass
@@ -65,17 +81,29 @@ def comparison_table(found: list[Comparison]) -> str:
                    f"**{row.speedup:.1f}**"] for row in found])
 
 
-def plot(found: list[Comparison]) -> None:
+def ratio_on_page(section: str, row: str) -> float:
+    body = PAGE.read_text("utf-8").partition(f"<!-- {section} -->")[2].partition("<!-- end -->")[0]
+    return float(re.findall(rf"(?m)^\| {re.escape(row)}.*\*\*([\d.]+)\*\*", body)[0])
+
+
+def write_headlines() -> None:
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(7.5, 0.8 + 0.4 * len(found)), layout="constrained")
+    figure = Figure(figsize=(7.5, 4), layout="constrained")
     axes = figure.subplots()
-    bars = axes.barh([row.title for row in found], [row.speedup for row in found], color="#2b6a99")
-    axes.bar_label(bars, fmt="%.1f", padding=3)
+    rows = []
+    for (kind, cases), colour in zip(HEADLINES.items(), ["#c8702a", "#2b6a99"]):
+        ratios = {label: ratio_on_page(section, row) for label, section, row in cases}
+        rows += [[kind, label, f"{ratio:.1f}"] for label, ratio in ratios.items()]
+        bars = axes.barh(list(ratios), list(ratios.values()), color=colour, label=kind)
+        axes.bar_label(bars, fmt="%.1f", padding=3)
+    axes.axvline(1, color="grey", linewidth=0.8)
     axes.invert_yaxis()
-    axes.set_xlabel("time of the best AMG / time of Terrace")
+    axes.legend(frameon=False)
+    axes.set_xlabel("time of the best algebraic multigrid / time of Terrace")
     axes.spines[["top", "right"]].set_visible(False)
     figure.savefig(ROOT / "docs/speedup.png", dpi=110)
+    replace_section(ROOT / "README.md", "headlines", table(["", "problem", "times as fast"], rows))
 
 
 class Benchmarks:
@@ -86,6 +114,11 @@ class Benchmarks:
 
     def program(self, name: str, *options: object) -> str:
         return output_of(self.build / "bin" / f"bench_{name}", *options)
+
+    def race(self, name: str, *options: object) -> str:
+        """The output of a program that times Terrace against peers."""
+        return output_of("env", f"GLIBC_TUNABLES={KEPT_HEAP}", self.build / "bin" / f"bench_{name}",
+                         "-repeats", self.repeats, *options)
 
     def verbatim(self, name: str) -> str:
         return "\n".join(["```text", self.program(name).strip("\n"), "```"])
@@ -99,31 +132,16 @@ class Benchmarks:
         reports: list[Report] = [json.loads(output_of(*command)) for _ in range(repeats)]
         return min(reports, key=seconds)
 
-    def poisson(self) -> str:
-        found = comparisons(self.program("poisson", "-repeats", self.repeats))
-        plot(found)
-        return comparison_table(found)
-
     def parts(self) -> str:
         found = []
         for mesh in self.meshes:
             path, refinements = mesh.rsplit(":", 1)
-            output = self.program("poisson", "-repeats", self.repeats, "-mesh", path,
-                                  "-refine", refinements, "-amg_only")
+            output = self.race("poisson", "-mesh", path, "-refine", refinements, "-amg_only")
             found += comparisons(output.replace(path, Path(path).stem))
         return comparison_table(found) if found else ""
 
-    def matrix(self) -> str:
-        output = self.program("matrix")
-        found = comparisons(output)
-        shares = re.findall(r"new values takes ([\d.]+) of the first", output)
-        for row, share in zip(found, shares, strict=True):
-            row.cells["second set-up / first"] = share
-        return comparison_table(found)
-
     def grid(self) -> str:
-        output = output_of("env", f"GLIBC_TUNABLES={KEPT_HEAP}", self.build / "bin/bench_grid")
-        found = comparisons(output)
+        found = comparisons(self.race("grid"))
         # A kept heap also touches the padding of each allocation, so memory is measured without.
         output = self.program("grid", "-no_peers")
         shares = re.findall(r"new values takes ([\d.]+) of the first", output)
@@ -133,61 +151,37 @@ class Benchmarks:
         return comparison_table(found)
 
     def flow(self) -> str:
-        output = output_of("env", f"GLIBC_TUNABLES={KEPT_HEAP}", self.build / "bin/bench_flow")
+        output = self.race("flow")
         found = comparisons(output)
         for row, share in zip(found, re.findall(r"New values cost ([\d.]+)", output), strict=True):
             row.cells["second set-up / first"] = share
         return comparison_table(found)
 
-    def unstructured_case(self, case: str) -> str:
-        return output_of("env", f"GLIBC_TUNABLES={KEPT_HEAP}",
-                         self.build / "bin/bench_unstructured", "-case", case)
-
     def unstructured(self) -> str:
         cases = ("bracket", "nested", "newton")
-        return comparison_table(comparisons("".join(map(self.unstructured_case, cases))))
+        output = "".join(self.race("unstructured", "-case", case) for case in cases)
+        return comparison_table(comparisons(output))
 
     def sweep(self) -> str:
-        output = self.unstructured_case("sweep")
+        output = self.race("unstructured", "-case", "sweep")
         worst = sorted(comparisons(output), key=lambda row: row.speedup)[:5]
         return f"{output.splitlines()[-1]} The five worst:\n\n{comparison_table(worst)}"
-
-    def dealii(self) -> str:
-        folder = self.build / "dealii"
-        output_of("cmake", "-S", ROOT / "bench/dealii", "-B", folder)
-        output_of("cmake", "--build", folder)
-        lines = output_of(folder / "dealii_poisson", 6, 2, 3, 5).splitlines()
-        theirs = min((json.loads(line) for line in lines), key=seconds)
-        ours = self.fastest(1, 3, "-mesh", "cube", "-cell", "hexahedron", "-cells", 1,
-                            "-refine", 6, "-element", "q2")
-        if abs(ours["energy"] / theirs["energy"] - 1) > 1e-6:
-            raise RuntimeError("deal.II and Terrace disagree")
-        name = f"deal.II (vector width {theirs['lanes']}, smoothing degree {theirs['degree']})"
-        return table(["solver", "unknowns", "iterations", "set-up s", "solve s", "ratio"],
-                     [[label, f"{r['unknowns']:,}", str(r["iterations"]),
-                       f"{r['setup_seconds']:.2f}", f"{r['solve_seconds']:.2f}",
-                       f"{seconds(r) / seconds(ours):.1f}"]
-                      for label, r in [("Terrace", ours), (name, theirs)]])
 
     def size(self) -> str:
         idle = self.fastest(1, 1, *BRACKET)["peak_bytes"]
         rows = []
-        for refinements, ranks, repeats in [(4, 1, 5), (5, 1, 3), (5, 2, 3), (6, 1, 1)]:
-            r = self.fastest(ranks, repeats, *BRACKET, "-refine", refinements)
+        for refinements, ranks in [(4, 1), (5, 1), (5, 2), (6, 1)]:
+            r = self.fastest(ranks, self.repeats, *BRACKET, "-refine", refinements)
             rows.append([f"{r['unknowns']:,}", str(ranks), str(r["iterations"]),
                          f"{seconds(r):.2f}", f"{1e9 * seconds(r) / r['unknowns']:.0f}",
                          f"{ranks * (r['peak_bytes'] - idle) / r['unknowns']:.0f}"])
-        with ThreadPoolExecutor(2) as pool:
-            pair = list(pool.map(lambda _: self.fastest(1, 3, *BRACKET, "-refine", 5), range(2)))
         return table(["unknowns", "ranks", "iterations", "seconds", "ns an unknown",
-                      "bytes an unknown"], rows) + (
-            f"\n\nTwo separate one-rank solves of {pair[0]['unknowns']:,} unknowns, side by side, "
-            f"take {seconds(pair[0]):.2f} and {seconds(pair[1]):.2f} seconds.")
+                      "bytes an unknown"], rows)
 
     def ranks(self) -> str:
         rows = []
         log = self.build / "ranks.log"
-        for ranks in (1, 2, 4, 8, 16, 32):
+        for ranks in (1, 2, 8, 32):
             r = self.fastest(ranks, 1, *BRACKET, "-refine", 5, "-log_view", f":{log}")
             most = {name: float(value) for name, value in
                     re.findall(r"(?m)^MPI (.*?): +(\S+)", log.read_text())}
@@ -199,18 +193,15 @@ class Benchmarks:
 
     def sections(self) -> dict[str, Callable[[], str]]:
         return {
-            "poisson": self.poisson,
+            "poisson": lambda: comparison_table(comparisons(self.race("poisson"))),
             "parts": self.parts,
-            "dealii": self.dealii,
             "size": self.size,
             "ranks": self.ranks,
             "kernels": lambda: self.program("kernels").strip(),
-            "matrix": self.matrix,
             "grid": self.grid,
             "unstructured": self.unstructured,
             "sweep": self.sweep,
-            "stokes": lambda: comparison_table(comparisons(
-                self.program("stokes", "-repeats", self.repeats))),
+            "stokes": lambda: comparison_table(comparisons(self.race("stokes"))),
             "flow": self.flow,
             "transfer": lambda: self.verbatim("transfer"),
             "adaptivity": lambda: self.verbatim("adaptivity"),
@@ -218,13 +209,13 @@ class Benchmarks:
         }
 
 
-def replace_section(name: str, body: str) -> None:
-    before, marker, rest = PAGE.read_text("utf-8").partition(f"<!-- {name} -->\n")
+def replace_section(page: Path, name: str, body: str) -> None:
+    before, marker, rest = page.read_text("utf-8").partition(f"<!-- {name} -->\n")
     if not marker:
-        raise RuntimeError(f"{PAGE} has no section {name}")
-    draft = PAGE.with_suffix(".draft")
+        raise RuntimeError(f"{page} has no section {name}")
+    draft = page.with_suffix(".draft")
     draft.write_text(f"{before}{marker}{body}\n{rest[rest.index('<!-- end -->'):]}", "utf-8")
-    draft.replace(PAGE)
+    draft.replace(page)
 
 
 def main() -> None:
@@ -239,7 +230,8 @@ def main() -> None:
         parser.error(f"the sections are {', '.join(sections)}")
     for name in arguments.sections or sections:
         if body := sections[name]():
-            replace_section(name, body)
+            replace_section(PAGE, name, body)
+    write_headlines()
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 // Stokes flow in the bracket: one cycle on the whole system against PETSc's field splits.
 //
-//   bench_stokes [-refine 2] [-repeats 1]
+//   bench_stokes [-refine 2] [-repeats 3]
 #include "terrace/stokes.hpp"
 
 #include <algorithm>
@@ -28,18 +28,17 @@ Timing time_terrace(const MeshHierarchy& meshes, const StokesProblem& problem) {
 bool compare_pair(const MeshHierarchy& meshes, const char* element) {
   const StokesProblem problem{.source = Function::parse("y, sin(z), x^2"),
                               .velocity_element = Element(element)};
-  const int repeats = integer_option("-repeats", 1);
+  const int repeats = integer_option("-repeats", 3);
   std::vector<Timing> runs(repeats);
   std::ranges::generate(runs, [&] { return time_terrace(meshes, problem); });
   std::vector<Timing> timings{std::ranges::min(runs, {}, &Timing::seconds)};
   check(PetscOptionsSetValue(nullptr, "-peer_pc_terrace_kernel", "assembled"));
   const StokesSystem assembled(meshes, problem, "peer_");
-  for (const Peer& peer : standard_peers()) {
-    if (!peer.algebraic_multigrid) continue;
-    timings.push_back(time_peer(field_split(peer, assembled.matrix(),
-                                            attached_system(assembled.matrix())->pressure.value()),
-                                assembled.matrix(), assembled.rhs(), repeats));
-  }
+  std::vector<Peer> peers = standard_peers();
+  for (Peer& peer : peers)
+    peer = field_split(peer, assembled.matrix(),
+                       attached_system(assembled.matrix())->pressure.value());
+  time_peers(peers, assembled.matrix(), assembled.rhs(), repeats, timings);
   PetscInt size = 0;
   check(VecGetSize(assembled.rhs(), &size));
   // The peers stop on the unweighted residual, which says less about the pressure.

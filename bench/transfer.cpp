@@ -71,9 +71,7 @@ bool run() {
     const Timing again = timing_of(solved(system));
     if (again.seconds() < timings[0].seconds()) timings[0] = again;
   }
-  for (const Peer& peer : standard_peers()) {
-    timings.push_back(time_peer(peer, system.matrix(), system.rhs(), repeats));
-  }
+  time_peers(standard_peers(), system.matrix(), system.rhs(), repeats, timings);
   const Comparison result = compare(PETSC_COMM_WORLD, "P1 with coarse meshes", timings);
   print_line(
       text("the exact transfer takes ", large.seconds / (result.speedup * timings[0].seconds()),
