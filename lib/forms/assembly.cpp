@@ -99,16 +99,23 @@ Handle<Mat> assemble(const Form& form, const Space& test, const Space& trial,
 Handle<Vec> load_vector(const Space& space, const Term& source, std::span<const FacetData> fluxes) {
   const MeshData& mesh = space.mesh().data();
   const CellFunctions f(space.mesh(), source);
+  const bool has_source = !vanishes(source);
   LoadIntegrals integrals(space.element());
   GhostedVector load(space);
   collectively(mesh.comm, [&] {
-    for (int cell = 0; cell < mesh.cell_count() && !vanishes(source); ++cell) {
+    for (int cell = 0; cell < mesh.cell_count() && has_source; ++cell) {
       load.add(space.cell_unknowns(cell), integrals.on(mesh.geometry(cell), -1, f.on(cell)));
     }
-    for (const auto& [facets, flux, axis] : fluxes) {
-      if (flux.constant() == 0.0) continue;
-      for (const auto [cell, facet] : facets) {
-        load.add(space.cell_unknowns(cell), integrals.on(mesh.geometry(cell), facet, flux, axis));
+    std::vector<double> values;
+    for (const FacetData& data : fluxes) {
+      if (data.value.constant() == 0.0) continue;
+      const CellFunction flux(space.mesh(), data.value);
+      for (const auto [cell, facet] : data.facets) {
+        values.clear();
+        for (const double value :
+             integrals.on(mesh.geometry(cell), facet, flux.on(cell), data.normal_axis))
+          values.push_back(data.share * value);
+        load.add(space.cell_unknowns(cell), values);
       }
     }
   });
@@ -123,13 +130,16 @@ Handle<Vec> boundary_values(const Space& space, std::span<const FacetData> condi
   for (const FacetData& condition : conditions) {
     GhostedVector values = zeros;
     GhostedVector votes = zeros;
+    const CellFunction data(space.mesh(), condition.value);
     collectively(mesh.comm, [&] {
       for (const auto [cell, facet] : condition.facets) {
         for (const auto& [i, value] : facet_values(space.data().element_of(cell),
-                                                   mesh.geometry(cell), facet, condition.value)) {
+                                                   mesh.geometry(cell), facet, data.on(cell))) {
           const PetscInt row = space.cell_unknowns(cell)[i];
-          values[row] = value;
-          votes[row] = 1;
+          // A field may have another value on each facet around a node.
+          if (!data.by_cell()) values[row] = votes[row] = 0;
+          values[row] += value;
+          ++votes[row];
         }
       }
     });

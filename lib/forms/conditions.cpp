@@ -4,7 +4,7 @@
 
 #include "core/error.hpp"
 #include "core/parallel.hpp"
-#include "fem/components.hpp"
+#include "forms/field_data.hpp"
 
 namespace terrace {
 namespace {
@@ -37,8 +37,8 @@ bool has_inner_facets(const MeshData& mesh, const Group& group) {
 
 FacetConditions FacetConditions::component(int index) const {
   FacetConditions result = *this;
-  for (FacetData& data : result.dirichlet) data.value = component_of(data.value, index);
-  for (FacetData& data : result.neumann) data.value = component_of(data.value, index);
+  for (FacetData& data : result.dirichlet) data.value = scalar_part(data.value, index);
+  for (FacetData& data : result.neumann) data.value = scalar_part(data.value, index);
   return result;
 }
 
@@ -67,14 +67,27 @@ FacetConditions facet_conditions(const Mesh& mesh, const BoundaryConditions& bou
       throw InputError(text("the group '", group.label(), "' has both Dirichlet and Neumann data"));
     }
     if (has_inner_facets(data, group)) {
-      throw InputError(text("the group '", group.label(),
-                            "' has facets inside the mesh, where Neumann data has no meaning"));
+      FacetClaims inner(data);
+      inner.claim(data.boundary);
+      result.neumann.push_back(
+          {claims.claim(inner.claim(group.facets)), condition->value, -1, 0.5});
     }
     result.neumann.push_back({claims.claim(group.facets), condition->value});
   }
   (boundary.rest_is_neumann ? result.neumann : result.dirichlet)
       .push_back({claims.claim(data.boundary), boundary.rest});
   std::ranges::reverse(result.dirichlet);
+  return result;
+}
+
+std::vector<FacetData> facet_data(const Mesh& mesh, const Term& term) {
+  FacetClaims claims(mesh.data());
+  std::vector<FacetData> result;
+  const std::vector<GroupData>& groups = term.coefficient.groups;
+  for (auto data = groups.rbegin(); data != groups.rend(); ++data) {
+    result.push_back(
+        {claims.claim(mesh.data().group(mesh.dimension() - 1, data->group).facets), data->value});
+  }
   return result;
 }
 

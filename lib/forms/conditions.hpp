@@ -3,6 +3,7 @@
 
 #include <vector>
 
+#include "forms/equation.hpp"
 #include "mesh/mesh_data.hpp"
 #include "terrace/problem.hpp"
 
@@ -14,6 +15,8 @@ struct FacetData {
   Function value;
   /// If not negative, a load is `value` times this component of the outward normal.
   int normal_axis = -1;
+  /// The share of a load that each facet gets: a half inside the mesh, where both sides are listed.
+  double share = 1;
 };
 
 /// No facet is in two conditions. The rest of the boundary comes first, so that a group's values
@@ -23,15 +26,18 @@ struct FacetConditions {
   std::vector<FacetData> neumann;
 
   [[nodiscard]] std::vector<CellFacet> dirichlet_facets() const;
-  /// The same conditions for one component of vector data.
+  /// The same conditions for one component of vector data. Collective.
   [[nodiscard]] FacetConditions component(int index) const;
 };
 
-/// Dirichlet data may lie on interior facets too; Neumann data on the boundary only. Where groups
-/// overlap, Dirichlet data holds over Neumann data, and a later group over an earlier one.
+/// Data may lie on interior facets too, where Neumann data are a source. Where groups overlap,
+/// Dirichlet data holds over Neumann data, and a later group over an earlier one.
 /// Throws InputError for a group that the mesh lacks. Collective.
 [[nodiscard]] FacetConditions facet_conditions(const Mesh& mesh,
                                                const BoundaryConditions& boundary);
+
+/// The coefficient of a term on facets, with an entry for each of its groups.
+[[nodiscard]] std::vector<FacetData> facet_data(const Mesh& mesh, const Term& term);
 
 /// Collective.
 [[nodiscard]] bool has_inner_facets(const MeshData& mesh, const Group& group);

@@ -2,8 +2,8 @@
 
 #include "core/error.hpp"
 #include "core/vec.hpp"
-#include "fem/components.hpp"
 #include "fem/error_norms.hpp"
+#include "forms/field_data.hpp"
 #include "forms/interior_penalty.hpp"
 #include "terrace/transfer.hpp"
 
@@ -11,7 +11,7 @@ namespace terrace {
 namespace {
 
 /// The vector that holds one piece after the other on each rank.
-Handle<Vec> joined(const Pieces& pieces) {
+Handle<Vec> concatenated(const Pieces& pieces) {
   if (pieces.size() == 1) return pieces[0].values;
   GlobalIndex size = 0;
   for (const Piece& piece : pieces) size += std::ssize(ReadEntries(piece.values));
@@ -40,8 +40,7 @@ DiscreteSystem::DiscreteSystem(std::unique_ptr<const Backend> storage)
     // Scalar data stay as they are, so that data with several components are refused.
     const bool scalar = equation.components == 1;
     const FacetConditions data = scalar ? backend->conditions : backend->conditions.component(c);
-    const Term source = source_term(scalar ? equation.source : component_of(equation.source, c));
-    loads.push_back({c, Rows::free, backend->load(Rows::free, source, data)});
+    loads.push_back({c, Rows::free, backend->load(Rows::free, source_term(equation, c), data)});
     if (lifts) held.push_back({c, Rows::held, backend->interpolate(data.dirichlet)});
   }
   if (equation.pressure) {
@@ -58,8 +57,9 @@ DiscreteSystem::DiscreteSystem(std::unique_ptr<const Backend> storage)
 }
 
 FreeConstants DiscreteSystem::unanchored_parts(const Mesh& coarse) const {
-  // Every part has a boundary, so only Neumann data can leave one floating.
-  if (backend->conditions.neumann.empty()) return {{backend->mesh}};
+  // A part with a boundary can only float through Neumann data.
+  if (backend->conditions.neumann.empty() && !backend->mesh.data().periodic())
+    return {{backend->mesh}};
   const Element& element = backend->equation.element;
   FreeConstants found{connected_parts(coarse, element).on(backend->mesh)};
   found.floating = found.parts.without(backend->conditions.dirichlet);
@@ -69,16 +69,19 @@ FreeConstants DiscreteSystem::unanchored_parts(const Mesh& coarse) const {
     found.one = project(1.0, Space(backend->fine_mesh(), element)).components[0];
   }
   for (const Term& term : backend->equation.form) {
-    if (term.integrand != Integrand::values) continue;
-    const std::vector<double> integrals =
-        found.rows.sums(backend->load(Rows::free, term), found.one);
+    const bool on_facets = term.integrand == Integrand::facet_values;
+    if (term.integrand != Integrand::values && !on_facets) continue;
+    const Handle<Vec> load = on_facets ? backend->load(Rows::free, source_term(0.0),
+                                                       {.neumann = facet_data(backend->mesh, term)})
+                                       : backend->load(Rows::free, term);
+    const std::vector<double> integrals = found.rows.sums(load, found.one);
     for (int k = 0; k < found.parts.count; ++k) found.floating[k] &= char{integrals[k] == 0};
   }
   return found;
 }
 
 void DiscreteSystem::finish() {
-  rhs = joined(loads);
+  rhs = concatenated(loads);
   for (Piece& load : loads) load.values = {};
   check(MatSetOption(backend->matrix, MAT_SYMMETRIC, PETSC_TRUE));
   if (!constants.any()) return;

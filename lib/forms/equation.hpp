@@ -11,16 +11,25 @@
 
 namespace terrace {
 
-/// What a term integrates over the cells, for a trial function u or p and a test function v.
+/// What a term integrates over the cells or facets, for a trial function u or p and a test function
+/// v.
 enum class Integrand {
-  values,            ///< u . v
-  gradients,         ///< grad u : grad v
-  strains,           ///< 2 eps(u) : eps(v), which couples the components of a vector field.
-  pressure_gradient  ///< -p div v
+  values,             ///< u . v
+  gradients,          ///< grad u : grad v, or with a tensor K, K grad u . grad v
+  strains,            ///< 2 eps(u) : eps(v), which couples the components of a vector field.
+  pressure_gradient,  ///< -p div v
+  facet_values  ///< u . v on facets. Its coefficient names facet groups, and is zero elsewhere.
 };
 
 /// The values that a coefficient may take. Any other is refused wherever it is met.
 enum class Sign { any, non_negative, positive };
+
+/// What a coefficient's components mean.
+enum class Shape {
+  scalar,
+  vector,  ///< One for each axis. The constant 0 serves too.
+  tensor   ///< One value, one for each axis, or those of a symmetric tensor; positive definite.
+};
 
 struct Term {
   Integrand integrand;
@@ -28,6 +37,7 @@ struct Term {
   /// What an error message calls the coefficient.
   std::string name = "coefficient";
   Sign sign = Sign::positive;
+  Shape shape = Shape::scalar;
 };
 
 /// A bilinear form: the sum of its terms.
@@ -38,9 +48,10 @@ using Form = std::vector<Term>;
 using Multipliers = std::vector<std::vector<double>>;
 
 /// The load f . v, as a term without a trial function.
-[[nodiscard]] inline Term source_term(const Function& f) {
-  return {Integrand::values, {f}, "source", Sign::any};
+[[nodiscard]] inline Term source_term(const Coefficient& f) {
+  return {Integrand::values, f, "source", Sign::any};
 }
+[[nodiscard]] inline Term source_term(const Function& f) { return source_term(Coefficient{f}); }
 
 /// A u = f for a scalar or vector field u, or with a pressure [A G; G^T 0] [u; p] = [f; 0].
 struct Equation {
@@ -57,7 +68,8 @@ struct Equation {
   int components = 1;
   /// That of A. The term of second order comes first.
   Form form;
-  Function source;
+  /// It has as many components as u, or is the constant 0.
+  Coefficient source{0.0};
   BoundaryConditions boundary;
   std::optional<Pressure> pressure;
 };

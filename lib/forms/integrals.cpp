@@ -34,7 +34,8 @@ FormIntegrals::FormIntegrals(const Mesh& mesh, const Form& form, const Element& 
                              const Element& trial, Multipliers multipliers)
     : test_(test), trial_(trial), multipliers_(std::move(multipliers)) {
   for (const Term& term : form) {
-    const bool plain = term.integrand == Integrand::values;
+    const bool plain =
+        term.integrand == Integrand::values || term.integrand == Integrand::facet_values;
     terms_.push_back({term.integrand, CellFunctions(mesh, term),
                       CellBasis(test, plain ? CellBasis::values_only : CellBasis::with_gradients),
                       CellBasis(trial)});
@@ -50,6 +51,10 @@ const DenseMatrix& FormIntegrals::matrix(int cell, const CellGeometry& geometry)
   matrix_.reset(row_components_ * test.size(), column_components_ * trial.size());
   for (std::size_t t = 0; t < terms_.size(); ++t) {
     CellTerm& term = terms_[t];
+    if (term.integrand == Integrand::facet_values) {
+      add_facets(term, cell, geometry);
+      continue;
+    }
     if (term.integrand == Integrand::pressure_gradient && !geometry.affine() &&
         test_.family().continuity == Continuity::facet_means) {
       // The two cells of a warped facet share only the velocity's mean, so that carries the flux.
@@ -61,15 +66,31 @@ const DenseMatrix& FormIntegrals::matrix(int cell, const CellGeometry& geometry)
     }
     const Quadrature& rule = rule_for(
         term.integrand, test, trial,
-        {!term.coefficient.on(cell).constant(), is_curved(geometry), geometry_degree(geometry)});
+        {!term.coefficient.on(cell).uniform(), is_curved(geometry), geometry_degree(geometry)});
     rule_.map(geometry, rule);
     term.coefficient.evaluate(term.coefficient.choice(cell), rule_.points, coefficient_);
     const double multiplier = multipliers_.empty() ? 1 : multipliers_[t][cell];
-    for (int q = 0; q < rule.size(); ++q) rule_.weights[q] *= multiplier * coefficient_[q];
+    // A scalar goes into the weights, and add_term() applies any other coefficient.
+    const bool scalar = term.coefficient.width() == 1;
+    for (int q = 0; q < rule.size(); ++q)
+      rule_.weights[q] *= multiplier * (scalar ? coefficient_[q] : 1);
     term.test.evaluate(geometry, rule.points);
     add_term(term, geometry, rule);
   }
   return matrix_;
+}
+
+void FormIntegrals::add_facets(CellTerm& term, int cell, const CellGeometry& geometry) {
+  const std::span<const CellFacet> facets = term.coefficient.facets();
+  for (auto facet = std::ranges::lower_bound(facets, CellFacet{cell, 0});
+       facet != facets.end() && facet->cell == cell; ++facet) {
+    const Quadrature& rule = facet_rule(test_.family().on(geometry.type()), facet->facet);
+    rule_.map_facet(geometry, facet->facet, rule);
+    term.coefficient.evaluate(term.coefficient.choice(*facet), rule_.points, coefficient_);
+    for (int q = 0; q < rule.size(); ++q) rule_.weights[q] *= coefficient_[q];
+    term.test.evaluate(geometry, rule.points);
+    add_term(term, geometry, rule);
+  }
 }
 
 /// Adds the integrals of product(i, j) to the block of two components, where i and j index the
@@ -103,9 +124,19 @@ void FormIntegrals::add_term(CellTerm& term, const CellGeometry& geometry, const
   const std::span<const double> v = test.values();
   const std::span<const Point> grad = test.gradients();
   if (term.integrand == Integrand::pressure_gradient) term.trial.evaluate(geometry, rule.points);
+  std::span<const Point> flux = grad;
+  if (term.coefficient.width() == Tensor::size) {
+    fluxes_.clear();
+    for (int q = 0; q < rule.size(); ++q) {
+      const Tensor tensor = term.coefficient.tensor(coefficient_, q);
+      for (const Point& gradient : test.gradients(q)) fluxes_.push_back(tensor * gradient);
+    }
+    flux = fluxes_;
+  }
   for (int a = 0; a < row_components_; ++a) {
     switch (term.integrand) {
       case Integrand::values:
+      case Integrand::facet_values:
         add_block(a, a, test, test, [&](int i, int j) { return v[i] * v[j]; });
         break;
       case Integrand::strains:
@@ -114,7 +145,7 @@ void FormIntegrals::add_term(CellTerm& term, const CellGeometry& geometry, const
         }
         [[fallthrough]];
       case Integrand::gradients:
-        add_block(a, a, test, test, [&](int i, int j) { return dot(grad[i], grad[j]); });
+        add_block(a, a, test, test, [&](int i, int j) { return dot(grad[i], flux[j]); });
         break;
       case Integrand::pressure_gradient:
         add_block(a, 0, test, term.trial,
@@ -126,8 +157,8 @@ void FormIntegrals::add_term(CellTerm& term, const CellGeometry& geometry, const
 std::span<const double> LoadIntegrals::on(const CellGeometry& cell, int facet, const Function& f,
                                           int normal_axis) {
   const FiniteElement& element = element_.family().on(cell.type());
-  const Quadrature& rule = facet < 0 ? load_rule(element, is_curved(cell))
-                                     : facet_quadrature(cell.type(), facet, 2 * element.degree + 2);
+  const Quadrature& rule =
+      facet < 0 ? load_rule(element, is_curved(cell)) : facet_rule(element, facet);
   facet < 0 ? rule_.map(cell, rule) : rule_.map_facet(cell, facet, rule);
   basis_.evaluate(cell, rule.points);
   const int width = element.components;

@@ -25,12 +25,17 @@ struct Variation {
   return quadrature(element.cell, 2 * element.degree + (curved ? 2 : 0));
 }
 
+/// The rule for loads and terms on a facet.
+[[nodiscard]] inline const Quadrature& facet_rule(const FiniteElement& element, int facet) {
+  return facet_quadrature(element.cell, facet, 2 * element.degree + 2);
+}
+
 /// The integral of the outward normal over a facet.
 [[nodiscard]] Point vector_area(const CellGeometry& cell, int facet);
 
-/// Integrates a form over the cells of a mesh, with a row for each test function. A form that
-/// treats the components of a vector field alike gives the block of one component. In any other,
-/// one component follows the other.
+/// Integrates a form over each cell of a mesh and its facets, with a row for each test function. A
+/// form that treats the components of a vector field alike gives the block of one component. In any
+/// other, one component follows the other.
 class FormIntegrals {
  public:
   FormIntegrals(const Mesh& mesh, const Form& form, const Element& test, const Element& trial,
@@ -49,6 +54,7 @@ class FormIntegrals {
     CellBasis trial;
   };
 
+  void add_facets(CellTerm& term, int cell, const CellGeometry& geometry);
   void add_term(CellTerm& term, const CellGeometry& geometry, const Quadrature& rule);
   template <class Product>
   void add_block(int row, int column, const CellBasis& test, const CellBasis& trial,
@@ -62,6 +68,7 @@ class FormIntegrals {
   int column_components_ = 1;
   MappedRule rule_;
   std::vector<double> coefficient_, sums_;
+  std::vector<Point> fluxes_;  // a tensor times the gradients
   DenseMatrix matrix_;
 };
 

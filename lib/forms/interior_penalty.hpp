@@ -1,7 +1,7 @@
 // The facet terms of the symmetric interior penalty method for -div(k grad u). Inside the mesh
 // they join the cells of a discontinuous space. On the boundary they are Nitsche's method, for
 // elements whose Dirichlet data cannot be built into the space. See Arnold, "An Interior Penalty
-// Finite Element Method with Discontinuous Elements". The last two functions are collective.
+// Finite Element Method with Discontinuous Elements". All functions but the first are collective.
 #pragma once
 
 #include "core/matrix_builder.hpp"
@@ -19,5 +19,10 @@ void add_penalty_terms(const Space& space, const Term& diffusion,
 /// What the Dirichlet data add to the load. No facet may be in two conditions.
 [[nodiscard]] Handle<Vec> penalised_dirichlet_load(const Space& space, const Term& diffusion,
                                                    std::span<const FacetData> dirichlet);
+
+/// The method's own outward flux through each facet of the conditions, in their order.
+[[nodiscard]] std::vector<double> penalised_fluxes(const Space& space, const Term& diffusion,
+                                                   std::span<const FacetData> dirichlet,
+                                                   Vec solution);
 
 }  // namespace terrace

@@ -1,6 +1,7 @@
 #include "forms/parts.hpp"
 
 #include <algorithm>
+#include <limits>
 #include <numeric>
 
 #include "core/disjoint_sets.hpp"
@@ -31,7 +32,7 @@ std::vector<GlobalIndex> first_cells(const MeshData& mesh, int dimension,
   std::vector<GlobalIndex> least(mesh.cell_count());
   std::iota(least.begin(), least.end(), offset);
   // Each round carries the least numbers one rank further.
-  std::vector<GlobalIndex> offers(joints.size());
+  std::vector<GlobalIndex> offers(joints.size(), std::numeric_limits<GlobalIndex>::max());
   for (bool changed = true; global_any(mesh.comm, std::exchange(changed, false));) {
     for (const Entities::Link& link : joints.links()) {
       if (cell_at[link.entity] >= 0) offers[link.entity] = least[sets.find(cell_at[link.entity])];

@@ -3,6 +3,7 @@
 #include "core/error.hpp"
 #include "fem/cell_integrals.hpp"
 #include "forms/integrals.hpp"
+#include "lattice/lattice_facets.hpp"
 #include "lattice/lattice_integrals.hpp"
 #include "lattice/lattice_vector.hpp"
 
@@ -42,24 +43,18 @@ void add_source(const LatticeLayout& layout, const Term& term, LatticeVector& lo
 
 void add_fluxes(const LatticeLayout& layout, std::span<const FacetData> fluxes,
                 LatticeVector& load) {
-  const MacroMesh& mesh = layout.mesh();
-  const Lattice& lattice = layout.lattice();
-  const auto lanes = mesh.lanes();
-  const MicroFacets pieces(layout);
-  LoadIntegrals integrals(lattice.space().element());
-  std::vector<double> sums;
-  for (const auto& [facets, flux, axis] : fluxes) {
-    if (flux.constant() == 0.0) continue;
-    for (const auto [cell, facet] : facets) {
-      const CellGeometry geometry = mesh.geometry(cell);
-      sums.assign(lattice.size(), 0.0);
-      for (const CellFacet micro : pieces.in({cell, facet})) {
-        const auto values =
-            integrals.on(lattice.micro_cell(geometry, micro.cell), micro.facet, flux, axis);
-        const std::span<const PetscInt> unknowns = lattice.space().cell_unknowns(micro.cell);
-        for (int i = 0; i < unknowns.size(); ++i) sums[unknowns[i]] += values[i];
-      }
-      load.add_from(lanes[cell].batch, lanes[cell].lane, sums.data());
+  const auto lanes = layout.mesh().lanes();
+  std::optional<FacetIntegrator> integrator;
+  for (const FacetData& data : fluxes) {
+    if (data.value.constant() == 0.0 || data.facets.empty()) continue;
+    if (!integrator) integrator.emplace(layout);
+    const CellFunction flux(layout.mesh().mesh(), data.value);
+    for (const CellFacet facet : data.facets) {
+      const auto [batch, lane] = lanes[facet.cell];
+      if (batch < 0) continue;
+      load.add_from(batch, lane,
+                    integrator->load(facet, flux.on(facet.cell), data.normal_axis).data(), 1,
+                    data.share);
     }
   }
 }
@@ -88,13 +83,14 @@ std::vector<Quadrature> lattice_functionals(const Lattice& lattice) {
 
 /// Sets the entries of one run to the functionals of its unknowns, applied to the data.
 void interpolate_run(std::span<const Quadrature> functionals, std::span<const int> unknowns,
-                     const CellGeometry& cell, const Function& data, double* entries) {
+                     const CellGeometry& cell, const Function& data, double* entries,
+                     std::string_view name = "Dirichlet value") {
   std::vector<Point> points;
   for (const int unknown : unknowns) {
     for (const Point& point : functionals[unknown].points) points.push_back(cell.map(point));
   }
   std::vector<double> values;
-  evaluate_data(data, 1, "Dirichlet value", points, values);
+  evaluate_data(data, 1, name, points, values);
   auto value = values.begin();
   for (const int unknown : unknowns) {
     const std::vector<double>& weights = functionals[unknown].weights;
@@ -104,30 +100,6 @@ void interpolate_run(std::span<const Quadrature> functionals, std::span<const in
 }
 
 }  // namespace
-
-MicroFacets::MicroFacets(const LatticeLayout& layout) : mesh_(layout.mesh()) {
-  const MeshData& micro_mesh = layout.lattice().space().mesh().data();
-  const ReferenceCell& cell = mesh_.reference();
-  by_facet_.resize(cell.facets().size());
-  for (const CellFacet micro : micro_mesh.boundary) {
-    const Point centre =
-        micro_mesh.geometry(micro.cell).map(cell.centre({cell.dimension - 1, micro.facet}));
-    for (int f = 0; f < by_facet_.size(); ++f) {
-      const Point offset = centre - cell.centre({cell.dimension - 1, f});
-      if (std::abs(dot(offset, facet_normal(cell.type, f))) < 1e-12) by_facet_[f].push_back(micro);
-    }
-  }
-  for (int micro = 0; micro < micro_mesh.cell_count(); ++micro) cells_.push_back({micro, -1});
-}
-
-std::span<const CellFacet> MicroFacets::in(CellFacet macro) const {
-  if (macro.facet < 0) return cells_;
-  int turned = 0;
-  while (mesh_.mesh_entity(macro.cell, {mesh_.reference().dimension - 1, turned}) != macro.facet) {
-    ++turned;
-  }
-  return by_facet_[turned];
-}
 
 std::vector<Lattice::Combination> descendant_unknowns(const LatticeLayout& layout, int macro_cell,
                                                       const MeshData& fine) {
@@ -189,6 +161,53 @@ Handle<Vec> lattice_interpolant(const LatticeLayout& layout, const EntityData& d
     }
   });
   return values;
+}
+
+void interpolate_on(const LatticeLayout& layout, std::span<const CellFacet> places,
+                    const Function& function, std::string_view name, Vec values) {
+  const MacroMesh& mesh = layout.mesh();
+  const Lattice& lattice = layout.lattice();
+  const Handle<Vec> sums = create_vector(layout.comm(), layout.local_size());
+  const Handle<Vec> votes = create_vector(layout.comm(), layout.local_size());
+  {
+    LatticeVector add_value(layout, sums);
+    LatticeVector add_vote(layout, votes);
+    collectively(layout.comm(), [&] {
+      const std::vector<Quadrature> functionals = lattice_functionals(lattice);
+      const CellFunction data(mesh.mesh(), function);
+      const MicroFacets sides(layout);
+      const auto lanes = mesh.lanes();
+      std::vector<int> unknowns;
+      std::vector<double> found(lattice.size());
+      for (const CellFacet place : places) {
+        const auto [batch, lane] = lanes[place.cell];
+        if (batch < 0) continue;
+        const int side = place.facet < 0 ? -1 : sides.side(place);
+        unknowns.clear();
+        for (int i = 0; i < lattice.size(); ++i) {
+          if (side < 0 || mesh.reference().on_facet(lattice.sites()[i], side))
+            unknowns.push_back(i);
+        }
+        interpolate_run(functionals, unknowns, mesh.geometry(place.cell), data.on(place.cell),
+                        found.data(), name);
+        std::vector<double> pairs(2 * found.size());
+        for (std::size_t k = 0; k < unknowns.size(); ++k) {
+          pairs[2 * unknowns[k]] = found[k];
+          pairs[2 * unknowns[k] + 1] = 1;
+        }
+        add_value.add_from(batch, lane, pairs.data(), 2);
+        add_vote.add_from(batch, lane, pairs.data() + 1, 2);
+      }
+    });
+    add_value.send_ghosts();
+    add_vote.send_ghosts();
+  }
+  const ReadEntries sum(sums);
+  const ReadEntries count(votes);
+  const WriteEntries entries(values);
+  for (std::size_t i = 0; i < entries.size(); ++i) {
+    if (count[i] > 0) entries[i] = sum[i] / count[i];
+  }
 }
 
 RowParts row_parts(const LatticeLayout& layout, const MeshParts& parts) {

@@ -21,21 +21,13 @@ using EntityData = std::function<const Function&(int dimension, int entity)>;
 /// The unknowns of a layout that interpolate Dirichlet data. Collective.
 [[nodiscard]] Handle<Vec> lattice_interpolant(const LatticeLayout& layout, const EntityData& data);
 
+/// The same for any function, on some cells or facets, of which a negative one stands for its cell.
+/// Where they meet, an unknown gets the mean of their values. The others of `values` stay as they
+/// are. Collective.
+void interpolate_on(const LatticeLayout& layout, std::span<const CellFacet> places,
+                    const Function& function, std::string_view name, Vec values);
+
 [[nodiscard]] RowParts row_parts(const LatticeLayout& layout, const MeshParts& parts);
-
-/// The facets of a lattice's mesh, by the facet of the macro cell that they lie in.
-class MicroFacets {
- public:
-  explicit MicroFacets(const LatticeLayout& layout);
-
-  /// A negative facet stands for its whole cell, both here and in the result.
-  [[nodiscard]] std::span<const CellFacet> in(CellFacet macro) const;
-
- private:
-  const MacroMesh& mesh_;
-  std::vector<std::vector<CellFacet>> by_facet_;
-  std::vector<CellFacet> cells_;
-};
 
 /// For each basis function of each cell of `fine` within a macro cell, its coefficient as a sum
 /// over the lattice's unknowns.

@@ -66,7 +66,19 @@ void map_chunk(const Chunk& chunk, Point* images) {
   }
 }
 
-HWY_INLINE void factors_at(const Chunk& chunk, int point, V (&factors)[6]) {
+HWY_INLINE Vector tensor_times(const double* tensor, const Vector& v) {
+  Vector result;
+  for (int i = 0; i < 3; ++i) {
+    Vector row;
+    for (int j = 0; j < 3; ++j) row.axis[j] = hn::LoadU(tag, tensor + Tensor::index[i][j] * n);
+    result.axis[i] = dot(row, v);
+  }
+  return result;
+}
+
+/// A coefficient with several components is part of the factors; a scalar is left out.
+HWY_INLINE void factors_at(const Chunk& chunk, int point, const double* coefficient,
+                           V (&factors)[6]) {
   Vector columns[3];
   for (int d = 0; d < 3; ++d) {
     for (int i = 0; i < 3; ++i) {
@@ -90,8 +102,8 @@ HWY_INLINE void factors_at(const Chunk& chunk, int point, V (&factors)[6]) {
   }
   const V inverse = hn::Div(hn::Set(tag, 1.0), factors[0]);
   for (int i = 0, f = 0; i < chunk.dimension; ++i) {
-    for (int j = i; j < chunk.dimension; ++j)
-      factors[f++] = hn::Mul(inverse, dot(rows[i], rows[j]));
+    const Vector flux = chunk.width == 1 ? rows[i] : tensor_times(coefficient, rows[i]);
+    for (int j = i; j < chunk.dimension; ++j) factors[f++] = hn::Mul(inverse, dot(flux, rows[j]));
   }
 }
 
@@ -116,18 +128,20 @@ HWY_INLINE void add_entries(const DenseMatrix& integrands, int first, const doub
   }
 }
 
-/// `values` holds the coefficient as [point][lane]; `work` has room for one micro cell's factors.
+/// `values` holds the coefficient; `work` has room for one micro cell's factors.
 void integrate_chunk(const Chunk& chunk, const double* values, double* work, double* weights) {
   const DenseMatrix& integrands = chunk.part->integrands;
   const int count = points_per_cell(chunk);
   V factors[6];
-  factors_at(chunk, 0, factors);
+  factors_at(chunk, 0, values, factors);
   for (int cell = chunk.first_cell; cell < chunk.first_cell + chunk.cells; ++cell) {
     double* next = work;
-    for (int q = 0; q < count; ++q, values += n) {
-      if (chunk.shapes != nullptr) factors_at(chunk, cell * count + q, factors);
+    for (int q = 0; q < count; ++q, values += chunk.width * n) {
+      if (chunk.shapes != nullptr || chunk.width > 1)
+        factors_at(chunk, cell * count + q, values, factors);
+      const V scalar = chunk.width == 1 ? hn::LoadU(tag, values) : hn::Set(tag, 1.0);
       for (int f = 0; f < chunk.form->factor_count; ++f, next += n) {
-        hn::StoreU(hn::Mul(hn::LoadU(tag, values), factors[f]), tag, next);
+        hn::StoreU(hn::Mul(scalar, factors[f]), tag, next);
       }
     }
     const int* indices = &chunk.part->weights[static_cast<std::size_t>(cell) * integrands.rows()];
@@ -210,7 +224,8 @@ void FormIntegrator::add(int batch, LaneArray<double>& weights, int target) {
   const int count = form_.parts.front().integrands.columns() / form_.factor_count;
   const int step = std::max(1, points_in_a_chunk / count);
   for (int lane = 0; lane < cells.size; lane += weights.lanes()) {
-    Chunk chunk{.form = &form_, .dimension = mesh_.reference().dimension};
+    Chunk chunk{
+        .form = &form_, .dimension = mesh_.reference().dimension, .width = coefficient_.width()};
     load_nodes(cells, lane, chunk);
     const bool affine = chunk.node_count == chunk.dimension;
     for (std::size_t p = 0; p < form_.parts.size(); ++p) {
@@ -221,7 +236,7 @@ void FormIntegrator::add(int batch, LaneArray<double>& weights, int target) {
         chunk.cells = std::min(step, total - chunk.first_cell);
         points_.resize(static_cast<std::size_t>(chunk.cells) * count * weights.lanes());
         evaluate_coefficient(cells, lane, chunk);
-        HWY_DYNAMIC_DISPATCH(widen_cell_ranges)(values_, &cells.cells[lane], ranges_.data());
+        widen_ranges(&cells.cells[lane], weights.lanes());
         for (std::size_t i = 0; i < values_.size() && !multipliers_.empty(); ++i) {
           values_[i] *= multipliers_[cells.cells[lane + i % weights.lanes()]];
         }
@@ -271,17 +286,59 @@ void FormIntegrator::tabulate_shapes(const CellGeometry& cell) {
 
 void FormIntegrator::evaluate_coefficient(const MacroMesh::Batch& batch, int first_lane,
                                           const Chunk& chunk) {
-  if (coefficient_.on(batch.cells[first_lane]).constant()) {
-    const int lanes = vector_lanes<double>();
-    values_.resize(points_.size());
-    for (int k = 0; k < lanes; ++k) {
-      const double value = coefficient_.on(batch.cells[first_lane + k]).constant().value();
-      for (std::size_t i = k; i < values_.size(); i += lanes) values_[i] = value;
+  const std::size_t lanes = vector_lanes<double>();
+  const std::size_t width = chunk.width;
+  const std::span cells = std::span(batch.cells).subspan(first_lane, lanes);
+  const auto choice = [&](int cell) { return coefficient_.choice(cell); };
+  const auto is_uniform = [&](int cell) { return coefficient_.on(cell).uniform(); };
+  const bool uniform = std::ranges::all_of(cells, is_uniform);
+  if (!uniform) HWY_DYNAMIC_DISPATCH(map_chunk)(chunk, points_.data());
+  if (!uniform && width == 1 && std::ranges::count(cells, choice(cells[0]), choice) == lanes)
+    return coefficient_.evaluate(choice(cells[0]), points_, values_);
+  values_.resize(points_.size() * width);
+  for (std::size_t k = 0; k < lanes; ++k) {
+    const bool once = is_uniform(cells[k]);
+    lane_points_.clear();
+    if (once) lane_points_.push_back({origins_[k], origins_[lanes + k], origins_[2 * lanes + k]});
+    for (std::size_t i = k; i < points_.size() && !once; i += lanes)
+      lane_points_.push_back(points_[i]);
+    coefficient_.evaluate(choice(cells[k]), lane_points_, given_);
+    const double* given = given_.data();
+    for (std::size_t i = k; i < values_.size(); given += once ? 0 : width) {
+      for (std::size_t c = 0; c < width; ++c, i += lanes) values_[i] = given[c];
     }
-    return;
   }
-  HWY_DYNAMIC_DISPATCH(map_chunk)(chunk, points_.data());
-  coefficient_.evaluate(coefficient_.choice(batch.cells[first_lane]), points_, values_);
+}
+
+void FormIntegrator::widen_ranges(const int* cells, int lanes) {
+  if (coefficient_.width() == 1)
+    HWY_DYNAMIC_DISPATCH(widen_cell_ranges)(values_, cells, ranges_.data());
+  for (int k = 0; k < lanes && coefficient_.width() == Tensor::size; ++k) {
+    Range& range = ranges_[cells[k]];
+    range.include({1, 1});
+    if (coefficient_.on(cells[k]).uniform()) continue;
+    const Jacobian map = coefficient_.isotropic_map(cells[k], mesh_.geometry(cells[k]));
+    const std::array rows{map.transposed_times({1, 0, 0}), map.transposed_times({0, 1, 0}),
+                          map.transposed_times({0, 0, 1})};
+    for (std::size_t i = k; i < values_.size();) {
+      Tensor tensor;
+      for (int c = 0; c < Tensor::size; ++c, i += lanes) tensor.entries[c] = values_[i];
+      range.include(eigenvalue_bounds(
+          {map * (tensor * rows[0]), map * (tensor * rows[1]), map * (tensor * rows[2])},
+          mesh_.reference().dimension));
+    }
+  }
+}
+
+Range eigenvalue_bounds(const std::array<Point, 3>& matrix, int dimension) {
+  double mean = 0;
+  double mean_square = 0;
+  for (int i = 0; i < dimension; ++i) {
+    mean += matrix[i][i] / dimension;
+    for (int j = 0; j < dimension; ++j) mean_square += matrix[i][j] * matrix[i][j] / dimension;
+  }
+  const double reach = std::sqrt(std::max(0.0, (dimension - 1) * (mean_square - mean * mean)));
+  return {std::max(mean - reach, 0.0), mean + reach};
 }
 
 }  // namespace terrace

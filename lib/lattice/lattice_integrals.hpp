@@ -31,8 +31,11 @@ struct WeightTerm {
 /// Adds the terms on every macro cell.
 void add_terms(std::vector<WeightTerm> terms, const LaneArray<double>& from, LaneArray<double>& to);
 
-/// Integrates a form on any macro cells, with one in each vector lane and the coefficient
-/// evaluated in bulk. Cells with different functions may share a batch only if all are constants.
+/// Encloses the eigenvalues of a symmetric matrix, by their mean and variance.
+[[nodiscard]] Range eigenvalue_bounds(const std::array<Point, 3>& matrix, int dimension);
+
+/// Integrates a form on any macro cells, with one in each vector lane. The coefficient is evaluated
+/// in bulk, and fastest if the cells of a batch have the same function.
 class FormIntegrator {
  public:
   /// If there are `multipliers`, each macro cell has the coefficient times its own.
@@ -43,7 +46,8 @@ class FormIntegrator {
   /// Throws InputError for a bad value of the coefficient; does not communicate.
   void add(int batch, LaneArray<double>& weights, int target);
 
-  /// For each macro cell, the values of the coefficient that add() has met.
+  /// For each macro cell, the values of a scalar coefficient that add() has met; or the eigenvalues
+  /// of a tensor, relative to that at the cell's centre.
   [[nodiscard]] const std::vector<Range>& coefficient_ranges() const { return ranges_; }
 
   /// Some micro cells of one part, on the macro cells of one pass.
@@ -60,6 +64,8 @@ class FormIntegrator {
     const double* origins;
     /// For each of the part's points and each node, the shape function and its gradient.
     const std::array<double, 4>* shapes;
+    /// CellFunctions::width of the coefficient, whose values lie as [point][component][lane].
+    int width;
   };
 
  private:
@@ -67,14 +73,16 @@ class FormIntegrator {
   void tabulate_shapes(const CellGeometry& cell);
   void evaluate_coefficient(const MacroMesh::Batch& batch, int first_lane, const Chunk& chunk);
 
+  void widen_ranges(const int* cells, int lanes);
+
   const MacroMesh& mesh_;
   const LatticeForm& form_;
   CellFunctions coefficient_;
   std::span<const double> multipliers_;
   std::vector<std::vector<std::array<double, 4>>> shapes_;  // by part
   std::vector<double> nodes_, origins_;
-  std::vector<Point> points_;
-  std::vector<double> values_;
+  std::vector<Point> points_, lane_points_;
+  std::vector<double> values_, given_;
   std::vector<double> work_;
   std::vector<Range> ranges_;
 };

@@ -5,6 +5,7 @@
 #include "core/error.hpp"
 #include "core/matrix_builder.hpp"
 #include "forms/integrals.hpp"
+#include "lattice/lattice_facets.hpp"
 #include "sparse/sparse_rows.hpp"
 #include "terrace/transfer.hpp"
 
@@ -88,8 +89,11 @@ bool has_constant_stencils(const Mesh& mesh, const Form& form) {
   bool constant = true;
   for (const Term& term : form) {
     const CellFunctions coefficient(mesh, term);
+    for (const CellFacet facet : coefficient.facets())
+      constant &= coefficient.of(coefficient.choice(facet)).uniform();
+    if (term.integrand == Integrand::facet_values) continue;
     for (int cell = 0; cell < mesh.local_cells() && constant; ++cell) {
-      constant = coefficient.on(cell).constant() && mesh.data().geometry(cell).affine();
+      constant = coefficient.on(cell).uniform() && mesh.data().geometry(cell).affine();
     }
   }
   return !global_any(mesh.comm(), !constant);
@@ -98,10 +102,11 @@ bool has_constant_stencils(const Mesh& mesh, const Form& form) {
 std::vector<int> batch_kinds(const Mesh& mesh, const Form& form) {
   std::vector<int> kinds(mesh.local_cells());
   for (const Term& term : form) {
+    if (term.integrand == Integrand::facet_values) continue;
     const CellFunctions coefficient(mesh, term);
     std::map<std::pair<int, int>, int> known;
     for (int cell = 0; cell < kinds.size(); ++cell) {
-      const int function = coefficient.on(cell).constant() ? -1 : coefficient.choice(cell);
+      const int function = coefficient.on(cell).uniform() ? -1 : coefficient.choice(cell).function;
       kinds[cell] = known.try_emplace({kinds[cell], function}, known.size()).first->second;
     }
   }
@@ -118,12 +123,27 @@ std::vector<LatticeWeights> integrate_form(const Form& form, const LatticeLayout
   Variation variation{false, !constant && cells.curved,
                       constant ? 0 : largest_geometry_degree(cells)};
   int factors = 0;
-  for (const Term& term : form) factors += factor_count(term.integrand, cells.dimension);
+  const auto sides = static_cast<int>(mesh.reference().facets().size());
+  for (const Term& term : form)
+    factors += term.integrand == Integrand::facet_values
+                   ? sides
+                   : factor_count(term.integrand, cells.dimension);
   std::vector<LatticeWeights> by_axis(
       form[0].integrand == Integrand::pressure_gradient ? cells.dimension : 1);
   LatticeWeights& shared = by_axis[0];
   for (int t = 0, first = 0; t < form.size(); ++t) {
     const CellFunctions coefficient(mesh.mesh(), form[t]);
+    const auto own_multipliers = multipliers.empty() ? std::span<const double>() : multipliers[t];
+    if (form[t].integrand == Integrand::facet_values) {
+      collectively(cells.comm, [&] {
+        FacetIntegrator integrator(rows);
+        shared.ranges.emplace_back();
+        if (constant) return integrator.add_factors(coefficient, own_multipliers, first, shared);
+        shared.ranges.back() = integrator.add_weights(coefficient, shared);
+      });
+      first += sides;
+      continue;
+    }
     variation.coefficient = !constant && !coefficient.piecewise_constant();
     LatticeForm tables =
         lattice_form(form[t].integrand, test, trial,
@@ -140,8 +160,7 @@ std::vector<LatticeWeights> integrate_form(const Form& form, const LatticeLayout
       for (LatticeWeights& weights : by_axis) {
         const int count = constant ? factors : tables.pattern.weight_count;
         if (t == 0) weights.data = std::make_shared<LaneArray<double>>(mesh.batch_count(), count);
-        FormIntegrator integrator(mesh, tables, coefficient,
-                                  multipliers.empty() ? std::span<const double>() : multipliers[t]);
+        FormIntegrator integrator(mesh, tables, coefficient, own_multipliers);
         for (int batch = 0; batch < mesh.batch_count(); ++batch)
           integrator.add(batch, *weights.data, batch);
         weights.ranges.push_back(integrator.coefficient_ranges());

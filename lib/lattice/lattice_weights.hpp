@@ -19,7 +19,8 @@ struct LatticeWeights {
   /// Each cell's weights; or, if there are `combinations`, the factors that those turn into them.
   std::shared_ptr<LaneArray<double>> data;
   std::optional<DenseMatrix> combinations;
-  /// For each term of a form, the values of its coefficient on each macro cell.
+  /// For each term of a form, the range of its coefficient on each macro cell, as FormIntegrator or
+  /// FacetIntegrator gives it.
   std::vector<std::vector<Range>> ranges;
 
   [[nodiscard]] LatticeMatrix matrix(const Layout& rows, const Layout& columns) const;

@@ -11,6 +11,7 @@
 #include "forms/conditions.hpp"
 #include "mesh/forest.hpp"
 #include "mesh/simplex.hpp"
+#include "problems/poisson_equation.hpp"
 
 namespace terrace {
 namespace {
@@ -65,9 +66,10 @@ AdaptiveStep solve_on(const MeshHierarchy& meshes, const PoissonProblem& problem
   const PoissonSystem system(meshes, problem, prefix);
   Handle<Vec> solution;
   if (last != nullptr) {
-    const Space free =
-        constrained_space(meshes.mesh, last->solution.space.element(),
-                          facet_conditions(meshes.mesh, problem.boundary).dirichlet_facets());
+    const Space free = constrained_space(
+        meshes.mesh, last->solution.space.element(),
+        facet_conditions(meshes.mesh, poisson_equation(problem, meshes.mesh).boundary)
+            .dirichlet_facets());
     solution = interpolate_refined(last->solution, free);
   } else {
     check(VecDuplicate(system.rhs(), solution.out()));

@@ -164,7 +164,9 @@ Rediscretisation rediscretise(const Equation& equation) {
           },
           [equation](const Space& space) {
             const FacetConditions conditions = facet_conditions(space.mesh(), equation.boundary);
-            return assemble(equation.form, space, space, &conditions.dirichlet);
+            const Equation posed =
+                on_mesh({equation.element, equation.components, equation.form}, space.mesh());
+            return assemble(posed.form, space, space, &conditions.dirichlet);
           }};
 }
 

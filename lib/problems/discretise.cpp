@@ -99,7 +99,17 @@ void require_valid(const MeshHierarchy& meshes, const Equation& equation) {
   if (meshes.refinements < 0) {
     throw InputError(text("cannot refine a mesh ", meshes.refinements, " times"));
   }
+  const MeshData& mesh = meshes.mesh.data();
   static_cast<void>(facet_conditions(meshes.mesh, equation.boundary));
+  for (const GroupData& data : equation.source.groups)
+    static_cast<void>(mesh.group(mesh.dimension, data.group));
+  for (const GroupData& data : equation.boundary.neumann) {
+    const Group& group = mesh.group(mesh.dimension - 1, data.group);
+    if (equation.pressure && has_inner_facets(mesh, group)) {
+      throw InputError(text("the group '", group.label(),
+                            "' has facets inside the mesh, where Neumann data has no meaning"));
+    }
+  }
   for (const Term& term : equation.form) require_admissible(meshes.mesh, term);
 }
 

@@ -12,6 +12,7 @@
 namespace terrace {
 
 /// Throws InputError for most of what can be wrong with the equation's data, from the coarse mesh.
+/// Here and in discretise(), the equation must have come through on_mesh().
 void require_valid(const MeshHierarchy& meshes, const Equation& equation);
 
 /// Takes lattices if they serve the equation and the options under `prefix` allow them, and

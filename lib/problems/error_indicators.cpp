@@ -14,6 +14,7 @@
 #include "mesh/lagrange_basis.hpp"
 #include "mesh/simplex.hpp"
 #include "problems/adaptivity.hpp"
+#include "problems/poisson_equation.hpp"
 #include "terrace/adapt.hpp"
 
 namespace terrace {
@@ -44,19 +45,22 @@ class CellFlux {
     }
   }
 
-  /// Moves to a cell, where the solution has the coefficients u. Returns the mean of k there.
-  double interpolate(const CellGeometry& cell, const Function& k, std::span<const double> u) {
+  /// Moves to a cell, where the solution has the coefficients u. Returns the mean of k there. For a
+  /// tensor that is the harmonic mean of its eigenvalues, which is close to the least.
+  double interpolate(const CellGeometry& cell, const CellFunctions& k, std::span<const double> u) {
     flux_.clear();
     for (const Point& node : nodes_) flux_.push_back(cell.map(node));
-    evaluate_coefficient(k, "coefficient", flux_, coefficient_);
+    k.evaluate(k.choice(cell.index()), flux_, coefficient_);
     basis_.evaluate(cell, nodes_);
+    double sum = 0;
     for (int a = 0; a < nodes_.size(); ++a) {
-      flux_[a] = {};
-      for (int i = 0; i < u.size(); ++i)
-        flux_[a] += coefficient_[a] * u[i] * basis_.gradients(a)[i];
+      Point gradient{};
+      for (int i = 0; i < u.size(); ++i) gradient += u[i] * basis_.gradients(a)[i];
+      const Tensor tensor = k.tensor(coefficient_, a);
+      flux_[a] = tensor * gradient;
+      sum += k.width() == 1 ? coefficient_[a] : harmonic_mean(tensor);
     }
-    return std::reduce(coefficient_.begin(), coefficient_.end()) /
-           static_cast<double>(nodes_.size());
+    return sum / static_cast<double>(nodes_.size());
   }
 
   /// The flux's divergence at point q of the cell's rule, given J^-T of the cell's map there.
@@ -95,6 +99,14 @@ class CellFlux {
  private:
   static constexpr double shrink = 0.9;
 
+  [[nodiscard]] double harmonic_mean(const Tensor& tensor) const {
+    const Jacobian map = tensor.isotropic_map();
+    double inverse_trace = 0;
+    for (int d = 0; d < reference_.dimension; ++d)
+      inverse_trace += dot(map.columns[d], map.columns[d]);
+    return reference_.dimension / inverse_trace;
+  }
+
   [[nodiscard]] Point dilated(const Point& point, double factor) const {
     return factor * point + (1 - factor) * reference_.centre();
   }
@@ -113,21 +125,22 @@ class CellFlux {
 /// With h the diameter over the degree, a cell has h^2 / k |f + div(k grad u) - c u|^2, and a facet
 /// h / (k_1 + k_2) |jump of the normal flux|^2, which stays sharp where k jumps. To stay so for a
 /// large c, h is at most sqrt(k / c): see Verfuerth, "Robust a posteriori error estimators for a
-/// singularly perturbed reaction-diffusion equation".
+/// singularly perturbed reaction-diffusion equation". Neumann and Robin data count towards the
+/// jump.
 class ResidualEstimator {
  public:
-  ResidualEstimator(const Space& space, const PoissonProblem& problem)
+  ResidualEstimator(const Space& space, const Equation& equation)
       : space_(space),
         mesh_(space.mesh().data()),
-        source_(problem.source),
-        coefficient_(space.mesh(), {Integrand::gradients, problem.coefficient}),
-        reaction_(space.mesh(),
-                  {Integrand::values, problem.reaction, "reaction", Sign::non_negative}),
-        reacts_(!vanishes({Integrand::values, problem.reaction})),
-        conditions_(facet_conditions(space.mesh(), problem.boundary)),
+        source_(space.mesh(), source_term(equation.source)),
+        coefficient_(space.mesh(), equation.form[0]),
+        reaction_(space.mesh(), equation.form[1]),
+        transfer_(space.mesh(), equation.form[2]),
+        reacts_(!vanishes(equation.form[1])),
+        conditions_(facet_conditions(space.mesh(), equation.boundary)),
         degree_(space.element().family().degree),
         rule_(quadrature(mesh_.types.front(),
-                         2 * degree_ - (source_.constant() && !reacts_ ? 2 : 0))),
+                         2 * degree_ - (source_.piecewise_constant() && !reacts_ ? 2 : 0))),
         flux_(space.element(), mesh_.types.front(), flux_degree(), rule_),
         facets_(mesh_, mesh_.dimension - 1),
         jumps_(flux_.facet_rule().size(), std::vector<double>(facets_.size())),
@@ -141,6 +154,7 @@ class ResidualEstimator {
     collectively(mesh_.comm, [&] {
       for (int cell = 0; cell < mesh_.cell_count(); ++cell) add_cell(cell, u);
       for (const FacetData& condition : conditions_.neumann) subtract(condition);
+      for (const CellFacet facet : transfer_.facets()) add_robin_term(facet, u);
     });
     facets_.combine(conductivities_, std::plus<>());
     std::vector<double> squares(facets_.size());
@@ -169,9 +183,9 @@ class ResidualEstimator {
     const CellGeometry geometry = mesh_.geometry(cell);
     unknowns_.clear();
     for (const PetscInt row : space_.cell_unknowns(cell)) unknowns_.push_back(u.value(row));
-    const double k = flux_.interpolate(geometry, coefficient_.on(cell), unknowns_);
+    const double k = flux_.interpolate(geometry, coefficient_, unknowns_);
     mapped_.map(geometry, rule_);
-    evaluate_data(source_, 1, "source", mapped_.points, values_);
+    source_.evaluate(source_.choice(cell), mapped_.points, values_);
     lengths_[cell] = geometry.diameter() / degree_;
     if (reacts_)
       lengths_[cell] = std::min(lengths_[cell], std::sqrt(k / subtract_reaction(cell, geometry)));
@@ -204,23 +218,39 @@ class ResidualEstimator {
     return std::abs(std::ranges::min(rates_));
   }
 
+  void add_robin_term(CellFacet facet, const GhostedVector& u) {
+    const CellGeometry geometry = mesh_.geometry(facet.cell);
+    const Quadrature& rule = flux_.trace(facet.facet, ascending_order(geometry)).rule;
+    mapped_.map_facet(geometry, facet.facet, rule);
+    transfer_.evaluate(transfer_.choice(facet), mapped_.points, rates_);
+    basis_.evaluate(geometry, rule.points);
+    const std::span<const PetscInt> rows = space_.cell_unknowns(facet.cell);
+    for (int q = 0; q < rule.size(); ++q) {
+      double value = 0;
+      for (int i = 0; i < rows.size(); ++i) value += u.value(rows[i]) * basis_.values(q)[i];
+      jumps_[q][facets_.of(facet)] += std::sqrt(mapped_.weights[q]) * rates_[q] * value;
+    }
+  }
+
   void subtract(const FacetData& neumann) {
+    const CellFunction flux(space_.mesh(), neumann.value);
     for (const CellFacet facet : neumann.facets) {
       const CellGeometry geometry = mesh_.geometry(facet.cell);
       mapped_.map_facet(geometry, facet.facet,
                         flux_.trace(facet.facet, ascending_order(geometry)).rule);
-      evaluate_data(neumann.value, 1, "Neumann value", mapped_.points, values_);
+      evaluate_data(flux.on(facet.cell), 1, "Neumann value", mapped_.points, values_);
       for (int q = 0; q < mapped_.size(); ++q) {
-        jumps_[q][facets_.of(facet)] -= std::sqrt(mapped_.weights[q]) * values_[q];
+        jumps_[q][facets_.of(facet)] -= neumann.share * std::sqrt(mapped_.weights[q]) * values_[q];
       }
     }
   }
 
   const Space& space_;
   const MeshData& mesh_;
-  const Function& source_;
+  CellFunctions source_;
   CellFunctions coefficient_;
   CellFunctions reaction_;
+  CellFunctions transfer_;  // of the Robin conditions
   bool reacts_;
   FacetConditions conditions_;
   int degree_;
@@ -250,7 +280,9 @@ std::vector<double> error_indicators(const Field& solution, const PoissonProblem
   const LogEvent event("TerraceEstimate");
   require_estimator(solution.space.mesh(), solution.space.element());
   if (solution.components.size() != 1) throw InputError("the error estimator needs a scalar field");
-  return ResidualEstimator(solution.space, problem).run(solution.components[0]);
+  const Mesh& mesh = solution.space.mesh();
+  return ResidualEstimator(solution.space, on_mesh(poisson_equation(problem, mesh), mesh))
+      .run(solution.components[0]);
 }
 
 }  // namespace terrace

@@ -5,6 +5,7 @@
 #include "core/error.hpp"
 #include "core/log.hpp"
 #include "lattice/lattice_data.hpp"
+#include "lattice/lattice_facets.hpp"
 #include "lattice/lattice_vector.hpp"
 #include "multigrid/coarsening/lattice_levels.hpp"
 #include "multigrid/policy/kernel_choice.hpp"
@@ -45,6 +46,13 @@ class LatticeBackend final : public Backend {
   }
 
   Handle<Vec> interpolate(std::span<const FacetData> dirichlet) const override {
+    if (std::ranges::any_of(dirichlet,
+                            [](const FacetData& data) { return !!data.value.field(); })) {
+      Handle<Vec> values = create_vector(mesh.comm(), layout(Rows::held)->local_size());
+      for (const FacetData& data : dirichlet)
+        interpolate_on(*layout(Rows::held), data.facets, data.value, "Dirichlet value", values);
+      return values;
+    }
     return lattice_interpolant(
         *layout(Rows::held), [&](int dimension, int entity) -> auto& {
           return dirichlet[field_->condition(dimension, entity)].value;

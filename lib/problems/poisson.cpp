@@ -4,9 +4,11 @@
 #include "core/log.hpp"
 #include "core/vec.hpp"
 #include "forms/discrete_system.hpp"
+#include "forms/field_data.hpp"
 #include "mesh/partition.hpp"
 #include "multigrid/coarsening/level_transfers.hpp"
 #include "problems/discretise.hpp"
+#include "problems/poisson_equation.hpp"
 
 namespace terrace {
 
@@ -22,12 +24,24 @@ namespace {
 /// A net source beyond this share of all sources and fluxes is no discretisation error.
 constexpr double largest_imbalance = 0.1;
 
-Equation poisson_equation(const PoissonProblem& problem, const Mesh& mesh) {
-  return {.element = problem.element.value_or(lagrange_element(mesh, 1)),
-          .form = {{Integrand::gradients, problem.coefficient},
-                   {Integrand::values, problem.reaction, "reaction", Sign::non_negative}},
-          .source = problem.source,
-          .boundary = problem.boundary};
+/// A group has one kind of condition, and a Robin condition lies on the boundary.
+void require_robin_groups(const MeshData& mesh, const PoissonProblem& problem) {
+  for (const RobinData& robin : problem.robin) {
+    const Group& group = mesh.group(mesh.dimension - 1, robin.group);
+    const auto is_same = [&](const GroupData& data) {
+      return &mesh.group(mesh.dimension - 1, data.group) == &group;
+    };
+    const bool fixed = std::ranges::any_of(problem.boundary.dirichlet, is_same);
+    if (fixed || std::ranges::any_of(problem.boundary.neumann, is_same)) {
+      throw InputError(text("the group '", group.label(), "' has both ",
+                            fixed ? "Dirichlet" : "Neumann", " data and a Robin condition"));
+    }
+    if (has_inner_facets(mesh, group)) {
+      throw InputError(
+          text("the group '", group.label(),
+               "' has facets inside the mesh, where a Robin condition has no meaning"));
+    }
+  }
 }
 
 void require_suitable(const Mesh& mesh, const Element& element) {
@@ -75,15 +89,35 @@ void balance_source(const DiscreteSystem& system) {
 
 }  // namespace
 
+Equation poisson_equation(const PoissonProblem& problem, const Mesh& mesh) {
+  BoundaryConditions boundary = problem.boundary;
+  Coefficient transfer{0.0};
+  for (const auto& [group, a, g] : problem.robin) {
+    transfer.groups.push_back({group, a});
+    boundary.neumann.push_back({group, g});
+  }
+  // Where groups overlap, Dirichlet data hold.
+  for (const GroupData& data : boundary.dirichlet) transfer.groups.push_back({data.group, 0.0});
+  return {.element = problem.element.value_or(lagrange_element(mesh, 1)),
+          .form = {{Integrand::gradients, problem.coefficient, "coefficient", Sign::positive,
+                    Shape::tensor},
+                   {Integrand::values, problem.reaction, "reaction", Sign::non_negative},
+                   {Integrand::facet_values, transfer, "Robin coefficient", Sign::non_negative}},
+          .source = {problem.source, problem.sources},
+          .boundary = boundary};
+}
+
 PoissonSystem::PoissonSystem(const MeshHierarchy& meshes, const PoissonProblem& problem,
                              const std::string& prefix) {
   const LogEvent event("TerraceSystem");
   const Equation equation = poisson_equation(problem, meshes.mesh);
   require_suitable(meshes.mesh, equation.element);
-  require_valid(meshes, equation);
+  require_robin_groups(meshes.mesh.data(), problem);
   MeshHierarchy balanced = meshes;
   balanced.mesh = balanced_for_refinement(meshes.mesh, balanced.refinements);
-  auto system = std::make_shared<Implementation>(discretise(balanced, equation, prefix));
+  const Equation posed = on_mesh(equation, balanced.mesh, balanced.refinements);
+  require_valid(balanced, posed);
+  auto system = std::make_shared<Implementation>(discretise(balanced, posed, prefix));
   system->coarse_meshes = meshes.coarse_meshes;
   system->constants = system->unanchored_parts(balanced.mesh);
   if (system->constants.any()) balance_source(*system);

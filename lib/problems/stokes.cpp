@@ -4,6 +4,7 @@
 #include "core/log.hpp"
 #include "core/petsc_versions.hpp"
 #include "fem/components.hpp"
+#include "forms/field_data.hpp"
 #include "problems/discretise.hpp"
 #include "problems/flow.hpp"
 #include "terrace/transfer.hpp"
@@ -12,11 +13,7 @@ namespace terrace {
 namespace {
 
 Function reciprocal(const Function& f) {
-  if (const std::optional<double> constant = f.constant()) return 1 / *constant;
-  return {1, 0, [f](std::span<const Point> points, int /*order*/, std::span<double> values) {
-            f.evaluate(points, 0, values);
-            for (double& value : values) value = 1 / value;
-          }};
+  return pointwise(f, [](int /*component*/, double value) { return 1 / value; });
 }
 
 /// Both elements of the problem are set.
@@ -29,7 +26,7 @@ Equation stokes_equation(const StokesProblem& problem, int dimension) {
           .components = dimension,
           .form = {{viscous, problem.viscosity, "viscosity"},
                    {Integrand::values, problem.reaction, "reaction", Sign::non_negative}},
-          .source = problem.source,
+          .source = {problem.source},
           .boundary = problem.boundary,
           .pressure = {{.element = problem.pressure_element.value(),
                         .gradient = {{Integrand::pressure_gradient}},
@@ -98,7 +95,7 @@ StokesSystem::StokesSystem(const MeshHierarchy& meshes, const StokesProblem& pro
   const MeshParts parts =
       connected_parts(meshes.mesh, equation.pressure.value().element, coarse.dirichlet_facets());
   const BalancedPressure balanced = balanced_pressure(parts, problem.source, coarse.neumann);
-  equation.source = balanced.remaining_source(problem.source);
+  equation.source.value = balanced.remaining_source(problem.source);
 
   auto system = std::make_shared<Implementation>(discretise(meshes, equation, prefix));
   const Backend& backend = *system->backend;

@@ -189,7 +189,7 @@ Point hidden_force(const StokesSystem::Implementation& system, Pieces flow, std:
   const int dimension = backend.equation.components;
   Pieces residuals;
   for (int c = 0; c < dimension; ++c) {
-    const Term source = source_term(component_of(backend.equation.source, c));
+    const Term source = source_term(backend.equation, c);
     residuals.push_back({c, Rows::held, backend.load(Rows::held, source)});
   }
   backend.subtract_product(flow, residuals);

@@ -38,14 +38,14 @@ auto for_option(std::string_view name, Make make) {
   }
 }
 
-Function to_formula(std::string_view name, const std::string& value, int components) {
-  Function function = for_option(name, [&] { return Function::parse(value); });
-  if (components == 0 || function.components() == components) return function;
-  if (function.constant() == 0.0) return zero_function(components);
-  refuse(name,
-         components == 1 ? "a single formula, with a point before any decimals"
-                         : std::to_string(components) + " formulas with commas between them",
-         value);
+/// The first comma that is in no brackets.
+std::size_t outer_comma(std::string_view formula) {
+  for (std::size_t i = 0, depth = 0; i < formula.size(); ++i) {
+    if (formula[i] == ',' && depth == 0) return i;
+    if (formula[i] == '(') ++depth;
+    if (formula[i] == ')') --depth;
+  }
+  return std::string_view::npos;
 }
 
 /// The options in PETSc's database that nothing has asked for.
@@ -217,6 +217,32 @@ std::optional<Element> Options::element(std::string_view name) const {
   return for_option(name, [&] { return Element(lower_case(*value)); });
 }
 
+Options Options::with_data(DataSource source) const {
+  Options result = *this;
+  result.data_ = std::move(source);
+  return result;
+}
+
+Function Options::to_formula(std::string_view name, const std::string& value,
+                             int components) const {
+  const std::size_t first = value.find_first_not_of(' ');
+  const bool is_data = data_ && first != std::string::npos && value[first] == '@';
+  Function function = for_option(name, [&] {
+    return is_data ? data_(value.substr(first + 1), components) : Function::parse(value);
+  });
+  if (components == 0 || function.components() == components) return function;
+  if (function.constant() == 0.0) return zero_function(components);
+  if (is_data) {
+    throw InputError(std::string(name) + ": the data " + value + " have " +
+                     std::to_string(function.components()) + " components, but need " +
+                     std::to_string(components));
+  }
+  refuse(name,
+         components == 1 ? "a single formula, with a point before any decimals"
+                         : std::to_string(components) + " formulas with commas between them",
+         value);
+}
+
 std::optional<Function> Options::formula(std::string_view name, int components) const {
   const auto value = text(name);
   if (!value) return std::nullopt;
@@ -232,6 +258,20 @@ std::vector<GroupData> Options::group_formulas(std::string_view name, int compon
         {given.name.substr(stem.size()), to_formula(given.name, given.value, components)});
   }
   return groups;
+}
+
+std::vector<RobinData> Options::group_pairs(std::string_view name) const {
+  const std::string stem = std::string(name) + "_";
+  std::vector<RobinData> pairs;
+  for (const auto& [option, value] : given_) {
+    if (!option.starts_with(stem)) continue;
+    const std::size_t comma = outer_comma(value);
+    if (comma == std::string::npos || outer_comma(value.substr(comma + 1)) != std::string::npos)
+      refuse(option, "two formulas A,G with a comma between them", value);
+    pairs.push_back({option.substr(stem.size()), to_formula(option, value.substr(0, comma), 1),
+                     to_formula(option, value.substr(comma + 1), 1)});
+  }
+  return pairs;
 }
 
 }  // namespace terrace::program

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <initializer_list>
 #include <optional>
 #include <string>
@@ -42,6 +43,11 @@ class Options {
   /// Gives a notice for each option that has still not been used.
   void report_unused() const;
 
+  /// Gives the data of a name, which should have this many components, or any number for 0.
+  using DataSource = std::function<Function(const std::string& name, int components)>;
+  /// The same options, in whose formulas @NAME stands for data.
+  [[nodiscard]] Options with_data(DataSource source) const;
+
   [[nodiscard]] bool has(std::string_view name) const { return text(name).has_value(); }
   [[nodiscard]] std::optional<std::string> text(std::string_view name) const;
   [[nodiscard]] std::string required(std::string_view name) const;
@@ -55,6 +61,8 @@ class Options {
   /// The formulas of NAME_GROUP, in the order given.
   [[nodiscard]] std::vector<GroupData> group_formulas(std::string_view name,
                                                       int components = 1) const;
+  /// The same for pairs of formulas A,G.
+  [[nodiscard]] std::vector<RobinData> group_pairs(std::string_view name) const;
 
  private:
   struct Given {
@@ -63,12 +71,15 @@ class Options {
   };
 
   [[nodiscard]] const Option* find_own(std::string_view name) const;
+  [[nodiscard]] Function to_formula(std::string_view name, const std::string& value,
+                                    int components) const;
   void set(const Option& option, std::string name, std::string value);
   [[nodiscard]] std::vector<std::string> unused() const;
 
   OptionList own_;
   std::vector<Given> given_;
   std::vector<std::string> for_petsc_;
+  DataSource data_;
 };
 
 }  // namespace terrace::program

@@ -53,16 +53,22 @@ Report run_adaptive(const MeshHierarchy& meshes, const PoissonProblem& problem, 
   return report;
 }
 
+PoissonProblem poisson_problem(const Options& options) {
+  return {.source = options.formula("-source").value_or(1.0),
+          .coefficient = coefficient(options, "-coefficient", 1, 0),
+          .boundary = boundary_conditions(options),
+          .element = options.element("-element"),
+          .reaction = coefficient(options, "-reaction", 0),
+          .sources = options.group_formulas("-source"),
+          .robin = options.group_pairs("-robin")};
+}
+
 Report run_poisson(const Options& options) {
-  const PoissonProblem problem{.source = options.formula("-source").value_or(1.0),
-                               .coefficient = coefficient(options, "-coefficient"),
-                               .boundary = boundary_conditions(options),
-                               .element = options.element("-element"),
-                               .reaction = coefficient(options, "-reaction", 0)};
   const std::optional<Function> exact = options.formula("-exact");
   const std::optional<std::string> output = vtu_path(options);
   const int steps = options.integer("-adapt", 0);
   const MeshHierarchy meshes = mesh_hierarchy(options);
+  const PoissonProblem problem = poisson_problem(with_mesh_data(options, meshes.mesh));
   if (steps > 0) return run_adaptive(meshes, problem, steps, options.flag("-json"), exact, output);
 
   Solved<PoissonSystem> solved(meshes, problem);
@@ -82,13 +88,17 @@ Command poisson_command() {
               {hierarchy_options(),
                {{"-adapt", "N", "N times, refine where the error is largest and solve again (0)"},
                 {"-element", "NAME", "p1, p2, ..., q1, q2, ..., cr, rannacher_turek (p1 or q1)"},
-                {"-source", "FORMULA", "f, in x, y and z (1)"},
-                {"-coefficient", "FORMULA", "k, which must be positive (1)"},
+                {"-source", "FORMULA",
+                 "f, in x, y and z; or here and below @NAME, data in the mesh's file (1)"},
+                {"-source_GROUP", "FORMULA", "f in a cell group"},
+                {"-coefficient", "FORMULA",
+                 "k: one value, one an axis, or xx,yy,xy or xx,yy,zz,xy,yz,xz (1)"},
                 {"-coefficient_GROUP", "FORMULA", "k in a cell group"},
                 {"-reaction", "FORMULA", "c, zero or more, in a term c u (0)"},
                 {"-reaction_GROUP", "FORMULA", "c in a cell group"}},
                boundary_options(),
-               {{"-exact", "FORMULA", "report the error against this solution"},
+               {{"-robin_GROUP", "A,G", "k du/dn + A u = G on a facet group"},
+                {"-exact", "FORMULA", "report the error against this solution"},
                 {"-output", "FILE.vtu", "write u for ParaView"}}}),
           .run = run_poisson,
           .solves = true};

@@ -2,13 +2,13 @@
 
 #include <cmath>
 
+#include "core/error.hpp"
 #include "core/parallel.hpp"
 
 namespace terrace {
 namespace {
 
-/// Encloses the eigenvalues of the metric of `here` relative to that of `centre`, by their mean and
-/// variance.
+/// Encloses the eigenvalues of the metric of `here` relative to that of `centre`.
 Range relative_metric(const Jacobian& here, const Jacobian& centre, int dimension) {
   const Jacobian gradients = here.inverse_transpose();
   const double volume = std::abs(here.determinant() / centre.determinant());
@@ -16,42 +16,55 @@ Range relative_metric(const Jacobian& here, const Jacobian& centre, int dimensio
   for (int i = 0; i < dimension; ++i) {
     for (int k = 0; k < dimension; ++k) rows[i] += centre.columns[k][i] * gradients.columns[k];
   }
-  double mean = 0;
-  double mean_square = 0;
+  std::array<Point, 3> metric{};
   for (int i = 0; i < dimension; ++i) {
-    mean += dot(rows[i], rows[i]) / dimension;
-    for (int j = 0; j < dimension; ++j)
-      mean_square += std::pow(dot(rows[i], rows[j]), 2) / dimension;
+    for (int j = 0; j < dimension; ++j) metric[i][j] = volume * dot(rows[i], rows[j]);
   }
-  const double reach = std::sqrt(std::max(0.0, (dimension - 1) * (mean_square - mean * mean)));
-  return {volume * std::max(mean - reach, 0.0), volume * (mean + reach)};
+  return eigenvalue_bounds(metric, dimension);
 }
 
-Range relative_metric(const CellGeometry& cell) {
+/// Over the cell's image under `map`, in which the coefficient is isotropic.
+Range relative_metric(const CellGeometry& cell, const Jacobian& map) {
   Range range{1, 1};
   if (cell.affine()) return range;
   const ReferenceCell& reference = cell.reference();
-  const Jacobian centre = cell.jacobian(reference.centre());
-  for (const auto site : std::span(reference.second_order_sites).first(cell.nodes().size())) {
+  const auto jacobian_at = [&](const Point& point) {
+    Jacobian jacobian = cell.jacobian(point);
+    for (Point& column : jacobian.columns) column = map * column;
+    return jacobian;
+  };
+  const Jacobian centre = jacobian_at(reference.centre());
+  for (const auto site : std::span(reference.second_order_sites).first(cell.nodes().size()))
     range.include(
-        relative_metric(cell.jacobian(reference.centre(site)), centre, reference.dimension));
-  }
+        relative_metric(jacobian_at(reference.centre(site)), centre, reference.dimension));
   return range;
 }
 
 }  // namespace
 
-FrozenMetric freeze_metric(const MacroMesh& mesh, std::span<const Range> coefficient) {
-  std::vector<double> middles;
-  double spread = 1;
-  for (int cell = 0; cell < coefficient.size(); ++cell) {
-    const Range metric = relative_metric(mesh.geometry(cell));
-    const double least = metric.least * coefficient[cell].least;
-    const double largest = metric.largest * coefficient[cell].largest;
-    middles.push_back(std::sqrt(least) * std::sqrt(largest));
-    if (largest > 0) spread = std::max(spread, largest / least);
-  }
-  return {middles, global_max(mesh.mesh().comm(), spread)};
+FrozenForm freeze_form(const Mesh& mesh, const Form& form,
+                       std::span<const std::vector<Range>> ranges) {
+  FrozenForm frozen{form, Multipliers(form.size())};
+  collectively(mesh.comm(), [&] {
+    for (std::size_t t = 0; t < form.size(); ++t) {
+      const CellFunctions coefficient(mesh, form[t]);
+      const bool on_facets = form[t].integrand == Integrand::facet_values;
+      // The ranges of the others are relative to the coefficient at the centre, which stays.
+      if (coefficient.width() == 1 && !on_facets) frozen.form[t].coefficient = {};
+      for (int cell = 0; cell < mesh.local_cells(); ++cell) {
+        const CellGeometry geometry = mesh.data().geometry(cell);
+        const Range metric =
+            on_facets ? Range{1, 1}
+                      : relative_metric(geometry, coefficient.isotropic_map(cell, geometry));
+        const double least = metric.least * ranges[t][cell].least;
+        const double largest = metric.largest * ranges[t][cell].largest;
+        frozen.multipliers[t].push_back(std::sqrt(least) * std::sqrt(largest));
+        if (largest > 0) frozen.spread = std::max(frozen.spread, largest / least);
+      }
+    }
+  });
+  frozen.spread = global_max(mesh.comm(), frozen.spread);
+  return frozen;
 }
 
 }  // namespace terrace

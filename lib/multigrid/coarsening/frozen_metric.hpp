@@ -8,16 +8,18 @@
 namespace terrace {
 
 /// Constant stencils that stand in for varying ones in a preconditioner: the metric of each macro
-/// cell's centre, times one value of the coefficient.
-struct FrozenMetric {
-  /// That value, for each macro cell.
-  std::vector<double> coefficient;
+/// cell's centre, times one value of each coefficient.
+struct FrozenForm {
+  /// For integrate_form, with constant stencils.
+  Form form;
+  Multipliers multipliers;
   /// The true form over the frozen one lies between 1 / sqrt(spread) and sqrt(spread), on all
   /// ranks. On cells that are not affine this is judged at their nodes.
   double spread = 1;
 };
 
-/// `coefficient` has its range on each cell. Collective.
-[[nodiscard]] FrozenMetric freeze_metric(const MacroMesh& mesh, std::span<const Range> coefficient);
+/// `ranges` are those of the form's LatticeWeights. Collective.
+[[nodiscard]] FrozenForm freeze_form(const Mesh& mesh, const Form& form,
+                                     std::span<const std::vector<Range>> ranges);
 
 }  // namespace terrace

@@ -121,15 +121,10 @@ LatticeLevels::LatticeLevels(const Equation& equation, std::shared_ptr<const Lat
   pressure_ ? add_saddle_levels(equation) : add_scalar_levels(equation.form, may_freeze);
 }
 
-void LatticeLevels::add_scalar_levels(Form form, bool may_freeze) {
-  double spread = 1;
-  Multipliers middles;
-  for (std::size_t t = 0; t < form.size() && !constant_; ++t) {
-    FrozenMetric term = freeze_metric(field_->mesh(), weights_.ranges[t]);
-    spread = std::max(spread, term.spread);
-    middles.push_back(std::move(term.coefficient));
-    form[t].coefficient = {};
-  }
+void LatticeLevels::add_scalar_levels(const Form& posed, bool may_freeze) {
+  const auto [form, middles, spread] =
+      constant_ ? FrozenForm{posed} : freeze_form(field_->mesh().mesh(), posed, weights_.ranges);
+  stretches_ = cell_stretches(field_->mesh().mesh(), posed.front());
   const bool frozen = !constant_ && may_freeze && spread <= threshold::frozen_spread;
   if (frozen) remark_ = text(", with stencils frozen that vary ", spread, "-fold at most");
   const std::span<const LatticeSpaces::Level> spaces = field_->levels();
@@ -206,7 +201,7 @@ template <class T>
 void LatticeLevels::append(const Plan& plan, FieldScales scales,
                            std::vector<Level<T>>& levels) const {
   const auto regions =
-      pressure_ ? std::vector<StretchedRegion>() : stretched_regions(field_->mesh());
+      pressure_ ? std::vector<StretchedRegion>() : stretched_regions(field_->mesh(), stretches_);
   const double scale = scales.primal * scales.primal;
   for (std::size_t k = 0; k < levels_.size(); ++k) {
     const auto u = field_->levels().subspan(k, 2);

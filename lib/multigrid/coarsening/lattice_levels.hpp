@@ -52,7 +52,7 @@ class LatticeLevels final : public MatrixFreeLevels {
              std::vector<Level<double>>& levels) const override;
 
  private:
-  void add_scalar_levels(Form form, bool may_freeze);
+  void add_scalar_levels(const Form& posed, bool may_freeze);
   void add_saddle_levels(const Equation& equation);
   template <class T>
   void append(const Plan& plan, FieldScales scales, std::vector<Level<T>>& levels) const;
@@ -62,6 +62,7 @@ class LatticeLevels final : public MatrixFreeLevels {
   bool constant_;
   LatticeWeights weights_;  // of finest_.field
   Blocks finest_;
+  std::vector<double> stretches_;  // of the macro cells, as a scalar operator sees them
   std::vector<Blocks> levels_;
   Handle<Mat> coarse_matrix_;
   Handle<Vec> schur_diagonal_;

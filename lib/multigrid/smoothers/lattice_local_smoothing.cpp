@@ -1,5 +1,6 @@
 #include "multigrid/smoothers/lattice_local_smoothing.hpp"
 
+#include "core/algorithms.hpp"
 #include "core/view.hpp"
 #include "multigrid/policy/thresholds.hpp"
 #include "multigrid/smoothers/smoothers.hpp"
@@ -127,14 +128,9 @@ class LocalSmoothing final : public Smoother<T> {
 
 }  // namespace
 
-std::vector<StretchedRegion> stretched_regions(const MacroMesh& mesh) {
-  const MeshData& data = mesh.mesh().data();
-  std::vector<double> stretches(data.cell_count());
-  double worst = 0;
-  for (int cell = 0; cell < data.cell_count(); ++cell) {
-    worst = std::max(worst, stretches[cell] = data.geometry(cell).stretch());
-  }
-  worst = global_max(data.comm, worst);
+std::vector<StretchedRegion> stretched_regions(const MacroMesh& mesh,
+                                               std::span<const double> stretches) {
+  const double worst = global_max(mesh.mesh().comm(), max_norm(stretches));
   std::vector<StretchedRegion> regions;
   for (const double bound : threshold::stretch_for_local_smoothing) {
     if (worst < threshold::stretch_margin * bound) break;

@@ -23,7 +23,8 @@ struct StretchedRegion {
 };
 
 /// Regions of ever worse cells, each inside the one before; none for a good mesh. Collective.
-[[nodiscard]] std::vector<StretchedRegion> stretched_regions(const MacroMesh& mesh);
+[[nodiscard]] std::vector<StretchedRegion> stretched_regions(const MacroMesh& mesh,
+                                                             std::span<const double> stretches);
 
 /// Follows a smoother of `scale` times the matrix with further smoothing in the regions.
 /// Collective.
