@@ -1,4 +1,5 @@
-"""Checks that each folder of lib/ uses only those before it, and solvers/ none of them."""
+"""Checks that each folder of lib/ uses only those before it, and that the program and the Python
+package use none of them."""
 
 import re
 import sys
@@ -17,7 +18,8 @@ def breaches(folder: Path, allowed: list[str]) -> list[str]:
 
 
 def main() -> int:
-    found = breaches(ROOT / "include", []) + breaches(ROOT / "solvers", [])
+    found = [line for user in ("include", "solvers", "lib/python")
+             for line in breaches(ROOT / user, [])]
     for index, layer in enumerate(LAYERS):
         found += breaches(ROOT / "lib" / layer, LAYERS[:index + 1])
     print("\n".join(found), end="\n" if found else "")

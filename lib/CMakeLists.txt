@@ -1,6 +1,8 @@
 # The objects are compiled once. Users link the shared library, which exports the public headers
 # alone; the tests link the archive, which hides nothing.
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cpp)
+file(GLOB bindings python/*.cpp)
+list(REMOVE_ITEM sources ${bindings})
 add_library(terrace_objects OBJECT ${sources})
 set_target_properties(terrace_objects PROPERTIES POSITION_INDEPENDENT_CODE ON
                       CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON)

@@ -53,3 +53,6 @@ target_link_libraries(install_consumers PRIVATE Terrace::terrace)
 
 add_subdirectory(program)
 add_subdirectory(release)
+if(TARGET terrace_python)
+  add_subdirectory(python)
+endif()
