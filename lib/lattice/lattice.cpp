@@ -44,6 +44,10 @@ Lattice::Lattice(const Mesh& micro_mesh, int depth, const Element& element)
   const LagrangeBasis hats(cell.type, 1, cell.vertices);
   for (const Point& node : nodes_) sites_.push_back(site_of(cell, hats, node));
   assign_slots();
+  for (int i = 0; i < size(); ++i) {
+    if (sites_[i].dimension == cell.dimension) interior_.push_back(i);
+  }
+  std::ranges::stable_sort(interior_, {}, [&](int i) { return sweep_position(i); });
 }
 
 void Lattice::collect_shapes() {

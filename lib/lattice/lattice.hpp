@@ -39,6 +39,8 @@ class Lattice {
   [[nodiscard]] std::span<const Point> nodes() const { return nodes_; }
   [[nodiscard]] std::span<const ReferenceCell::Site> sites() const { return sites_; }
   [[nodiscard]] std::span<const Shape> shapes() const { return shapes_; }
+  /// The unknowns that lie inside the macro cell and so belong to no other, by sweep_position().
+  [[nodiscard]] std::span<const int> interior() const { return interior_; }
 
   [[nodiscard]] int slot(int unknown) const { return slots_[unknown]; }
   [[nodiscard]] int slot_count() const { return slot_count_; }
@@ -70,6 +72,7 @@ class Lattice {
   int depth_;
   std::vector<Point> nodes_;
   std::vector<ReferenceCell::Site> sites_;
+  std::vector<int> interior_;
   std::vector<Shape> shapes_;
   std::vector<std::array<long, 3>> remainders_;  // of the nodes within a grid cube
   std::vector<int> slots_;

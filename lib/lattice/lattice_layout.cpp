@@ -4,6 +4,7 @@
 
 #include "core/error.hpp"
 #include "fem/entity_unknowns.hpp"
+#include "lattice/lane_array.hpp"
 
 namespace terrace {
 namespace {
@@ -23,7 +24,7 @@ LatticeLayout::LatticeLayout(std::shared_ptr<const MacroMesh> mesh,
     starts_[i] = ~static_cast<int>(i % batch_width * (blank_size_ / batch_width));
   }
   exclusive_starts_ = starts_;
-  ByEntity first_rows = number_own_runs(selected);
+  ByEntity first_rows = number_own_runs(selected, number_interiors(selected));
   place_ghost_runs(first_rows);
 }
 
@@ -32,7 +33,12 @@ LatticeLayout::LatticeLayout(const LatticeLayout& whole, std::shared_ptr<const M
   mesh_ = std::move(part);
   const std::vector<MacroMesh::Lane> lanes = whole.mesh().lanes();
   starts_.clear();
+  interiors_.clear();
+  interleaved_ = false;
   for (const MacroMesh::Batch& batch : mesh_->batches()) {
+    for (const int cell : batch.cells) {
+      interiors_.push_back(whole.interior(lanes[cell].batch, lanes[cell].lane));
+    }
     for (std::size_t r = 0; r < runs_.size(); ++r) {
       for (const int cell : batch.cells) {
         starts_.push_back(whole.starts(lanes[cell].batch)[r * batch_width + lanes[cell].lane]);
@@ -46,7 +52,7 @@ LatticeLayout::LatticeLayout(const LatticeLayout& whole, std::shared_ptr<const M
 void LatticeLayout::list_runs() {
   const ReferenceCell& cell = mesh_->reference();
   EntityUnknowns by_entity(cell.type, lattice_->sites(), lattice_->nodes());
-  for (int d = 0; d <= cell.dimension; ++d) {
+  for (int d = 0; d < cell.dimension; ++d) {
     for (int e = 0; e < cell.entities[d].size(); ++e) {
       const int size = by_entity.count({d, e});
       if (size > 0) runs_.push_back({{d, e}, size});
@@ -78,13 +84,38 @@ void LatticeLayout::for_each_run(Visit visit) const {
   }
 }
 
-LatticeLayout::ByEntity LatticeLayout::number_own_runs(const Selection& selected) {
+/// Interleaves as many cells as a vector has lanes in single precision. Full vectors come first, so
+/// that they stay aligned. Returns the number of rows.
+GlobalIndex LatticeLayout::number_interiors(const Selection& selected) {
+  const int lanes = vector_lanes<float>();
+  const int dimension = mesh_->reference().dimension;
+  interiors_.resize(mesh_->batch_count() * batch_width);
+  GlobalIndex count = 0;
+  for (const bool full : {true, false}) {
+    for (int b = 0; b < mesh_->batch_count(); ++b) {
+      const MacroMesh::Batch& batch = mesh_->batches()[b];
+      if (!selected(dimension, mesh_->entity(batch.cells[0], {dimension, 0}))) continue;
+      for (int first = 0; first < batch.size; first += lanes) {
+        const int cells = std::min(lanes, batch.size - first);
+        if (full != (cells == lanes)) continue;
+        for (int k = 0; k < cells; ++k) {
+          interiors_[b * batch_width + first + k] = {static_cast<int>(count + k), cells};
+        }
+        count += cells * std::ssize(lattice_->interior());
+      }
+    }
+  }
+  return count;
+}
+
+/// Numbers them from row `count` on.
+LatticeLayout::ByEntity LatticeLayout::number_own_runs(const Selection& selected,
+                                                       GlobalIndex count) {
   ByEntity first_rows;
   for (const Run& run : runs_) {
     first_rows[run.site.dimension].resize(mesh_->entities(run.site.dimension).size(), -1);
   }
-  GlobalIndex count = 0;
-  first_rows_.assign(mesh_->batch_count() + 1, 0);
+  first_rows_.assign(mesh_->batch_count() + 1, static_cast<int>(count));
   for_each_run([&](int batch, std::size_t index, const Run& run, int entity) {
     const int d = run.site.dimension;
     GlobalIndex& first = first_rows[d][entity];
@@ -126,6 +157,8 @@ void LatticeLayout::place_ghost_runs(ByEntity& first_rows) {
 
 void LatticeLayout::places(int batch, int lane, std::vector<int>& result) const {
   result.resize(lattice_->size());
+  const auto [first, stride] = interior(batch, lane);
+  for (int i = 0; const int inner : lattice_->interior()) result[inner] = first + stride * i++;
   auto unknown = unknowns(batch).begin();
   for (std::size_t r = 0; r < runs_.size(); ++r) {
     const int start = starts(batch)[r * batch_width + lane];

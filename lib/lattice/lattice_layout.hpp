@@ -13,9 +13,11 @@ namespace terrace {
 
 /// Where the unknowns of a lattice on every macro cell lie in a vector.
 ///
-/// Each unknown is stored once. Those of one macro vertex, edge, face or cell form a contiguous
-/// run, so the kernels move them into and out of their lanes by transposing whole vectors, and
-/// need one index for each run. Runs are numbered as the batches first meet them.
+/// Each unknown is stored once. The vector begins with the interiors of the macro cells, which hold
+/// most unknowns. Those of a batch are interleaved, so the kernels find them in their lanes. The
+/// unknowns of a macro vertex, edge or face serve cells in several lanes. They form a contiguous
+/// run, which the kernels transpose into and out of the lanes, and which needs one index. Runs are
+/// numbered as the batches first meet them.
 class LatticeLayout {
  public:
   /// Whether the unknowns on an entity of MacroMesh::entities(dimension) are in the vector.
@@ -26,7 +28,15 @@ class LatticeLayout {
     int size;
   };
 
-  /// The ranks that share an entity must select it alike. Collective.
+  /// Unknown i of Lattice::interior() in one cell has the place start + i * stride. If the vector
+  /// leaves the interiors out, the start is a blank one, as in starts(), and the stride is zero.
+  struct Interior {
+    int start = ~0;
+    int stride = 0;
+  };
+
+  /// The ranks that share an entity must select it alike, and either all cells are selected or
+  /// none. Collective.
   LatticeLayout(std::shared_ptr<const MacroMesh> mesh, std::shared_ptr<const Lattice> lattice,
                 const Selection& selected);
 
@@ -55,8 +65,16 @@ class LatticeLayout {
     return blank_size_ + static_cast<int>(ghost_rows_.size());
   }
 
+  [[nodiscard]] Interior interior(int batch, int lane) const {
+    return interiors_[batch * batch_width + lane];
+  }
+  /// Whether the interiors in the lanes of a vector begin at consecutive rows. They do not in a
+  /// layout that borrows the rows of another.
+  [[nodiscard]] bool interleaved() const { return interleaved_; }
+
+  /// The runs on the boundary of a cell.
   [[nodiscard]] std::span<const Run> runs() const { return runs_; }
-  /// The lattice's unknowns, and their slots, run after run in the vector's order.
+  /// Their unknowns in the lattice, and their slots, run after run in the vector's order.
   [[nodiscard]] std::span<const int> unknowns(int batch) const {
     return unknowns_[mesh_->batches()[batch].orientation];
   }
@@ -69,7 +87,7 @@ class LatticeLayout {
   [[nodiscard]] const int* starts(int batch, bool exclusive = false) const {
     return &(exclusive ? exclusive_starts_ : starts_)[batch * runs_.size() * batch_width];
   }
-  /// The rows from first_row(batch) to first_row(batch + 1) are met first by this batch.
+  /// The runs from first_row(batch) to first_row(batch + 1) are met first by this batch.
   [[nodiscard]] int first_row(int batch) const { return first_rows_[batch]; }
 
   /// For each unknown of the lattice, its place in one lane's cell, coded as in starts().
@@ -83,14 +101,17 @@ class LatticeLayout {
   void list_runs();
   template <class Visit>
   void for_each_run(Visit visit) const;
-  [[nodiscard]] ByEntity number_own_runs(const Selection& selected);
+  [[nodiscard]] GlobalIndex number_interiors(const Selection& selected);
+  [[nodiscard]] ByEntity number_own_runs(const Selection& selected, GlobalIndex count);
   void place_ghost_runs(ByEntity& first_rows);
 
   std::shared_ptr<const MacroMesh> mesh_;
   std::shared_ptr<const Lattice> lattice_;
   RowRanges rows_;
   std::vector<PetscInt> ghost_rows_;
-  int blank_size_ = 0;
+  int blank_size_ = batch_width;
+  std::vector<Interior> interiors_;
+  bool interleaved_ = true;
   std::vector<Run> runs_;
   std::vector<std::vector<int>> unknowns_, slots_;  // by orientation
   std::vector<int> starts_, exclusive_starts_;

@@ -41,7 +41,8 @@ class LatticeOperator final : public Operator<T> {
                   .previous = previous,
                   .momentum = static_cast<T>(step.momentum),
                   .scale = inverse_row_sums_.data(),
-                  .outer_scale = outer_inverse_row_sums_.data()});
+                  .outer_scale = outer_inverse_row_sums_.data(),
+                  .scale_repeats = !stored_});
   }
 
  private:

@@ -2,25 +2,22 @@
 
 #include <algorithm>
 
-#include "core/machine.hpp"
-
 namespace terrace {
 namespace {
 
-/// In bytes. A step walks four vectors, and the last-level cache is shared: in a virtual machine,
-/// with cores that hwloc does not see.
-std::size_t largest_cached_vector() {
-  return std::clamp(machine().l3_bytes / 16, machine().l2_bytes, 8 * machine().l2_bytes);
+/// No product leaves anything in scratch space, so all share one, which then stays in the cache.
+template <class T>
+T* shared_scratch(std::size_t size) {
+  thread_local Buffer<std::byte> scratch;
+  if (scratch.size() < size * sizeof(T)) scratch = Buffer<std::byte>(size * sizeof(T));
+  return reinterpret_cast<T*>(scratch.data());
 }
 
 }  // namespace
 
 template <class T>
 LatticeProduct<T>::Side::Side(LatticeSide side)
-    : layout(std::move(side.layout)),
-      exclusive(side.exclusive),
-      outer(layout->outer_size()),
-      scratch(static_cast<std::size_t>(layout->lattice().slot_count()) * vector_lanes<T>()) {
+    : layout(std::move(side.layout)), exclusive(side.exclusive), outer(layout->outer_size()) {
   if (!exclusive && rank_count(layout->comm()) > 1) {
     halo.emplace(layout->comm(), layout->rows(), layout->ghost_rows());
   }
@@ -42,10 +39,10 @@ LatticeProduct<T>::LatticeProduct(LatticeSide rows, LatticeSide columns,
 
 template <class T>
 void LatticeProduct<T>::run(const Update<T>& update) {
-  const std::size_t rows = std::max(rows_.layout->local_size(), columns_.layout->local_size());
-  const bool prefetch = stencil_->stored || rows * sizeof(T) > largest_cached_vector();
-  const Sweep<T> plan{columns_.plan(),      rows_.plan(),    stencil_.get(), data_.get(),
-                      combinations_.data(), weights_.data(), prefetch};
+  T* const scratch = shared_scratch<T>(columns_.scratch_size() + rows_.scratch_size());
+  const Sweep<T> plan{columns_.plan(scratch), rows_.plan(scratch + columns_.scratch_size()),
+                      stencil_.get(),         data_.get(),
+                      combinations_.data(),   weights_.data()};
   const MacroMesh& mesh = rows_.layout->mesh();
   const auto [first, last] = mesh.exchanging_batches();
   const bool reads_ghosts = columns_.halo && !update.row_sums;

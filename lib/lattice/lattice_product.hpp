@@ -36,14 +36,16 @@ class LatticeProduct {
   struct Side {
     explicit Side(LatticeSide side);
     [[nodiscard]] T* ghosts() { return outer.data() + layout->blank_size(); }
-    [[nodiscard]] SweepSide<T> plan() {
-      return {layout.get(), exclusive, outer.data(), scratch.data()};
+    [[nodiscard]] std::size_t scratch_size() const {
+      return static_cast<std::size_t>(layout->lattice().slot_count()) * vector_lanes<T>();
+    }
+    [[nodiscard]] SweepSide<T> plan(T* scratch) {
+      return {layout.get(), exclusive, outer.data(), scratch};
     }
 
     std::shared_ptr<const LatticeLayout> layout;
     bool exclusive;
     Buffer<T> outer;
-    Buffer<T> scratch;
     std::optional<Halo<T>> halo;
   };
 

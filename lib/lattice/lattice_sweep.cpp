@@ -15,39 +15,6 @@ HWY_BEFORE_NAMESPACE();
 namespace terrace::HWY_NAMESPACE {
 namespace hn = hwy::HWY_NAMESPACE;
 
-/// Fetches some ranges of memory into the second-level cache, a little at each step.
-class Prefetcher {
- public:
-  explicit Prefetcher(std::size_t steps) : steps_(steps) {}
-
-  void add(const void* first, std::size_t bytes) {
-    if (first == nullptr) return;
-    streams_[count_++] = {static_cast<const char*>(first), bytes / line, bytes / line / steps_ + 1};
-  }
-
-  HWY_INLINE void step() {
-    for (int s = 0; s < count_; ++s) {
-      Stream& stream = streams_[s];
-      const std::size_t lines = std::min(stream.lines_left, stream.lines_a_step);
-      for (std::size_t i = 0; i < lines; ++i) __builtin_prefetch(stream.next + i * line, 0, 2);
-      stream.next += lines * line;
-      stream.lines_left -= lines;
-    }
-  }
-
- private:
-  static constexpr std::size_t line = 64;
-  struct Stream {
-    const char* next;
-    std::size_t lines_left;
-    std::size_t lines_a_step;
-  };
-
-  std::size_t steps_;
-  int count_ = 0;
-  std::array<Stream, 5> streams_;
-};
-
 template <class T>
 class Sweeper {
  public:
@@ -60,19 +27,33 @@ class Sweeper {
 
   void run(int batch) const {
     const LatticeLayout& output = *plan_.output.layout;
-    start_rows(output.first_row(batch), output.first_row(batch + 1));
-    for (int lane = 0; lane < output.mesh().batches()[batch].size; lane += n) {
-      update_.row_sums ? fill_with_ones(batch) : gather(batch, lane);
-      const T* weights = weights_of(batch, lane);
-      const Prefetcher ahead = upcoming(batch, lane, weights);
-      plan_.stencil->stored ? multiply<true>(weights, ahead) : multiply<false>(weights, ahead);
+    const int size = output.mesh().batches()[batch].size;
+    for (int lane = 0; lane < size; lane += n) {
+      update_.row_sums ? fill_with_ones() : gather(batch, lane);
+      const Pass pass{plan_.input.layout->interior(batch, lane), output.interior(batch, lane),
+                      std::min(n, size - lane), weights_of(batch, lane)};
+      plan_.stencil->stored ? multiply<true>(pass) : multiply<false>(pass);
+      if (lane == 0) start_runs(output.first_row(batch), output.first_row(batch + 1));
       update_.scale != nullptr ? scatter<true>(batch, lane) : scatter<false>(batch, lane);
     }
   }
 
  private:
+  using Start = typename Update<T>::Start;
+
+  /// The cells that fill the lanes of one vector.
+  struct Pass {
+    LatticeLayout::Interior input;
+    LatticeLayout::Interior output;
+    int cells;
+    const T* weights;
+  };
+
   /// Those of a metric in three dimensions and of a mass term. More take further passes.
   static constexpr int factors_at_once = 7;
+  /// How many rows ahead the interiors are fetched. The blocks meet them slightly out of order,
+  /// which defeats the processor's own prefetching.
+  static constexpr int rows_ahead = 96;
   /// Shorter runs are moved entry by entry, which beats transposing mostly empty vectors.
   static constexpr int shortest_transposed = n / 4 + 1;
 
@@ -103,6 +84,13 @@ class Sweeper {
   static HWY_INLINE void unrolled(const Body& body) {
 #pragma GCC unroll 16
     for (int i = 0; i < count; ++i) body(i);
+  }
+
+  /// On x86 the compiler would rather load a vector again for its second use.
+  static HWY_INLINE void keep_in_register([[maybe_unused]] V& vector) {
+#if HWY_ARCH_X86 && HWY_TARGET <= HWY_AVX2
+    asm("" : "+v"(vector.raw));
+#endif
   }
 
   /// Transposes n vectors in registers. Each round moves the lowest bit of the column index to the
@@ -136,8 +124,7 @@ class Sweeper {
     return outer_and_own[1 + sign] + (start ^ sign);
   }
 
-  HWY_NOINLINE void start_rows(int first, int last) const {
-    using Start = typename Update<T>::Start;
+  HWY_NOINLINE void start_runs(int first, int last) const {
     const Update<T> u = update_;
     if (u.start == Start::zero) std::fill(u.y + first, u.y + last, T{0});
     if (u.start == Start::rhs) std::copy(u.b + first, u.b + last, u.y + first);
@@ -197,12 +184,23 @@ class Sweeper {
                                   }
                                 };
     for_each_run(plan_.input, batch, first_lane, in_vectors, one_by_one);
+    if (!plan_.input.layout->interleaved()) gather_borrowed_interiors(batch, first_lane);
   }
 
-  void fill_with_ones(int batch) const {
-    const SweepSide<T> side = plan_.input;
-    for (const int slot : std::span(side.layout->slots(batch), side.layout->lattice().size())) {
-      hn::Store(hn::Set(tag, T{1}), tag, side.scratch + slot * n);
+  void gather_borrowed_interiors(int batch, int first_lane) const {
+    std::array<LatticeLayout::Interior, n> cells;
+    for (int k = 0; k < n; ++k) cells[k] = plan_.input.layout->interior(batch, first_lane + k);
+    for (const auto [index, slot] : plan_.stencil->loads) {
+      for (int k = 0; k < n; ++k) {
+        plan_.input.scratch[slot * n + k] = update_.x[cells[k].start + index * cells[k].stride];
+      }
+    }
+  }
+
+  void fill_with_ones() const {
+    const Lattice& lattice = plan_.input.layout->lattice();
+    for (int i = 0; i < lattice.size(); ++i) {
+      hn::Store(hn::Set(tag, T{1}), tag, plan_.input.scratch + lattice.slot(i) * n);
     }
   }
 
@@ -287,67 +285,132 @@ class Sweeper {
     }
   }
 
-  /// The stencil runs in scratch space and leaves the memory idle, so the next batch's rows are
-  /// fetched meanwhile: each pass over this batch fetches its share.
-  [[nodiscard]] Prefetcher upcoming(int batch, int first_lane, const T* weights) const {
-    Prefetcher ahead(plan_.stencil->blocks.size());
-    if (!plan_.prefetch || batch + 1 == plan_.output.layout->mesh().batch_count()) return ahead;
-    const auto add = [&](const T* values, const LatticeLayout& layout) {
-      const std::size_t first = layout.first_row(batch + 1);
-      const std::size_t share = (layout.first_row(batch + 2) - first) * n / batch_width;
-      if (values != nullptr)
-        ahead.add(values + first + share * (first_lane / n), share * sizeof(T));
-    };
-    add(update_.x, *plan_.input.layout);
-    for (const T* values : {static_cast<const T*>(update_.y), update_.b, update_.scale}) {
-      add(values, *plan_.output.layout);
-    }
-    if (plan_.stencil->stored && !update_.row_sums) {
-      const std::size_t count = plan_.data->count();
-      ahead.add(weights + count / 8 * n, count * n * sizeof(T));
-    }
-    return ahead;
-  }
-
+  /// Runs through the stencil, while the interiors stream past: each is copied into its slot just
+  /// before its first use, and their results go from the registers straight into y.
   template <bool stored>
-  HWY_NOINLINE void multiply(const T* weights, Prefetcher ahead) const {
-    for (const Stencil::Block& block : plan_.stencil->blocks) {
-      ahead.step();
-      switch (block.rows) {
-        case 8:
-          multiply<stored, 8>(block, weights);
-          break;
-        case 4:
-          multiply<stored, 4>(block, weights);
-          break;
-        case 2:
-          multiply<stored, 2>(block, weights);
-          break;
-        default:
-          multiply<stored, 1>(block, weights);
+  HWY_NOINLINE void multiply(const Pass pass) const {
+    const Update<T> u = update_;
+    const Stencil& stencil = *plan_.stencil;
+    const Stencil::Load* const loads = stencil.loads.data();
+    T* const scratch = plan_.input.scratch;
+    const T* const x = locate<const T>({plan_.input.outer, u.x}, pass.input.start);
+    const T* const b = u.b != nullptr ? u.b : u.y;
+    const bool gathered = u.row_sums || !plan_.input.layout->interleaved();
+    std::ptrdiff_t loaded = gathered ? std::ssize(stencil.loads) : 0;
+    std::ptrdiff_t coming_row = pass.output.start + rows_ahead * pass.output.stride;
+    const int weights_a_block = stored ? plan_.data->count() / stencil.blocks.size() + 1 : 0;
+    const T* coming_weight = pass.weights + weights_a_block * (stencil.blocks.size() / 8) * n;
+    for (const Stencil::Block& block : stencil.blocks) {
+      for (const int needed = block.loads_needed; loaded < needed; ++loaded) {
+        __builtin_prefetch(x + (loaded + rows_ahead) * pass.input.stride);
+        const T* from = x + loads[loaded].index * pass.input.stride;
+        hn::Store(load_first(from, pass.cells), tag, scratch + loads[loaded].slot * n);
+      }
+      for (int w = 0; w < weights_a_block; ++w, coming_weight += n) {
+        __builtin_prefetch(coming_weight, 0, 2);
+      }
+      if (block.interior() && pass.output.start < 0) continue;
+      for (int r = 0; block.interior() && r < block.rows; ++r, coming_row += pass.output.stride) {
+        __builtin_prefetch(u.y + coming_row);
+        __builtin_prefetch(b + coming_row);
+        if (u.scale != nullptr && !u.scale_repeats) __builtin_prefetch(u.scale + coming_row);
+      }
+      if (!stored && block.paired) {
+        multiply<stored, 8, 2>(block, pass, u);
+      } else if (block.rows == 8) {
+        multiply<stored, 8>(block, pass, u);
+      } else if (block.rows == 4) {
+        multiply<stored, 4>(block, pass, u);
+      } else if (block.rows == 2) {
+        multiply<stored, 2>(block, pass, u);
+      } else {
+        multiply<stored, 1>(block, pass, u);
       }
     }
   }
 
-  template <bool stored, int rows>
-  HWY_INLINE void multiply(const Stencil::Block& block, const T* weights) const {
-    const int* offsets = plan_.stencil->offsets.data() + block.first_offset;
-    const int* index = plan_.stencil->weights.data() + block.first_weight;
-    std::array<const T*, rows> inputs;
+  /// The rows of the block come in groups of `length` neighbours.
+  template <bool stored, int rows, int length = 1>
+  HWY_INLINE void multiply(const Stencil::Block& block, const Pass& pass,
+                           const Update<T>& u) const {
+    std::array<const T*, rows / length> groups;
+    unrolled<rows / length>(
+        [&](int g) HWY_ATTR { groups[g] = plan_.input.scratch + block.inputs[g * length] * n; });
+    const auto input = [&](int row, std::size_t offset) TERRACE_INLINED {
+      return hn::Load(tag, groups[row / length] + offset * n + row % length * n);
+    };
+    const auto weight = [&](std::size_t index)
+                            TERRACE_INLINED { return hn::Load(tag, pass.weights + index * n); };
     V sums[rows];
-    unrolled<rows>([&](int r) HWY_ATTR {
-      inputs[r] = plan_.input.scratch + block.inputs[r] * n;
-      sums[r] = hn::Zero(tag);
-    });
-    for (int term = 0; term < block.terms; ++term, index += stored ? rows : 1) {
-      const std::ptrdiff_t offset = offsets[term] * n;
-      unrolled<rows>([&](int r) HWY_ATTR {
-        const V weight = hn::Load(tag, weights + index[stored ? r : 0] * n);
-        sums[r] = hn::MulAdd(weight, hn::Load(tag, inputs[r] + offset), sums[r]);
+    unrolled<rows>([&](int r) HWY_ATTR { sums[r] = hn::Zero(tag); });
+    const Stencil::Term* next = plan_.stencil->terms.data() + block.first_term;
+    for (const Stencil::Term* end = next + block.double_terms; !stored && next != end; ++next) {
+      const Stencil::Term term = *next;
+      const V first = weight(term.weight());
+      const V second = weight(term.second_weight());
+      V right = hn::Zero(tag);
+      unrolled<rows>([&](int r) TERRACE_INLINED {
+        const V left = r % length == 0 ? input(r, term.offset()) : right;
+        right = input(r, term.offset() + 1);
+        if (r % length + 1 < length) keep_in_register(right);
+        sums[r] = hn::MulAdd(second, right, hn::MulAdd(first, left, sums[r]));
       });
     }
-    T* output = plan_.output.scratch;
-    unrolled<rows>([&](int r) HWY_ATTR { hn::Store(sums[r], tag, output + block.outputs[r] * n); });
+    const int* index = plan_.stencil->weights.data() + block.first_weight;
+    for (const Stencil::Term* end = next + block.single_terms; next != end; ++next) {
+      const Stencil::Term term = *next;
+      unrolled<rows>([&](int r) TERRACE_INLINED {
+        const V factor = weight(stored ? *index++ : term.weight());
+        sums[r] = hn::MulAdd(factor, input(r, term.offset()), sums[r]);
+      });
+    }
+    if (!block.interior()) {
+      T* output = plan_.output.scratch;
+      unrolled<rows>([&](int r)
+                         HWY_ATTR { hn::Store(sums[r], tag, output + block.outputs[r] * n); });
+    } else if (pass.cells == n) {
+      update_interior(block, sums, pass.output, n, u);
+    } else {
+      update_interior(block, sums, pass.output, pass.cells, u);
+    }
+  }
+
+  /// Completes the update of a block's rows, for the given number of cells.
+  template <int rows>
+  static HWY_INLINE void update_interior(const Stencil::Block& block, const V (&sums)[rows],
+                                         LatticeLayout::Interior place, int cells,
+                                         const Update<T>& u) {
+    const auto row_of = [&](std::ptrdiff_t index) { return place.start + index * place.stride; };
+    const V alpha = hn::Set(tag, u.alpha);
+    const auto scale_of = [&](std::ptrdiff_t row) TERRACE_INLINED {
+      return hn::Mul(alpha, load_first(u.scale + row, cells));
+    };
+    const V shared = u.scale_repeats ? scale_of(row_of(block.model)) : alpha;
+    const auto set_rows = [&](const auto& value) TERRACE_INLINED {
+      unrolled<rows>([&](int r) TERRACE_INLINED {
+        const std::ptrdiff_t row = row_of(block.outputs[r]);
+        const V factor = u.scale == nullptr || u.scale_repeats ? shared : scale_of(row);
+        store_first(value(factor, sums[r], row), u.y + row, cells);
+      });
+    };
+    if (u.start == Start::zero) {
+      set_rows([&](V factor, V sum, std::ptrdiff_t)
+                   TERRACE_INLINED { return hn::Mul(factor, sum); });
+    } else if (u.start != Start::relaxation) {
+      const T* start = u.start == Start::rhs ? u.b : u.y;
+      set_rows([&](V factor, V sum, std::ptrdiff_t row) TERRACE_INLINED {
+        return hn::MulAdd(factor, sum, load_first(start + row, cells));
+      });
+    } else {
+      const V momentum = hn::Set(tag, u.momentum);
+      set_rows([&](V factor, V sum, std::ptrdiff_t row) TERRACE_INLINED {
+        const V x = load_first(u.x + row, cells);
+        const V change =
+            u.previous != nullptr ? hn::Sub(x, load_first(u.previous + row, cells)) : x;
+        return hn::MulAdd(factor, hn::Sub(sum, load_first(u.b + row, cells)),
+                          hn::MulAdd(momentum, change, x));
+      });
+    }
   }
 
   const Sweep<T>& plan_;

@@ -30,6 +30,9 @@ struct Update {
   const T* outer_scale = nullptr;
   /// Replaces M x by the sums of the magnitudes in the rows of each cell's M; x is not read.
   bool row_sums = false;
+  /// Whether S is the same for the rows inside a cell that have the same weights, as row sums of a
+  /// constant stencil are. It then need not be read for each.
+  bool scale_repeats = false;
 };
 
 /// The rows or the columns of M: their layout, whether each unknown counts in one cell only, and
@@ -55,13 +58,12 @@ struct Sweep {
   const T* combinations;
   /// Room for a vector for each weight.
   T* weights;
-  /// Whether the data come from main memory. In a cache, fetching them ahead only costs.
-  bool prefetch;
 };
 
 /// The kernel of the matrix-free path. It carries out an update on some batches, with one macro
-/// cell in each vector lane: it gathers their unknowns into scratch space, applies the stencil
-/// there, and adds the result back. It does not communicate.
+/// cell in each vector lane: it gathers their unknowns into scratch space and applies the stencil
+/// there. The interiors are updated at once, and the results on the boundary are then added to
+/// their runs. It does not communicate.
 template <class T>
 void sweep(const Sweep<T>& plan, const Update<T>& update, int first_batch, int last_batch);
 

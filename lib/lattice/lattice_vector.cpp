@@ -19,6 +19,10 @@ void LatticeVector::send_ghosts() {
 
 template <class Visit>
 void LatticeVector::for_each_unknown(int batch, int lane, Visit visit) {
+  if (const auto [start, stride] = layout_.interior(batch, lane); start >= 0) {
+    const std::span<const int> interior = layout_.lattice().interior();
+    for (int i = 0; i < interior.size(); ++i) visit(interior[i], own_[start + i * stride]);
+  }
   const int* unknowns = layout_.unknowns(batch).data();
   const int* starts = layout_.starts(batch) + lane;
   for (const LatticeLayout::Run& run : layout_.runs()) {

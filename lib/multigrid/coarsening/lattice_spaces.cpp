@@ -83,8 +83,9 @@ Space LatticeSpaces::coarsest_space() const {
 }
 
 int lattice_depth(const Mesh& mesh, int refinements, const Element& element, bool stored) {
-  // Two vectors of a cache line for each unknown. Stored stencils stream through the cache too.
-  double room = static_cast<double>(global_min<GlobalIndex>(mesh.comm(), machine().l2_bytes)) / 128;
+  // A cache line for each unknown, and another for those on the boundary. Stored stencils stream
+  // through the cache too.
+  double room = static_cast<double>(global_min<GlobalIndex>(mesh.comm(), machine().l2_bytes)) / 96;
   if (stored) room /= 4;
   const double children = 1 << mesh.dimension();
   const double fewest_cells = 3.0 * batch_width * rank_count(mesh.comm());

@@ -12,7 +12,9 @@ StretchedRegion region_beyond(const MacroMesh& mesh, std::span<const double> str
                               double bound) {
   const MeshData& data = mesh.mesh().data();
   StretchedRegion region{.least_stretch = bound};
-  for (int d = 0; d <= data.dimension; ++d) {
+  // The other cells of a batch are computed anyway, so all interiors are smoothed.
+  region.entities[data.dimension].assign(mesh.entities(data.dimension).size(), 1);
+  for (int d = 0; d < data.dimension; ++d) {
     region.entities[d].assign(mesh.entities(d).size(), 0);
     for (int cell = 0; cell < data.cell_count(); ++cell) {
       for (int e = 0; stretches[cell] > bound && e < mesh.reference().entities[d].size(); ++e) {
@@ -59,12 +61,15 @@ LatticeMatrix rows_in(const StretchedRegion& region, const LatticeMatrix& matrix
 /// For each of a region's own rows, the row of the whole level.
 std::vector<int> whole_rows(const LatticeLayout& region, const LatticeLayout& whole) {
   std::vector<int> rows(region.local_size());
+  std::vector<int> own;
+  std::vector<int> borrowed;
   for (int batch = 0; batch < region.mesh().batch_count(); ++batch) {
-    for (std::size_t k = 0; k < region.runs().size() * batch_width; ++k) {
-      const int start = region.starts(batch, true)[k];
-      if (start < 0) continue;
-      std::iota(&rows[start], &rows[start] + region.runs()[k / batch_width].size,
-                whole.starts(batch)[k]);
+    for (int lane = 0; lane < region.mesh().batches()[batch].size; ++lane) {
+      region.places(batch, lane, own);
+      whole.places(batch, lane, borrowed);
+      for (std::size_t i = 0; i < own.size(); ++i) {
+        if (own[i] >= 0) rows[own[i]] = borrowed[i];
+      }
     }
   }
   return rows;

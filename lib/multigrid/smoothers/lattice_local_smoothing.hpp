@@ -16,7 +16,7 @@ namespace terrace {
 struct StretchedRegion {
   /// Those cells, and all that touch them.
   std::shared_ptr<const MacroMesh> cells;
-  /// For each dimension, one for the entities of the closures.
+  /// For each dimension, one for the entities whose unknowns are smoothed.
   std::array<std::vector<int>, 4> entities;
   double least_stretch = 0;
   int degree = 0;
