@@ -17,6 +17,30 @@ install(DIRECTORY docs DESTINATION ${CMAKE_INSTALL_DATADIR}/doc/terrace)
 install(FILES README.md DESTINATION ${CMAKE_INSTALL_DATADIR}/doc/terrace OPTIONAL)
 install(FILES LICENSE DESTINATION ${CMAKE_INSTALL_DATADIR}/doc/terrace RENAME copyright)
 
+if(TARGET terrace_python)
+  # Debian's Python looks in a folder without a version.
+  set(python_folder lib/python${Python_VERSION_MAJOR}.${Python_VERSION_MINOR}/site-packages)
+  if(Python_SITEARCH MATCHES "dist-packages$")
+    set(python_folder lib/python3/dist-packages)
+  endif()
+  set(TERRACE_INSTALL_PYTHONDIR ${python_folder} CACHE STRING
+      "Where the Python package is installed, relative to the prefix")
+  cmake_path(ABSOLUTE_PATH TERRACE_INSTALL_PYTHONDIR BASE_DIRECTORY ${CMAKE_INSTALL_PREFIX}
+             OUTPUT_VARIABLE python_folder)
+  file(RELATIVE_PATH package_to_lib ${python_folder}/terrace ${CMAKE_INSTALL_FULL_LIBDIR})
+  set_target_properties(terrace_python PROPERTIES INSTALL_RPATH_USE_LINK_PATH ON
+                        INSTALL_RPATH "$ORIGIN;$ORIGIN/${package_to_lib}")
+  install(TARGETS terrace_python DESTINATION ${TERRACE_INSTALL_PYTHONDIR}/terrace)
+  install(DIRECTORY lib/python/terrace DESTINATION ${TERRACE_INSTALL_PYTHONDIR}
+          PATTERN __pycache__ EXCLUDE)
+
+  # A wheel has the library inside the package.
+  install(TARGETS terrace terrace_python
+          LIBRARY DESTINATION terrace COMPONENT wheel EXCLUDE_FROM_ALL NAMELINK_SKIP)
+  install(DIRECTORY lib/python/terrace DESTINATION . COMPONENT wheel EXCLUDE_FROM_ALL
+          PATTERN __pycache__ EXCLUDE)
+endif()
+
 install(EXPORT TerraceTargets NAMESPACE Terrace:: DESTINATION ${config_folder})
 write_basic_package_version_file(TerraceConfigVersion.cmake COMPATIBILITY SameMajorVersion)
 install(FILES cmake/TerraceConfig.cmake cmake/petsc.cmake
@@ -34,5 +58,9 @@ if(PROJECT_IS_TOP_LEVEL)
   set(CPACK_DEBIAN_PACKAGE_SECTION math)
   set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
   set(CPACK_DEBIAN_PACKAGE_RECOMMENDS "libpetsc-real-dev, libopenblas0-serial | libopenblas0")
+  if(TARGET terrace_python)
+    string(APPEND CPACK_DEBIAN_PACKAGE_RECOMMENDS
+           ", python3-numpy, python3-petsc4py, python3-petsc4py-real")
+  endif()
   include(CPack)
 endif()
