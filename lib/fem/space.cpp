@@ -161,16 +161,20 @@ Space renumbered(const Space& space, Vec numbers, PetscInt local_size) {
 
 std::vector<Point> node_positions(const Space& space) {
   const MeshData& mesh = space.mesh().data();
-  // Rows need not belong to this rank's cells, so every cell votes and the owner takes the mean.
+  // Rows need not belong to this rank's cells, so every rank votes and the owner takes the mean. On
+  // a periodic mesh the votes may be for different images, so the owner's own vote outweighs all.
+  const RowRanges& rows = space.data().rows;
   GhostedVector votes(space);
   std::array<GhostedVector, 3> sums{votes, votes, votes};
   for (int cell = 0; cell < mesh.cell_count(); ++cell) {
     const CellGeometry geometry = mesh.geometry(cell);
     const std::span<const PetscInt> unknowns = space.cell_unknowns(cell);
     for (int i = 0; i < unknowns.size(); ++i) {
-      if (unknowns[i] < 0 || std::exchange(votes[unknowns[i]], 1) != 0) continue;
+      if (unknowns[i] < 0 || votes[unknowns[i]] != 0) continue;
+      const double weight = mesh.periodic() && rows.owns(unknowns[i]) ? 0x1p64 : 1;
+      votes[unknowns[i]] = weight;
       const Point position = geometry.map(space.data().element_of(cell).nodes[i]);
-      for (int d = 0; d < 3; ++d) sums[d][unknowns[i]] = position[d];
+      for (int d = 0; d < 3; ++d) sums[d][unknowns[i]] = weight * position[d];
     }
   }
   const std::span<const double> counts = votes.accumulate();

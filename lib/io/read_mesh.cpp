@@ -1,6 +1,7 @@
 #include "core/log.hpp"
 #include "core/parallel.hpp"
 #include "io/foreign_formats.hpp"
+#include "io/periodic_section.hpp"
 #include "io/vtk_grid.hpp"
 #include "terrace/io.hpp"
 
@@ -13,6 +14,20 @@ bool is_gmsh(std::string_view contents, std::string_view first_word) {
   const auto has = [&](std::string_view word) { return contents.find(word) < contents.size(); };
   return contents.substr(0, preamble).find("\n$MeshFormat") < preamble || first_word == "$NOD" ||
          (first_word.starts_with('$') && (has("$MeshFormat") || has("$EndNodes")));
+}
+
+Mesh read_whole(MPI_Comm comm, const std::string& path, const WantedSections& wanted) {
+  const LogEvent event("TerraceRead");
+  report_progress("reading the mesh");
+  MeshData whole;
+  collectively(comm, [&] {
+    if (rank_of(comm) != 0) return;
+    InputFile file(path);
+    StoredMesh stored = parse_mesh(file, wanted);
+    ImportedMesh imported = import_mesh(stored);
+    whole = wanted.periodic ? build_periodic_mesh(stored, imported) : build_mesh(stored, imported);
+  });
+  return scatter_mesh(comm, std::move(whole));
 }
 
 }  // namespace
@@ -51,18 +66,10 @@ MeshData build_mesh(const StoredMesh& stored, ImportedMesh& imported, Notices no
   }
 }
 
-Mesh read_mesh(MPI_Comm comm, const std::string& path) {
-  const LogEvent event("TerraceRead");
-  report_progress("reading the mesh");
-  MeshData whole;
-  collectively(comm, [&] {
-    if (rank_of(comm) != 0) return;
-    InputFile file(path);
-    StoredMesh stored = parse_mesh(file);
-    ImportedMesh imported = import_mesh(stored);
-    whole = build_mesh(stored, imported);
-  });
-  return scatter_mesh(comm, std::move(whole));
+Mesh read_mesh(MPI_Comm comm, const std::string& path) { return read_whole(comm, path, {}); }
+
+Mesh read_periodic_mesh(MPI_Comm comm, const std::string& path) {
+  return read_whole(comm, path, {.periodic = true});
 }
 
 }  // namespace terrace

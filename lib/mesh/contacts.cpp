@@ -5,43 +5,13 @@
 #include "core/disjoint_sets.hpp"
 #include "core/error.hpp"
 #include "core/parallel.hpp"
+#include "mesh/bending.hpp"
 #include "mesh/cell_shape.hpp"
+#include "mesh/facet_corners.hpp"
 #include "mesh/quadrature.hpp"
 
 namespace terrace {
 namespace {
-
-/// The least of the places that the ranks found, so that the partition does not matter.
-std::optional<Point> least_place(MPI_Comm comm, std::span<const Point> places) {
-  Point least = places.empty() ? Box().low : std::ranges::min(places);
-  for (int d = 0; d < 3; ++d) {
-    const double lowest = global_min(comm, least[d]);
-    if (lowest == Box::far) return std::nullopt;
-    if (least[d] != lowest) std::fill(least.begin() + d, least.end(), Box::far);
-    least[d] = lowest;
-  }
-  return least;
-}
-
-/// A boundary facet's vertices, in order round it.
-struct FacetCorners {
-  FacetCorners(const MeshData& mesh, CellFacet facet) {
-    for (const int corner : mesh.reference(facet.cell).facets()[facet.facet].vertices) {
-      vertices[count++] = mesh.vertices_of(facet.cell)[corner];
-    }
-  }
-  [[nodiscard]] std::span<const int> all() const { return std::span(vertices).first(count); }
-
-  std::array<int, 4> vertices{};
-  int count = 0;
-};
-
-/// Whether a facet's vertices run anticlockwise round its cell in 2D, or seen from outside in 3D.
-/// The reference cells list them so, and a mirrored cell turns them round.
-bool runs_anticlockwise(const MeshData& mesh, CellFacet facet) {
-  const CellGeometry cell = mesh.geometry(facet.cell);
-  return cell.jacobian(cell.reference().centre()).determinant() > 0;
-}
 
 /// The places where the boundary has two vertices.
 std::vector<Point> doubled_vertices(const MeshData& mesh) {

@@ -1,10 +1,13 @@
 #include <algorithm>
 #include <bit>
 
+#include "core/error.hpp"
 #include "core/inquiry.hpp"
+#include "mesh/bending.hpp"
 #include "mesh/entities.hpp"
 #include "mesh/forest.hpp"
 #include "mesh/simplex.hpp"
+#include "mesh/true_boundary.hpp"
 
 namespace terrace {
 namespace {
@@ -31,15 +34,22 @@ class Inheritance {
       std::ranges::copy(of_cell(own, cell), std::back_inserter(out));
     });
     if (!root.curved) return;
-    shapes_ = inquire<CellGeometry>(
-        root.comm, wanted_, [&](int cell, auto& out) { out.push_back(root.geometry(cell)); });
+    const auto surfaces = root.projection ? std::optional<SurfaceMap>(root) : std::nullopt;
+    shapes_ = inquire<TrueSimplex>(root.comm, wanted_, [&](int cell, auto& out) {
+      TrueSimplex& shape = out.emplace_back(TrueSimplex{root.geometry(cell)});
+      for (int d = 1; surfaces && d < root.dimension; ++d) {
+        for (int e = 0; e < root.reference(cell).entities[d].size(); ++e) {
+          (d == 1 ? shape.edges[e] : shape.faces[e]) = surfaces->at(cell, {d, e});
+        }
+      }
+    });
   }
 
   [[nodiscard]] std::span<const Membership> memberships(Forest::Address root) const {
     return of_cell(memberships_[root.rank], root.index);
   }
   /// The geometry of a root cell, which is fetched only if the mesh is curved.
-  [[nodiscard]] const CellGeometry& shape(Forest::Address root) const {
+  [[nodiscard]] const TrueSimplex& shape(Forest::Address root) const {
     const std::vector<int>& cells = wanted_[root.rank];
     return shapes_[root.rank][std::ranges::lower_bound(cells, root.index) - cells.begin()];
   }
@@ -63,7 +73,7 @@ class Inheritance {
 
   ByRank<int> wanted_;
   ByRank<Membership> memberships_;
-  ByRank<CellGeometry> shapes_;
+  ByRank<TrueSimplex> shapes_;
 };
 
 /// The facet of a cell that lies in a facet of its root cell, or else -1.
@@ -77,16 +87,37 @@ int facet_within(const ReferenceCell& cell, const AffineMap& placement, int root
   return found == cell.facets().end() ? -1 : static_cast<int>(found - cell.facets().begin());
 }
 
+/// The second-order cell that a part of a root cell becomes. Adds its place to `folds` if following
+/// the true boundary folds it.
+CellGeometry curved_part(const TrueSimplex& root, const AffineMap& placement,
+                         const Mesh::Projection& projection, std::vector<Point>& folds) {
+  const auto part = [&](const auto& map) {
+    std::array<Point, Forest::max_sites> nodes{};
+    std::ranges::transform(root.cell.reference().second_order_points, nodes.begin(),
+                           [&](const Point& point) { return map(placement(point)); });
+    return CellGeometry(root.cell.type(), std::span(nodes).first(root.cell.nodes().size()));
+  };
+  const CellGeometry plain = part([&](const Point& point) { return root.cell.map(point); });
+  if (!projection) return plain;
+  const CellGeometry moved = part([&](const Point& point) { return root.map(projection, point); });
+  if (least_volume_ratio(moved, plain) <= 0) folds.push_back(plain.centre());
+  return moved;
+}
+
 void add_cell(const Forest& forest, const Forest::Leaf& leaf, std::span<const int> sites,
-              const Inheritance& inheritance, MeshData& mesh) {
+              const Inheritance& inheritance, MeshData& mesh, std::vector<Point>& folds) {
   const ReferenceCell& reference = forest.reference();
   const AffineMap placement = forest.placement(leaf, sites);
   std::array<int, 4> corners{};
   std::ranges::transform(sites, corners.begin(), [&](int site) { return leaf.sites[site]; });
   std::vector<Point> further_nodes;
-  for (int i = 0; mesh.curved && i < reference.second_order_sites.size(); ++i) {
-    (i < sites.size() ? mesh.vertices[corners[i]] : further_nodes.emplace_back()) =
-        inheritance.shape(leaf.root).map(placement(reference.second_order_points[i]));
+  if (mesh.curved) {
+    const CellGeometry shape =
+        curved_part(inheritance.shape(leaf.root), placement, mesh.projection, folds);
+    for (int i = 0; i < shape.nodes().size(); ++i) {
+      (i < sites.size() ? mesh.vertices[corners[i]] : further_nodes.emplace_back()) =
+          shape.nodes()[i];
+    }
   }
   const int cell = mesh.cell_count();
   mesh.add_cell(reference.type, std::span(corners).first(sites.size()), further_nodes);
@@ -114,12 +145,16 @@ Mesh close_forest(Forest forest) {
   }
   const Inheritance inheritance(forest);
   forest.first_cells.assign(1, 0);
-  for (const Forest::Leaf& leaf : forest.leaves) {
-    for (const std::vector<int>& sites : forest.closure(leaf)) {
-      add_cell(forest, leaf, sites, inheritance, *mesh);
+  std::vector<Point> folds;
+  collectively(root.comm, [&] {
+    for (const Forest::Leaf& leaf : forest.leaves) {
+      for (const std::vector<int>& sites : forest.closure(leaf)) {
+        add_cell(forest, leaf, sites, inheritance, *mesh, folds);
+      }
+      forest.first_cells.push_back(mesh->cell_count());
     }
-    forest.first_cells.push_back(mesh->cell_count());
-  }
+  });
+  if (root.projection) refuse_folds(root.comm, folds);
   find_shared_vertices(*mesh);
   mesh->forest = std::make_shared<Forest>(std::move(forest));
   return Mesh(std::move(mesh));

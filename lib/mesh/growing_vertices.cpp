@@ -3,17 +3,28 @@
 #include <limits>
 
 #include "mesh/entities.hpp"
+#include "mesh/periodic.hpp"
 
 namespace terrace {
 
 GrowingVertices::GrowingVertices(const MeshData& mesh, std::vector<Forest::Vertex>& vertices)
-    : comm_(mesh.comm), vertices_(vertices), states_(vertices.size()) {
+    : comm_(mesh.comm),
+      images_(terrace::images_of(mesh)),
+      vertices_(vertices),
+      states_(vertices.size()) {
   const Entities entities(mesh, 0);
-  for (const Entities::Link& link : entities.links()) {
-    sharers_[link.entity].push_back(link.rank);
-    by_number_[vertices_[link.entity].number] = link.entity;
+  for (const Entities::Link& link : entities.links()) sharers_[link.entity].push_back(link.rank);
+  const std::vector<int> firsts = mesh.periodic() ? first_images(mesh) : std::vector<int>();
+  for (int v = 0; v < firsts.size(); ++v) {
+    if (firsts[v] == v) continue;
+    std::vector<int>& ranks = sharers_[firsts[v]];
+    if (ranks.empty() || ranks.back() != rank_of(comm_)) ranks.push_back(rank_of(comm_));
+    sharers_[v] = ranks;
   }
-  end_ = mesh.vertex_number_end();
+  for (int v = 0; v < size(); ++v) {
+    if (sharers_.contains(v)) families_[vertices_[v].number / images_].push_back(v);
+  }
+  end_ = (mesh.vertex_number_end() + images_ - 1) / images_;
   first_new_ = size();
 }
 
@@ -48,16 +59,23 @@ void GrowingVertices::share_midpoints() {
   end_ += global_sum(comm_, count);
   ByRank<Forest::Vertex> proposals(rank_count(comm_));
   for (int v = first_new_; v < size(); ++v) {
-    vertices_[v].number = next++;
+    vertices_[v].number = images_ * next++ + std::ranges::min(vertices_[v].parents) % images_;
     for (const int rank : sharers_of(v)) proposals[rank].push_back(vertices_[v]);
   }
   proposals = exchange(comm_, std::move(proposals));
   for (const auto& [position, number, parents, generation] : joined(std::move(proposals))) {
-    const int v = midpoint(by_number_.at(parents[0]), by_number_.at(parents[1]), generation);
-    vertices_[v].number = std::min(vertices_[v].number, number);
+    for (const int a : images_of(parents[0])) {
+      const GlobalIndex step = vertices_[a].number - parents[0];
+      for (const int b : images_of(parents[1])) {
+        if (vertices_[b].number != parents[1] + step) continue;
+        const int v = midpoint(a, b, generation);
+        vertices_[v].number = std::min(vertices_[v].number, number + step);
+      }
+    }
   }
   for (; first_new_ < size(); ++first_new_) {
-    if (sharers_.contains(first_new_)) by_number_[vertices_[first_new_].number] = first_new_;
+    if (!sharers_.contains(first_new_)) continue;
+    families_[vertices_[first_new_].number / images_].push_back(first_new_);
   }
 }
 
@@ -73,7 +91,7 @@ void GrowingVertices::share_depths() {
       outgoing[rank].push_back({vertices_[vertex].number, depth(vertex)});
   }
   for (const auto& [number, other_depth] : joined(exchange(comm_, std::move(outgoing)))) {
-    deepen(by_number_.at(number), other_depth);
+    for (const int vertex : images_of(number)) deepen(vertex, other_depth);
   }
 }
 

@@ -10,7 +10,9 @@
 namespace terrace {
 
 /// The vertices of a forest while it grows. A rank that has both ends of an edge learns when any
-/// other splits it, so the midpoint is on just the ranks that have both ends.
+/// other splits it, so the midpoint is on just the ranks that have both ends. On a periodic mesh
+/// the images of a vertex form a family, and all images of an edge are split together; there a rank
+/// may share a vertex with itself.
 class GrowingVertices {
  public:
   /// `vertices` are those of the mesh. Collective.
@@ -66,13 +68,19 @@ class GrowingVertices {
     return found == sharers_.end() ? std::span<const int>() : found->second;
   }
 
+  [[nodiscard]] std::span<const int> images_of(GlobalIndex number) const {
+    const auto found = families_.find(number / images_);
+    return found == families_.end() ? std::span<const int>() : found->second;
+  }
+
   MPI_Comm comm_;
+  GlobalIndex images_;
   std::vector<Forest::Vertex>& vertices_;
   std::vector<State> states_;
   std::vector<Split> chains_;
   std::unordered_map<int, std::vector<int>> sharers_;
-  std::unordered_map<GlobalIndex, int> by_number_;  // the shared vertices
-  GlobalIndex end_ = 0;
+  std::unordered_map<GlobalIndex, std::vector<int>> families_;  // of the shared vertices
+  GlobalIndex end_ = 0;                                         // of the families' numbers
   int first_new_ = 0;
 };
 

@@ -96,7 +96,7 @@ void share_hosts(NearbyCells& cells, const MeshData& mesh, const Entities& verti
 void spread_hosts(NearbyCells& cells, const MeshData& target, std::vector<int>& hosts) {
   if (!global_any(target.comm, std::ranges::count(hosts, -1) > 0)) return;
   std::vector<Star> stars = stars_without_host(target, hosts);
-  const Entities vertices(target, 0);
+  const Entities vertices(target, 0, Seams::open);
   std::vector<int> found;
   for (const Star& star : stars) found.push_back(nearest_that_meets(cells, target, star));
   // One layer of vertices a round, so that the result does not depend on the partition.

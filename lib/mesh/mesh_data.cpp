@@ -11,6 +11,14 @@ namespace {
 
 /// Counts each facet once, though an interior one is listed from two cells.
 GlobalIndex count_facets(const MeshData& mesh, std::vector<CellFacet> facets) {
+  if (mesh.periodic()) {
+    const Entities entities(mesh, mesh.dimension - 1, Seams::open);
+    std::vector<char> listed(entities.size());
+    for (const CellFacet facet : facets) listed[entities.of(facet)] = 1;
+    GlobalIndex count = 0;
+    for (int i = 0; i < entities.size(); ++i) count += entities.owned(i) ? listed[i] : 0;
+    return global_sum(mesh.comm, count);
+  }
   std::vector<CellFacet> boundary = mesh.boundary;
   std::ranges::sort(boundary);
   const auto outer = std::ranges::count_if(

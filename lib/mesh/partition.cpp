@@ -29,7 +29,10 @@ Graph dual_graph(const MeshData& mesh) {
   for (int cell = 0; cell < mesh.cell_count(); ++cell) {
     for (int i = 0; i < mesh.reference(cell).facets().size(); ++i) {
       const std::int64_t other = sums[facets.of(cell, i)] - (cell + 1) - 1;
-      if (other >= 0) graph.neighbours.push_back(static_cast<idx_t>(other));
+      // In a narrow periodic mesh, a cell may meet another twice, or itself.
+      const auto known = std::span(graph.neighbours).subspan(graph.starts.back());
+      if (other < 0 || other == cell || std::ranges::count(known, other) > 0) continue;
+      graph.neighbours.push_back(static_cast<idx_t>(other));
     }
     graph.starts.push_back(static_cast<idx_t>(graph.neighbours.size()));
   }
@@ -148,6 +151,7 @@ void broadcast_outline(MPI_Comm comm, MeshData& mesh) {
   std::vector<CellType> types = mesh.types;
   broadcast(comm, types);
   mesh.set_types(types);
+  broadcast(comm, mesh.periods);
   mesh.groups.resize(global_max<GlobalIndex>(comm, std::ssize(mesh.groups)));
   for (Group& group : mesh.groups) {
     MPI_Bcast(&group.dimension, 1, MPI_INT, 0, comm);

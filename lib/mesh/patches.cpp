@@ -10,6 +10,9 @@ namespace terrace {
 
 Patches::Patches(const MeshData& mesh)
     : comm_(mesh.comm), exported_(rank_count(comm_)), cells_(cells_alone(mesh)) {
+  if (mesh.periodic()) {
+    throw InputError("transfers that solve problems on patches do not serve a periodic mesh");
+  }
   cells_.comm = MPI_COMM_SELF;
   cells_.curved = false;
   cells_.boundary = mesh.boundary;

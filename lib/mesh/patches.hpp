@@ -27,7 +27,7 @@ struct Lists {
 /// This rank's simplices with their ghosts: the other ranks' cells that share a vertex with them.
 class Patches {
  public:
-  /// Collective.
+  /// Throws InputError for a periodic mesh. Collective.
   explicit Patches(const MeshData& mesh);
 
   /// A straight mesh on this rank alone, without groups. Own cells and vertices keep their indices,

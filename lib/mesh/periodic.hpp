@@ -10,7 +10,6 @@
 #pragma once
 
 #include <span>
-#include <string>
 #include <vector>
 
 #include "mesh/mesh_data.hpp"
@@ -30,5 +29,23 @@ constexpr GlobalIndex central_image = image_count / 2;
 
 /// For each vertex, the first of its images on this rank.
 [[nodiscard]] std::vector<int> first_images(const MeshData& mesh);
+
+/// What a translation adds to a vertex's number. It becomes one of the periods if it is independent
+/// of them. Throws InputError if it is neither that nor a small whole combination of them.
+[[nodiscard]] GlobalIndex image_step(std::vector<Point>& periods, const Point& translation);
+
+/// Once the periods and the vertex numbers are set, takes the facets that they join out of the
+/// boundary, and returns them. Collective.
+std::vector<CellFacet> remove_joined_facets(MeshData& mesh);
+
+/// Joins two sets of boundary facets by the translation between them. Throws InputError, with the
+/// cause alone, if they do not match. Collective.
+void join_sides(MeshData& mesh, std::span<const CellFacet> first,
+                std::span<const CellFacet> second);
+
+/// Those of some facets, of a mesh on one rank, that a translation takes onto others of them; and
+/// those others.
+[[nodiscard]] std::array<std::vector<CellFacet>, 2> sides_apart_by(
+    const MeshData& whole, std::span<const CellFacet> candidates, const Point& translation);
 
 }  // namespace terrace

@@ -1,3 +1,5 @@
+#include "mesh/refinement.hpp"
+
 #include <limits>
 #include <map>
 
@@ -5,15 +7,18 @@
 #include "core/log.hpp"
 #include "core/machine.hpp"
 #include "mesh/entities.hpp"
+#include "mesh/periodic.hpp"
 #include "mesh/subdivision.hpp"
+#include "mesh/true_boundary.hpp"
 
 namespace terrace {
 namespace {
 
-/// Creates the fine vertices: one for each coarse vertex, edge, quadrilateral and hexahedron.
+/// Creates the fine vertices: one for each coarse vertex, edge, quadrilateral and hexahedron. On a
+/// periodic mesh each image of these has its own, with the code of its lowest vertex.
 class FineVertices {
  public:
-  FineVertices(const MeshData& coarse, MeshData& fine) : fine_(fine) {
+  FineVertices(const MeshData& coarse, MeshData& fine) : fine_(fine), images_(images_of(coarse)) {
     int top = 0;
     for (const CellType type : coarse.types) {
       top = std::max(top, reference_cell(type).second_order_sites.back().dimension);
@@ -27,33 +32,48 @@ class FineVertices {
   /// The fine vertex at one of a cell's second-order sites.
   int at(int cell, const CellGeometry& geometry, int site_index) {
     const ReferenceCell::Site site = geometry.reference().second_order_sites[site_index];
-    int& index = indices_[site.dimension][entities_[site.dimension].of(cell, site.entity)];
-    if (index < 0) {
-      index = static_cast<int>(fine_.vertices.size());
-      fine_.vertices.push_back(site_index < geometry.nodes().size()
-                                   ? geometry.nodes()[site_index]
-                                   : geometry.map(geometry.reference().centre(site)));
+    int& first = indices_[site.dimension][entities_[site.dimension].of(cell, site.entity)];
+    const GlobalIndex code = images_ == 1 ? 0 : lowest_number(geometry, site) % images_;
+    for (int index = first; index >= 0; index = next_images_[index]) {
+      if (images_ == 1 || fine_.vertex_numbers[index] == code) return index;
     }
-    return index;
+    next_images_.push_back(std::exchange(first, static_cast<int>(fine_.vertices.size())));
+    fine_.vertex_numbers.push_back(code);
+    fine_.vertices.push_back(site_index < geometry.nodes().size()
+                                 ? geometry.nodes()[site_index]
+                                 : geometry.map(geometry.reference().centre(site)));
+    return first;
   }
 
   /// Coarse vertices keep their numbers, and the owners of the other sites number those.
   void number(const MeshData& coarse) {
-    fine_.vertex_numbers.resize(fine_.vertices.size());
     fine_.vertex_shared.assign(fine_.vertices.size(), 0);
-    GlobalIndex end = coarse.vertex_number_end();
+    GlobalIndex end = (coarse.vertex_number_end() + images_ - 1) / images_;
     for (int d = 0; d < entities_.size(); ++d) {
       const std::vector<GlobalIndex> numbers = d == 0 ? coarse.vertex_numbers : new_numbers(d, end);
       for (int entity = 0; entity < numbers.size(); ++entity) {
-        if (indices_[d][entity] >= 0) fine_.vertex_numbers[indices_[d][entity]] = numbers[entity];
+        const GlobalIndex family = d == 0 ? numbers[entity] / images_ : numbers[entity];
+        for (int v = indices_[d][entity]; v >= 0; v = next_images_[v]) {
+          fine_.vertex_numbers[v] += images_ * family;
+        }
       }
       for (const Entities::Link& link : entities_[d].links()) {
-        if (indices_[d][link.entity] >= 0) fine_.vertex_shared[indices_[d][link.entity]] = 1;
+        for (int v = indices_[d][link.entity]; v >= 0; v = next_images_[v]) {
+          fine_.vertex_shared[v] = 1;
+        }
       }
     }
   }
 
  private:
+  static GlobalIndex lowest_number(const CellGeometry& cell, ReferenceCell::Site site) {
+    GlobalIndex lowest = std::numeric_limits<GlobalIndex>::max();
+    for (const int corner : cell.reference().entities[site.dimension][site.entity].vertices) {
+      lowest = std::min(lowest, cell.vertex_number(corner));
+    }
+    return lowest;
+  }
+
   std::vector<GlobalIndex> new_numbers(int dimension, GlobalIndex& end) const {
     const Entities& entities = entities_[dimension];
     std::vector<GlobalIndex> numbers(entities.size(), -1);
@@ -69,8 +89,10 @@ class FineVertices {
   }
 
   MeshData& fine_;
+  GlobalIndex images_;
   std::vector<Entities> entities_;
-  std::vector<std::vector<int>> indices_;
+  std::vector<std::vector<int>> indices_;  // of the latest fine vertex on each entity
+  std::vector<int> next_images_;           // of each fine vertex, or -1
 };
 
 /// The child's second-order nodes lie on the parent's curved shape.
@@ -154,10 +176,22 @@ Mesh refine_once(const Mesh& parent) {
   }
   add_children(coarse, patterns, *fine);
   inherit_groups(coarse, patterns, *fine);
+  if (fine->projection) project_boundary(*fine);
   return Mesh(std::move(fine));
 }
 
 }  // namespace
+
+Mesh changed_at_root(const Mesh& mesh, const std::function<void(MeshData&)>& change) {
+  if (const std::optional<Nesting>& nesting = mesh.data().nesting) {
+    return changed_at_root(nesting->parent, change).refined();
+  }
+  // The original may own the communicator.
+  const auto owner = std::make_shared<std::pair<Mesh, MeshData>>(mesh, mesh.data());
+  owner->second.forest = nullptr;
+  change(owner->second);
+  return Mesh(std::shared_ptr<const MeshData>(owner, &owner->second));
+}
 
 Mesh Mesh::refined(int times) const {
   if (times < 0) throw InputError(text("cannot refine a mesh ", times, " times"));

@@ -9,7 +9,7 @@
 #include "core/error.hpp"
 #include "core/parallel.hpp"
 #include "core/vec.hpp"
-#include "mesh/reference_cell.hpp"
+#include "mesh/periodic.hpp"
 #include "terrace/plex.hpp"
 
 namespace terrace {
@@ -47,13 +47,13 @@ std::vector<PetscInt> indices_of(IS set) {
 
 class PlexConverter {
  public:
-  explicit PlexConverter(DM dm) : dm_(dm), comm_(comm_of(dm)) {
+  PlexConverter(DM dm, bool is_periodic) : dm_(dm), comm_(comm_of(dm)), is_periodic_(is_periodic) {
     check(DMPlexGetDepthStratum(dm, 0, &first_vertex_, &end_vertex_));
     check(DMGetCoordinateDim(dm, &dimension_));
     check(DMGetCoordinatesLocal(dm, &coordinates_));
   }
 
-  MeshArrays convert() && {
+  Mesh convert() && {
     IS numbers = nullptr;
     check(DMPlexGetVertexNumbering(dm_, &numbers));
     // PETSc gives another rank's vertex n the number -(n + 1).
@@ -62,7 +62,13 @@ class PlexConverter {
     collectively(comm_, [&] { copy_cells(); });
     for (const int number : label_values("Cell Sets")) add_cell_group(number);
     for (const int number : label_values("Face Sets")) add_facet_group(number);
-    return std::move(arrays_);
+    std::vector<Point> periods = is_periodic_ ? open_seams() : std::vector<Point>();
+    const Mesh open = Mesh::from_parts(comm_, arrays_);
+    if (periods.empty()) return open;
+    const auto mesh = std::make_shared<MeshData>(open.data());
+    mesh->periods = std::move(periods);
+    remove_joined_facets(*mesh);
+    return Mesh(mesh);
   }
 
  private:
@@ -128,7 +134,102 @@ class PlexConverter {
       cell_of_point_[cell] = static_cast<int>(arrays_.cell_types.size());
       arrays_.cell_types.push_back(*type);
       for (const PetscInt vertex : vertices) arrays_.cell_vertices.push_back(local(vertex));
-      if (!is_straight) sample_curved_cell(cell, reference_cell(*type), vertices);
+      if (is_periodic_) {
+        if (!is_straight) throw InputError("a periodic DMPlex must have straight cells");
+        add_corner_shifts(cell, vertices);
+      } else if (!is_straight) {
+        sample_curved_cell(cell, reference_cell(*type), vertices);
+      }
+    }
+  }
+
+  /// A cell at a seam has coordinates of its own, for its vertices in the order of its closure.
+  void add_corner_shifts(PetscInt cell, std::span<const PetscInt> vertices) {
+    PetscBool is_own = PETSC_FALSE;
+    PetscInt count = 0;
+    const PetscScalar* array = nullptr;
+    PetscScalar* values = nullptr;
+    check(DMPlexGetCellCoordinates(dm_, cell, &is_own, &count, &array, &values));
+    const std::vector<double> own(values, values + count * dimension_);
+    check(DMPlexRestoreCellCoordinates(dm_, cell, &is_own, &count, &array, &values));
+    if (own.size() != vertices.size() * dimension_) {
+      throw InputError("a periodic DMPlex must have straight cells");
+    }
+    const std::vector<PetscInt> closure = vertices_of(cell);
+    for (const PetscInt vertex : vertices) {
+      Point position{};
+      const auto index = std::ranges::find(closure, vertex) - closure.begin();
+      std::copy_n(&own[index * dimension_], dimension_, position.begin());
+      corner_shifts_.push_back(position - arrays_.vertices[local(vertex)]);
+    }
+  }
+
+  /// The independent ones among the shifts of all ranks, which are taken from the shortest on.
+  [[nodiscard]] std::vector<Point> find_periods() {
+    double longest = 0;
+    for (const Point& shift : corner_shifts_) longest = std::max(longest, norm(shift));
+    longest = global_max(comm_, longest);
+    std::vector<Point> distinct;
+    for (Point& shift : corner_shifts_) {
+      const auto is_same = [&](const Point& other) {
+        return norm(other - shift) <= 1e-9 * longest;
+      };
+      if (is_same(Point{})) {
+        shift = {};
+      } else if (std::ranges::none_of(distinct, is_same)) {
+        distinct.push_back(shift);
+      }
+    }
+    distinct = joined(exchange(comm_, ByRank<Point>(rank_count(comm_), distinct)));
+    std::ranges::sort(distinct, {},
+                      [](const Point& shift) { return std::pair(norm(shift), shift); });
+    std::vector<Point> periods;
+    for (const Point& shift : distinct) static_cast<void>(image_step(periods, shift));
+    return periods;
+  }
+
+  /// Gives each image of a vertex a vertex of its own, and returns the periods.
+  std::vector<Point> open_seams() {
+    std::vector<Point> periods = find_periods();
+    if (periods.empty()) return periods;
+    const std::vector<int> originals = arrays_.cell_vertices;
+    for (GlobalIndex& number : arrays_.vertex_numbers)
+      number = image_count * number + central_image;
+    std::map<GlobalIndex, int> images;
+    for (std::size_t i = 0; i < originals.size(); ++i) {
+      const Point& shift = corner_shifts_[i];
+      if (shift == Point{}) continue;
+      const GlobalIndex number = arrays_.vertex_numbers[originals[i]] + image_step(periods, shift);
+      const auto [image, is_new] = images.emplace(number, arrays_.vertices.size());
+      arrays_.cell_vertices[i] = image->second;
+      if (!is_new) continue;
+      arrays_.vertices.push_back(arrays_.vertices[originals[i]] + shift);
+      arrays_.vertex_numbers.push_back(number);
+    }
+    for (MeshArrays::FacetGroup& group : arrays_.facet_groups) list_images(originals, group);
+    return periods;
+  }
+
+  /// Lists a group's facets anew, as their cells now see them. `originals` are the cells' vertices
+  /// in the DM.
+  void list_images(std::span<const int> originals, MeshArrays::FacetGroup& group) const {
+    std::set<std::array<int, 4>> members;
+    for (std::array<int, 4> facet : std::exchange(group.facets, {})) {
+      std::ranges::sort(facet);
+      members.insert(facet);
+    }
+    for (std::size_t first = 0; const CellType type : arrays_.cell_types) {
+      for (const SubEntity& facet : reference_cell(type).facets()) {
+        std::array<int, 4> original{-1, -1, -1, -1};
+        std::array<int, 4> image = original;
+        for (std::size_t i = 0; i < facet.vertices.size(); ++i) {
+          original[i] = originals[first + facet.vertices[i]];
+          image[i] = arrays_.cell_vertices[first + facet.vertices[i]];
+        }
+        std::ranges::sort(original);
+        if (members.contains(original)) group.facets.push_back(image);
+      }
+      first += reference_cell(type).vertices.size();
     }
   }
 
@@ -197,11 +298,13 @@ class PlexConverter {
 
   DM dm_;
   MPI_Comm comm_;
+  bool is_periodic_;
   PetscInt first_vertex_ = 0;
   PetscInt end_vertex_ = 0;
   PetscInt dimension_ = 0;
   Vec coordinates_ = nullptr;
   std::vector<int> cell_of_point_;
+  std::vector<Point> corner_shifts_;  // from the DM's vertices to the corners of periodic cells
   MeshArrays arrays_;
 };
 
@@ -211,10 +314,13 @@ Mesh mesh_from_plex(DM dm) {
   PetscBool is_plex = PETSC_FALSE;
   check(PetscObjectTypeCompare(object_of(dm), DMPLEX, &is_plex));
   if (is_plex == PETSC_FALSE) throw InputError("the DM is no DMPlex; DMConvert may make it one");
+  // A periodic DM has periods, or else coordinates for the cells at its seams.
+  const PetscReal* periods = nullptr;
+  check(DMGetPeriodicity(dm, nullptr, nullptr, &periods));
+  if (periods != nullptr) check(DMLocalizeCoordinates(dm));
   PetscBool is_periodic = PETSC_FALSE;
   check(DMGetCoordinatesLocalized(dm, &is_periodic));
-  if (is_periodic == PETSC_TRUE) throw InputError("a periodic DMPlex cannot become a mesh");
-  const Mesh mesh = Mesh::from_parts(comm_of(dm), PlexConverter(dm).convert());
+  const Mesh mesh = PlexConverter(dm, is_periodic == PETSC_TRUE).convert();
   // The communicator is PETSc's own, and lives only while some object uses it.
   const auto owner =
       std::make_shared<std::pair<Handle<Vec>, Mesh>>(create_vector(mesh.comm(), 0), mesh);

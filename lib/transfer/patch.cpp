@@ -11,8 +11,9 @@ bool patch_iteration_is_faster(const Request& request) {
   const MeshData& mesh = request.target.mesh().data();
   const ElementFamily& family = request.target.element().family();
   // Another cubature changes the mass matrix, and with it the iteration's constants.
-  return mesh.types == std::vector{CellType::triangle} && !mesh.curved && family.is_lagrange() &&
-         family.degree >= least_degree && request.options.cubature == "exact";
+  return mesh.types == std::vector{CellType::triangle} && !mesh.curved && !mesh.periodic() &&
+         family.is_lagrange() && family.degree >= least_degree &&
+         request.options.cubature == "exact";
 }
 
 Handle<Mat> patch_projection(const Request& request) {

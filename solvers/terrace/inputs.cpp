@@ -42,8 +42,11 @@ const BuiltInMesh* find_built_in(std::string_view name) {
   return found == built_in_meshes().end() ? nullptr : &*found;
 }
 
-Mesh mesh_in_file(const std::string& path) {
+bool takes_periodic_section(const Options& options) { return options.text("-periodic") == "file"; }
+
+Mesh mesh_in_file(const Options& options, const std::string& path) {
   try {
+    if (takes_periodic_section(options)) return read_periodic_mesh(PETSC_COMM_WORLD, path);
     return read_mesh(PETSC_COMM_WORLD, path);
   } catch (const InputError& error) {
     std::vector<std::string> names;
@@ -55,13 +58,52 @@ Mesh mesh_in_file(const std::string& path) {
   }
 }
 
+Mesh with_joined_sides(const Options& options, Mesh mesh) {
+  if (takes_periodic_section(options)) return mesh;
+  const std::vector<std::string> groups = options.list("-periodic");
+  if (groups.size() % 2 != 0) {
+    throw InputError("-periodic needs pairs of groups, as in left,right, or the word file");
+  }
+  for (std::size_t i = 0; i < groups.size(); i += 2) mesh = mesh.joined(groups[i], groups[i + 1]);
+  for (const std::string& group : groups) {
+    for (const char* condition : {"-dirichlet_", "-neumann_", "-robin_", "-pressure_", "-slip_"}) {
+      if (!options.has(condition + group)) continue;
+      throw InputError("-periodic joins the group '" + group +
+                       "', so it is no boundary; leave out " + condition + group);
+    }
+  }
+  return mesh;
+}
+
+Mesh with_chosen_boundary(const Options& options, const Mesh& mesh) {
+  const std::optional<std::string> angle = options.text("-smooth_boundary");
+  if (!angle) return mesh;
+  if (angle->empty()) return mesh.with_smooth_boundary();
+  double degrees = 0;
+  const char* end = angle->data() + angle->size();
+  const auto [stop, error] = std::from_chars(angle->data(), end, degrees);
+  if (error != std::errc() || stop != end) {
+    throw InputError("-smooth_boundary takes an angle in degrees or nothing, not '" + *angle + "'");
+  }
+  return mesh.with_smooth_boundary(degrees);
+}
+
+/// With -periodic and -smooth_boundary applied.
+Mesh shaped_mesh(const Options& options, const std::string& name) {
+  if (takes_periodic_section(options) && find_built_in(name) != nullptr) {
+    throw InputError("-periodic file needs a Gmsh file; for a built-in mesh, name the groups, as " +
+                     std::string("in -periodic left,right"));
+  }
+  return with_chosen_boundary(options, with_joined_sides(options, load_mesh(options, name)));
+}
+
 Mesh main_mesh(const Options& options) {
   const std::string name = options.required("-mesh");
   if (find_built_in(name) == nullptr && (options.has("-cell") || options.has("-cells"))) {
     throw InputError("-cell and -cells shape a built-in mesh such as square or cube, and '" + name +
                      "' is none; use -refine for a finer mesh from a file");
   }
-  return load_mesh(options, name);
+  return shaped_mesh(options, name);
 }
 
 }  // namespace
@@ -83,7 +125,7 @@ std::string_view chosen_cell(const Options& options, std::span<const std::string
 
 Mesh load_mesh(const Options& options, const std::string& name) {
   const BuiltInMesh* mesh = find_built_in(name);
-  if (mesh == nullptr) return mesh_in_file(name);
+  if (mesh == nullptr) return mesh_in_file(options, name);
   int cells = options.integer("-cells", 8, 1);
   if (name.size() > mesh->name.size()) {
     const char* end = name.data() + name.size();
@@ -96,10 +138,14 @@ Mesh load_mesh(const Options& options, const std::string& name) {
 }
 
 OptionList mesh_options() {
-  return join({{{"-mesh", "FILE",
-                 "a Gmsh, VTK, Abaqus or Medit file, or a built-in one: square, cube, ball"},
-                {"-refine", "N", "how often to halve every edge (0)"}},
-               shape_options()});
+  return join(
+      {{{"-mesh", "FILE",
+         "a Gmsh, VTK, Abaqus or Medit file, or a built-in one: square, cube, ball"},
+        {"-refine", "N", "how often to halve every edge (0)"},
+        {"-periodic", "A,B|file", "join pairs of facet groups, or those that a Gmsh file pairs"},
+        {"-smooth_boundary", "[DEGREES]",
+         "round the boundary, except at edges sharper than this (40)"}},
+       shape_options()});
 }
 
 Mesh refined_mesh(const Options& options) {
@@ -116,7 +162,7 @@ MeshHierarchy mesh_hierarchy(const Options& options) {
   const int refinements = options.integer("-refine", 0);
   MeshHierarchy meshes{main_mesh(options), refinements};
   for (const std::string& name : options.list("-coarse_meshes")) {
-    meshes.coarse_meshes.push_back(load_mesh(options, name));
+    meshes.coarse_meshes.push_back(shaped_mesh(options, name));
   }
   return meshes;
 }
@@ -129,7 +175,8 @@ std::optional<std::string> output_path(const Options& options, std::string_view 
 
 std::optional<std::string> vtu_path(const Options& options) {
   std::filesystem::path path = options.text("-output").value_or("");
-  if (path.has_extension() && lower_case(path.extension().string()) != ".vtu") {
+  const std::string extension = lower_case(path.extension().string());
+  if (path.has_extension() && extension != ".vtu" && extension != ".pvtu") {
     throw InputError("-output writes VTU; name the file '" +
                      path.replace_extension(".vtu").string() + "'");
   }

@@ -1,6 +1,7 @@
 #include <gtest/gtest.h>
 #include <petscdmplex.h>
 
+#include "core/error.hpp"
 #include "support/options.hpp"
 #include "terrace/io.hpp"
 #include "terrace/plex.hpp"
@@ -42,6 +43,34 @@ TEST(ParallelPlexMesh, IsTheMeshOfItsFile) {
         EXPECT_EQ(found.groups[g].size, expected.groups[g].size);
       }
     }
+  }
+}
+
+TEST(ParallelPlexMesh, JoinsThePeriodicSidesOfItsDM) {
+  const std::array<PetscInt, 3> cells{4, 3, 3};
+  for (const auto& [dimension, periodic] : {std::pair{2, 1}, {2, 2}, {3, 2}, {3, 3}}) {
+    std::string words = text("-dm_plex_simplex 0 -dm_plex_dim ", dimension);
+    for (int d = 0; d < dimension; ++d)
+      words += text(d == 0 ? " -dm_plex_box_faces " : ",", cells[d]);
+    for (int d = 0; d < dimension; ++d) {
+      words += text(d == 0 ? " -dm_plex_box_bd " : ",", d < periodic ? "periodic" : "none");
+    }
+    SCOPED_TRACE(words);
+    const test::ScopedOptions box(words + " -petscpartitioner_type simple");
+    Handle<DM> dm;
+    check(DMCreate(PETSC_COMM_WORLD, dm.out()));
+    check(DMSetType(dm, DMPLEX));
+    check(DMSetFromOptions(dm));
+    const MeshSummary found = mesh_from_plex(dm).refined().summary();
+    GlobalIndex vertices = 1;
+    GlobalIndex facets = 0;
+    for (int d = 0; d < dimension; ++d) {
+      vertices *= 2 * cells[d] + (d < periodic ? 0 : 1);
+      facets += d < periodic ? 0 : found.cells / cells[d];
+    }
+    EXPECT_EQ(found.vertices, vertices);
+    EXPECT_EQ(found.boundary_facets, facets);
+    EXPECT_NEAR(found.measure, 1, 1e-12);
   }
 }
 
