@@ -42,6 +42,13 @@ std::string lattice_obstacle(const MeshHierarchy& meshes, const Equation& equati
              : "";
 }
 
+/// Lattices follow their macro cells, which meet a caller's true boundary to the third order in
+/// their size. They are kept shallow enough for that error to fall as fast as the element's.
+int depth_within_geometry(const MeshHierarchy& meshes, const Element& element) {
+  if (!meshes.mesh.data().projection) return meshes.refinements;
+  return 2 + (element.family().degree == 1 ? meshes.refinements / 3 : 0);
+}
+
 enum class Storage { assembled, constant_stencils, stored_stencils };
 
 /// The peak memory of a solve for each cell of the fine mesh. The factors were measured.
@@ -131,7 +138,8 @@ std::unique_ptr<Backend> discretise(const MeshHierarchy& meshes, Equation equati
   const bool stored = !has_constant_stencils(meshes.mesh, equation.form);
   require_room(meshes, equation, stored ? Storage::stored_stencils : Storage::constant_stencils);
   const int depth =
-      std::min(lattice_depth(meshes.mesh, meshes.refinements, equation.element, stored), deepest);
+      std::min({lattice_depth(meshes.mesh, meshes.refinements, equation.element, stored), deepest,
+                depth_within_geometry(meshes, equation.element)});
   return lattice_backend(meshes, depth, equation, settings);
 }
 

@@ -107,7 +107,7 @@ Options::Options(const OptionList& own, const std::vector<std::string>& words)
       // A formula such as -x or -sin(y) has no underscore, which nearly all options of PETSc have.
       const bool is_next_option =
           find_own(*word) != nullptr || word->find('_') != std::string::npos;
-      const bool needs_value = option != nullptr && !option->value.empty();
+      const bool needs_value = option != nullptr && option->needs_value();
       if (!looks_like_option(*word) || (needs_value && !is_next_option)) value = *word++;
     }
     if (option != nullptr) {
@@ -130,7 +130,7 @@ const Option* Options::find_own(std::string_view name) const {
 }
 
 void Options::set(const Option& option, std::string name, std::string value) {
-  if (value.empty() && !option.value.empty()) {
+  if (value.empty() && option.needs_value()) {
     throw InputError(name + " needs a value: " + std::string(option.help));
   }
   const std::size_t stem = option.name.find(group_suffix);

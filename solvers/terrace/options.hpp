@@ -16,9 +16,11 @@ namespace terrace::program {
 struct Option {
   /// With its dash. A name that ends in _GROUP stands for one option for each group of the mesh.
   std::string_view name;
-  /// What -help calls its value; empty for a switch.
+  /// What -help calls its value; empty for a switch, and in brackets if it may be left out.
   std::string_view value;
   std::string_view help;
+
+  [[nodiscard]] bool needs_value() const { return !value.empty() && !value.starts_with('['); }
 };
 
 using OptionList = std::vector<Option>;
