@@ -24,6 +24,11 @@ struct OuterFacet {
   std::array<GlobalIndex, 4> numbers{};
   std::array<Point, 4> corners{};
   std::uint64_t kind = 0;  // a hash of its groups
+
+  [[nodiscard]] Point normal() const {
+    const Point area = cross(corners[2] - corners[0], corners[3 % count] - corners[1]);
+    return 1 / norm(area) * area;
+  }
 };
 
 /// For each corner of a facet, the shift of the midpoint of the side that starts there.
@@ -98,9 +103,9 @@ class EdgeBends {
  public:
   /// Those of the boundary go onto the smooth surface, and the others are zero.
   EdgeBends(const MeshData& mesh, double least_cosine)
-      : mesh_(mesh), edges_(mesh, 1), bends_(edges_.size()) {
+      : mesh_(mesh), edges_(mesh, 1), bends_(edges_.size()), walls_(edges_.size()) {
     ByRank<OuterFacet> facets(rank_count(mesh.comm));
-    facets[0] = outer_facets(mesh);
+    const std::vector<OuterFacet> own = facets[0] = outer_facets(mesh);
     facets = exchange(mesh.comm, std::move(facets));
     ByRank<SideShifts> shifts;
     collectively(mesh.comm, [&] { shifts = reconstruct(facets, mesh.dimension, least_cosine); });
@@ -113,11 +118,18 @@ class EdgeBends {
         // What rounding in a file does to a plane must not make its cells curved.
         const bool counts =
             norm(shifts[0][f][i]) > 1e-6 * norm(mesh.vertices[a] - mesh.vertices[b]);
-        Bend& bend = bends_[edges_.find({a, b, -1, -1})];
-        bend = std::max(bend, Bend{true, counts ? shifts[0][f][i] : Point{}});
+        const int edge = edges_.find({a, b, -1, -1});
+        bends_[edge] = std::max(bends_[edge], Bend{true, counts ? shifts[0][f][i] : Point{}});
+        if (mesh.dimension == 3)
+          walls_[edge] = walls_[edge] + Walls{0.5 * own[f].normal(), own[f].kind};
       }
     }
     edges_.take_largest(bends_);
+    edges_.combine(walls_, std::plus<>());
+    for (int edge = 0; edge < edges_.size(); ++edge) {
+      if (walls_[edge].are_one_plane() && bends_[edge].shift == Point{})
+        bends_[edge].is_set = false;
+    }
   }
 
   [[nodiscard]] bool any() const {
@@ -159,6 +171,19 @@ class EdgeBends {
     auto operator<=>(const Bend&) const = default;
   };
 
+  /// The boundary's two facets at an edge in 3D. The edge may bend within their common plane.
+  struct Walls {
+    Point mean_normal{};
+    std::uint64_t differing_kinds = 0;
+
+    Walls operator+(const Walls& other) const {
+      return {mean_normal + other.mean_normal, differing_kinds ^ other.differing_kinds};
+    }
+    [[nodiscard]] bool are_one_plane() const {
+      return differing_kinds == 0 && std::abs(norm(mean_normal) - 1) < 1e-10;
+    }
+  };
+
   [[nodiscard]] Point direction(int cell, const SubEntity& edge) const {
     const std::span<const int> corners = mesh_.vertices_of(cell);
     return mesh_.vertices[corners[edge.vertices[1]]] - mesh_.vertices[corners[edge.vertices[0]]];
@@ -184,6 +209,8 @@ class EdgeBends {
           best_cosine = cosine;
           best = {true, std::min(std::pow(dot(u, v) / dot(v, v), 2), 1.0) * model.shift};
         }
+        const Point& normal = walls_[edges_.of(cell, e)].mean_normal;
+        best.shift += -dot(best.shift, normal) * normal;
         passed[edges_.of(cell, e)] = std::max(passed[edges_.of(cell, e)], best);
         any_passed |= best.is_set;
       }
@@ -209,6 +236,7 @@ class EdgeBends {
   const MeshData& mesh_;
   Entities edges_;
   std::vector<Bend> bends_;
+  std::vector<Walls> walls_;
 };
 
 }  // namespace

@@ -69,23 +69,38 @@ class Quadric {
   /// Near points count more, but not without bound, as the facets may be slender.
   static double weight(const Point& p) { return std::pow(0.25 + dot(p, p), -2); }
 
-  /// Of the quadrics that fit alike, such as all through two circles, a small penalty picks the
-  /// least curved.
+  /// The coefficients, changed so that the section of the largest curvature is a circle.
+  [[nodiscard]] std::array<double, size> made_circular() const {
+    std::array<double, size> c = coefficients_;
+    const double mean = (c[2] + c[4]) / 2;
+    c[5] = c[6] = 0;
+    c[7] = mean + std::copysign(std::hypot((c[2] - c[4]) / 2, c[3] / root_2), mean);
+    return c;
+  }
+
+  /// Many quadrics fit alike where the points lie on a few lines or circles. A small penalty then
+  /// picks the least curved at first, and in further passes draws that towards a round one.
   void fit(std::span<const Point> points) {
     constexpr double penalty = 1e-6;
+    constexpr int passes = 10;
     DenseMatrix normal(size, size);
-    DenseMatrix load(size, 1);
-    for (int i = 0; i < size; ++i) normal(i, i) = i < 2 ? penalty * penalty : penalty;
+    DenseMatrix loads(size, size + 1);  // of each coefficient's penalty, and of the points
+    for (int i = 0; i < size; ++i) normal(i, i) = loads(i, i) = i < 2 ? penalty * penalty : penalty;
     for (const Point& point : points) {
       const Point p = local(point);
       const std::array<double, size> row = monomials(p);
       for (int i = 0; i < size; ++i) {
         for (int j = 0; j < size; ++j) normal(i, j) += weight(p) * row[i] * row[j];
-        load(i, 0) += weight(p) * row[i] * p[2];
+        loads(i, size) += weight(p) * row[i] * p[2];
       }
     }
-    if (solve_positive_definite(normal, load)) {
-      std::ranges::copy(load.entries(), coefficients_.begin());
+    const bool is_solved = solve_positive_definite(normal, loads);
+    for (int pass = 0; is_solved && pass < passes; ++pass) {
+      const std::array<double, size> aim = made_circular();
+      for (int i = 0; i < size; ++i) {
+        coefficients_[i] =
+            std::inner_product(aim.begin(), aim.end(), loads.row(i).begin(), loads(i, size));
+      }
     }
     for (const Point& point : points) {
       const Point p = local(point);

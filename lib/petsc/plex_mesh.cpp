@@ -150,7 +150,7 @@ class PlexConverter {
     const PetscScalar* array = nullptr;
     PetscScalar* values = nullptr;
     check(DMPlexGetCellCoordinates(dm_, cell, &is_own, &count, &array, &values));
-    const std::vector<double> own(values, values + count * dimension_);
+    const std::vector<double> own(values, values + count);
     check(DMPlexRestoreCellCoordinates(dm_, cell, &is_own, &count, &array, &values));
     if (own.size() != vertices.size() * dimension_) {
       throw InputError("a periodic DMPlex must have straight cells");

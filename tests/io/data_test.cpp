@@ -82,7 +82,7 @@ TEST(ParallelData, ComeFromAGmshFileOnItsPlainAndItsPeriodicMesh) {
 
 TEST(ParallelData, ComeFromArraysAndFromVtu) {
   const Scratch scratch;
-  const Mesh mesh = test::distorted_box(CellType::prism, 2);
+  const Mesh mesh = test::distorted_box(CellType::prism, 2, 0);
   std::vector<double> at_vertices;
   for (const Point& x : mesh.local_arrays().vertices) {
     at_vertices.insert(at_vertices.end(), {x[0], x[1], x[2], 7});

@@ -14,6 +14,17 @@
 namespace terrace {
 namespace {
 
+/// The unit box with shuffled numbering, and its vertices moved within it in a periodic way.
+Mesh wavy_box(CellType type, int cells) {
+  MeshArrays arrays = test::box_arrays(type, cells);
+  test::shuffle(arrays, 5);
+  for (Point& x : arrays.vertices) {
+    const double wave = 0.03 * std::cos(2 * M_PI * (x[0] + x[1] + x[2]) + 1);
+    for (double& coordinate : x) coordinate += wave * 4 * coordinate * (1 - coordinate);
+  }
+  return Mesh::distribute(PETSC_COMM_WORLD, arrays);
+}
+
 Mesh torus_of(Mesh mesh) {
   mesh = mesh.joined("left", "right");
   if (mesh.dimension() > 1) mesh = mesh.joined("top", "bottom");
@@ -52,7 +63,7 @@ TEST(ParallelPeriodic, BoxesOfAnyWidthBecomeTori) {
   for (const CellType type : {interval, triangle, quadrilateral, tetrahedron, hexahedron, prism}) {
     for (const int cells : {1, 2, 3}) {
       SCOPED_TRACE(text(reference_cell(type).name, " ", cells));
-      const Mesh coarse = torus_of(test::distorted_box(type, cells));
+      const Mesh coarse = torus_of(wavy_box(type, cells));
       for (const Mesh& mesh : {coarse, coarse.refined()}) {
         EXPECT_EQ(euler_characteristic(mesh), 0);
         EXPECT_TRUE(is_closed(mesh));
@@ -71,9 +82,10 @@ TEST(ParallelPeriodic, ThreePairsOfAHexagonShareTwoPeriods) {
     arrays.cell_vertices.insert(arrays.cell_vertices.end(), {0, 1 + side, 1 + (side + 1) % 6});
     arrays.facet_groups.push_back({side, "", {{1 + side, 1 + (side + 1) % 6, -1, -1}}});
   }
+  arrays = Mesh::distribute(PETSC_COMM_SELF, arrays).refined().local_arrays();
   const Mesh mesh =
       Mesh::distribute(PETSC_COMM_WORLD, arrays).joined("0", "3").joined("1", "4").joined("5", "2");
-  EXPECT_EQ(mesh.summary().vertices, 3);
+  EXPECT_EQ(mesh.summary().vertices, 12);
   EXPECT_EQ(euler_characteristic(mesh.refined(2)), 0);
   EXPECT_TRUE(is_closed(mesh.refined(2)));
 }
@@ -107,7 +119,7 @@ TEST(ParallelPeriodic, EveryElementConvergesAtItsOrderOnBothKernels) {
                                                                       {tetrahedron, 1, "p3", 3},
                                                                       {hexahedron, 1, "q2", 2}}) {
     SCOPED_TRACE(text(reference_cell(type).name, " ", element));
-    const Mesh mesh = torus_of(test::distorted_box(type, cells));
+    const Mesh mesh = torus_of(wavy_box(type, cells));
     Function exact;
     const PoissonProblem problem = periodic_wave(mesh.dimension(), element, exact);
     const int level = (mesh.dimension() == 2 ? 4 : degree == 1 ? 3 : 2) - (cells - 1);
@@ -124,7 +136,7 @@ TEST(ParallelPeriodic, EveryElementConvergesAtItsOrderOnBothKernels) {
 TEST(ParallelPeriodic, IterationsStayFlatUnderAnUnrefinedMesh) {
   const PoissonProblem problem{.source = Function::parse("sin(2*pi*x+1) + sin(14*pi*y)")};
   for (const int cells : {50, 150}) {
-    const Mesh mesh = torus_of(test::distorted_box(CellType::triangle, cells));
+    const Mesh mesh = torus_of(wavy_box(CellType::triangle, cells));
     const SolveReport report = test::SolvedPoisson({mesh}, problem).report;
     EXPECT_TRUE(report.converged);
     EXPECT_LE(report.iterations, 12) << cells;
@@ -134,7 +146,7 @@ TEST(ParallelPeriodic, IterationsStayFlatUnderAnUnrefinedMesh) {
 TEST(ParallelPeriodic, LocalRefinementCrossesTheSeams) {
   for (const CellType type : {CellType::triangle, CellType::tetrahedron}) {
     for (const int cells : {1, 3}) {
-      Mesh mesh = torus_of(test::distorted_box(type, cells));
+      Mesh mesh = torus_of(wavy_box(type, cells));
       for (int step = 0; step < 3; ++step) {
         std::vector<int> marked;
         for (int cell = 0; cell < mesh.local_cells(); ++cell) {
@@ -164,7 +176,7 @@ TEST(ParallelPeriodic, TheEstimatorSeesNoBoundaryAtASeam) {
 }
 
 TEST(ParallelPeriodic, ABodyForceDrivesPoiseuilleFlow) {
-  const Mesh mesh = test::distorted_box(CellType::triangle, 2).joined("left", "right");
+  const Mesh mesh = wavy_box(CellType::triangle, 2).joined("left", "right");
   for (const char* kernel : test::both_kernels) {
     const test::ScopedOptions options(kernel);
     const test::SolvedStokes flow({mesh, 2}, {.source = Function::parse("2, -5")});
