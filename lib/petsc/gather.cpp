@@ -188,15 +188,42 @@ std::shared_ptr<const Discretisation> levels_of(const GivenSpace& space, GlobalI
   return interleaved(space.levels, std::max(static_cast<int>(components), 1));
 }
 
+/// The points of all rows, with components that tell the fields apart, and within each field those
+/// that its repeating points show. Rows of different fields then share no coarse function.
+std::shared_ptr<const Discretisation> points_by_field(const Coordinates& coordinates,
+                                                      const std::vector<NamedRows>& fields,
+                                                      Mat matrix) {
+  MPI_Comm comm = comm_of(matrix);
+  std::vector<Point> points = from_coordinates(coordinates, matrix)->positions().value();
+  std::vector<int> components(points.size(), -1);
+  int count = 0;
+  for (const NamedRows& field : fields) {
+    const Marks marks = marks_of(comm, field, points.size());
+    Coordinates own{3, {}};
+    for (const Point& x : selected(points, marks, 1))
+      own.values.insert(own.values.end(), x.begin(), x.end());
+    const auto rows = static_cast<int>(own.values.size() / 3);
+    const std::vector<int> within = from_coordinates(own, stand_in(comm, marks, 1))
+                                        ->components(rows)
+                                        .value_or(std::vector<int>(rows));
+    for (std::size_t i = 0, next = 0; i < marks.size(); ++i) {
+      if (marks[i] != 0) components[i] = count + within[next++];
+    }
+    count += 1 + global_max(comm, within.empty() ? 0 : std::ranges::max(within));
+  }
+  std::ranges::replace(components, -1, count);
+  return std::make_shared<PointCloud>(std::move(points), std::move(components));
+}
+
 std::shared_ptr<const Discretisation> elliptic_levels(const Description& given, DM dm, Mat matrix) {
   PetscInt rows = 0;
   check(MatGetSize(matrix, &rows, nullptr));
   if (given.space) return levels_of(*given.space, rows);
   std::shared_ptr<const Discretisation> of_dm = from_dm(dm, matrix);
   if (!of_dm && !given.coordinates) return from_rigid_motions(matrix);
-  return given.coordinates && !(of_dm && of_dm->has_meshes())
-             ? from_coordinates(*given.coordinates, matrix)
-             : of_dm;
+  if (!given.coordinates || (of_dm && of_dm->has_meshes())) return of_dm;
+  return given.fields.size() > 1 ? points_by_field(*given.coordinates, given.fields, matrix)
+                                 : from_coordinates(*given.coordinates, matrix);
 }
 
 /// Whether rows without a diagonal are constraints on the others, rather than mistakes. A mistake
@@ -264,6 +291,9 @@ void describe_fields(const Description& given, DM dm, DM plex, const Pressure& p
                           given.coordinates->dimension * std::ranges::count(pressure.rows, 0));
   if (of_velocity) {
     if (!system.primal) system.primal = from_coordinates(*given.coordinates, velocities);
+  } else if (given.coordinates && given.fields.size() > 2) {
+    // The flow carries further fields, such as a temperature.
+    share_points(*points_by_field(*given.coordinates, given.fields, system.matrix), true, system);
   } else if (!system.primal || !of_pressure) {
     // Points that repeat among all rows say nothing of the components.
     const bool of_dm = dm != nullptr && (!given.coordinates || is_one_of(dm, DMPLEX));

@@ -81,6 +81,24 @@ class Attach(unittest.TestCase):
             with self.subTest(kind):
                 self.assert_solves(problems.stokes(box("triangle", 32), kind), "fgmres", 15)
 
+    def test_coupled_fields_of_different_degrees(self) -> None:
+        mesh = box("triangle", 40)
+        W = space(mesh, ("Lagrange", 2, 2), ("Lagrange", 1))
+        (u, t), (v, s) = ufl.TrialFunctions(W), ufl.TestFunctions(W)
+        a = ufl.inner(ufl.grad(u), ufl.grad(v)) + ufl.dot(ufl.grad(t), ufl.grad(s)) + t * s
+        a += u[1] * s + t * v[1]
+        held = problems.held(W, problems.everywhere)
+        self.assert_solves(problems.assemble(a * ufl.dx, s * ufl.dx, [held], W), "cg", 14)
+
+    def test_a_flow_that_carries_heat(self) -> None:
+        mesh = box("triangle", 32)
+        W = space(mesh, *problems.taylor_hood(mesh), ("Lagrange", 2))
+        (u, p, t), (v, q, s) = ufl.TrialFunctions(W), ufl.TestFunctions(W)
+        a = (ufl.inner(ufl.grad(u), ufl.grad(v)) - p * ufl.div(v) - q * ufl.div(u) - 10 * t * v[1]
+             + ufl.dot(ufl.grad(t), ufl.grad(s)) + (t + u[0]) * s)
+        system = problems.assemble(a * ufl.dx, s * ufl.dx, [problems.lid(W)], W)
+        self.assert_solves(system, "fgmres", 15)
+
     def test_coarser_meshes_become_levels(self) -> None:
         coarse = (box("triangle", 9), terrace.Mesh.box(MPI.COMM_WORLD, "triangle", 23))
         system = problems.poisson(box("triangle", 50), "Lagrange", 2)
