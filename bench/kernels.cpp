@@ -56,7 +56,7 @@ void measure(const std::string& name, const MeshHierarchy& meshes, const Poisson
   float* x = vectors[1].data();
   float* y = vectors[2].data();
   float* coarse = vectors[3].data();
-  const LaneArray<double>& data = *source->blocks().front().field.data;
+  const LaneArray<double>& data = *source->operators().front().data;
   const double stencils = 4.0 * batch_width * data.batches() * data.count();
   const double fine = 4.0 * size;
   const double below = 4.0 * levels[1].matrix->local_size();

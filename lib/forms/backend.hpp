@@ -3,6 +3,7 @@
 #pragma once
 
 #include <functional>
+#include <memory>
 #include <span>
 #include <vector>
 
@@ -10,6 +11,8 @@
 #include "forms/parts.hpp"
 
 namespace terrace {
+
+class SlipWalls;
 
 /// The three sets of scalar unknowns that an equation has.
 enum class Rows {
@@ -44,7 +47,7 @@ class Backend {
   Backend(Mesh resolved_on, Equation posed)
       : mesh(std::move(resolved_on)),
         equation(std::move(posed)),
-        conditions(facet_conditions(mesh, equation.boundary)) {}
+        conditions(facet_conditions(mesh, equation)) {}
   virtual ~Backend() = default;
 
   [[nodiscard]] const Element& element(Rows rows) const {
@@ -84,6 +87,8 @@ class Backend {
   /// That of the free unknowns and the pressure, one block after the other on each rank. It carries
   /// its multigrid levels.
   Handle<Mat> matrix;
+  /// The projection that this matrix includes; null without slip walls.
+  std::shared_ptr<const SlipWalls> walls;
 };
 
 }  // namespace terrace

@@ -38,7 +38,10 @@ bool has_inner_facets(const MeshData& mesh, const Group& group) {
 FacetConditions FacetConditions::component(int index) const {
   FacetConditions result = *this;
   for (FacetData& data : result.dirichlet) data.value = scalar_part(data.value, index);
-  for (FacetData& data : result.neumann) data.value = scalar_part(data.value, index);
+  for (FacetData& data : result.neumann) {
+    if (data.value.components() == 1) data.normal_axis = index;
+    data.value = scalar_part(data.value, index);
+  }
   return result;
 }
 
@@ -77,6 +80,19 @@ FacetConditions facet_conditions(const Mesh& mesh, const BoundaryConditions& bou
   (boundary.rest_is_neumann ? result.neumann : result.dirichlet)
       .push_back({claims.claim(data.boundary), boundary.rest});
   std::ranges::reverse(result.dirichlet);
+  return result;
+}
+
+FacetConditions facet_conditions(const Mesh& mesh, const Equation& equation) {
+  FacetConditions result = facet_conditions(mesh, equation.boundary);
+  if (equation.slip.empty()) return result;
+  FacetClaims claims(mesh.data());
+  claims.claim(result.dirichlet_facets());
+  for (const std::string& group : equation.slip) {
+    std::ranges::copy(claims.claim(mesh.data().group(mesh.dimension() - 1, group).facets),
+                      std::back_inserter(result.slip));
+  }
+  for (FacetData& data : result.neumann) data.facets = claims.claim(data.facets);
   return result;
 }
 

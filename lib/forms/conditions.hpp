@@ -24,6 +24,7 @@ struct FacetData {
 struct FacetConditions {
   std::vector<FacetData> dirichlet;
   std::vector<FacetData> neumann;
+  std::vector<CellFacet> slip;
 
   [[nodiscard]] std::vector<CellFacet> dirichlet_facets() const;
   /// The same conditions for one component of vector data. Collective.
@@ -35,6 +36,9 @@ struct FacetConditions {
 /// Throws InputError for a group that the mesh lacks. Collective.
 [[nodiscard]] FacetConditions facet_conditions(const Mesh& mesh,
                                                const BoundaryConditions& boundary);
+
+/// The same, with the equation's slip walls apart from its other Neumann groups.
+[[nodiscard]] FacetConditions facet_conditions(const Mesh& mesh, const Equation& equation);
 
 /// The coefficient of a term on facets, with an entry for each of its groups.
 [[nodiscard]] std::vector<FacetData> facet_data(const Mesh& mesh, const Term& term);

@@ -5,6 +5,7 @@
 #include "fem/error_norms.hpp"
 #include "forms/field_data.hpp"
 #include "forms/interior_penalty.hpp"
+#include "forms/slip_walls.hpp"
 #include "terrace/transfer.hpp"
 
 namespace terrace {
@@ -83,7 +84,9 @@ FreeConstants DiscreteSystem::unanchored_parts(const Mesh& coarse) const {
 void DiscreteSystem::finish() {
   rhs = concatenated(loads);
   for (Piece& load : loads) load.values = {};
-  check(MatSetOption(backend->matrix, MAT_SYMMETRIC, PETSC_TRUE));
+  if (backend->walls) backend->walls->project(WriteEntries(rhs).data());
+  check(MatSetOption(backend->matrix, MAT_SYMMETRIC,
+                     is_symmetric(backend->equation.form) ? PETSC_TRUE : PETSC_FALSE));
   if (!constants.any()) return;
   Handle<Vec> one = constants.one;
   if (!one) {

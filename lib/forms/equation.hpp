@@ -3,6 +3,7 @@
 // assembled and the matrix-free back end work from it alone.
 #pragma once
 
+#include <algorithm>
 #include <optional>
 #include <string>
 #include <vector>
@@ -18,7 +19,8 @@ enum class Integrand {
   gradients,          ///< grad u : grad v, or with a tensor K, K grad u . grad v
   strains,            ///< 2 eps(u) : eps(v), which couples the components of a vector field.
   pressure_gradient,  ///< -p div v
-  facet_values  ///< u . v on facets. Its coefficient names facet groups, and is zero elsewhere.
+  facet_values,  ///< u . v on facets. Its coefficient names facet groups, and is zero elsewhere.
+  convection     ///< (w . grad) u . v, where the coefficient is the wind w.
 };
 
 /// The values that a coefficient may take. Any other is refused wherever it is met.
@@ -42,6 +44,10 @@ struct Term {
 
 /// A bilinear form: the sum of its terms.
 using Form = std::vector<Term>;
+
+[[nodiscard]] inline bool is_symmetric(const Form& form) {
+  return std::ranges::count(form, Integrand::convection, &Term::integrand) == 0;
+}
 
 /// For each term of a form and each cell of some mesh, a number that multiplies the coefficient.
 /// None stands for ones.
@@ -70,8 +76,11 @@ struct Equation {
   Form form;
   /// It has as many components as u, or is the constant 0.
   Coefficient source{0.0};
+  /// Scalar Neumann data of a vector field act along the outward normal.
   BoundaryConditions boundary;
   std::optional<Pressure> pressure;
+  /// Those of the Neumann groups that no fluid may cross. Their data are zero.
+  std::vector<std::string> slip;
 };
 
 }  // namespace terrace

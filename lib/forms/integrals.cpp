@@ -18,6 +18,10 @@ const Quadrature& rule_for(Integrand integrand, const FiniteElement& test,
     return quadrature(test.cell,
                       2 * gradient + (variation.curved ? 2 : int{variation.coefficient}));
   }
+  if (integrand == Integrand::convection) {
+    return quadrature(
+        test.cell, test.degree + gradient + variation.geometry_degree + int{variation.coefficient});
+  }
   return quadrature(test.cell, (integrand == Integrand::values ? test.degree : gradient) +
                                    trial.degree + variation.geometry_degree);
 }
@@ -123,7 +127,8 @@ void FormIntegrals::add_term(CellTerm& term, const CellGeometry& geometry, const
   const CellBasis& test = term.test;
   const std::span<const double> v = test.values();
   const std::span<const Point> grad = test.gradients();
-  if (term.integrand == Integrand::pressure_gradient) term.trial.evaluate(geometry, rule.points);
+  if (term.integrand == Integrand::pressure_gradient || term.integrand == Integrand::convection)
+    term.trial.evaluate(geometry, rule.points);
   std::span<const Point> flux = grad;
   if (term.coefficient.width() == Tensor::size) {
     fluxes_.clear();
@@ -146,6 +151,13 @@ void FormIntegrals::add_term(CellTerm& term, const CellGeometry& geometry, const
         [[fallthrough]];
       case Integrand::gradients:
         add_block(a, a, test, test, [&](int i, int j) { return dot(grad[i], flux[j]); });
+        break;
+      case Integrand::convection:
+        add_block(a, a, term.trial, test, [&, u = term.trial.values()](int i, int j) {
+          const std::ptrdiff_t axes = term.coefficient.width();
+          const auto wind = coefficient_.begin() + j / test.size() * axes;
+          return u[i] * std::inner_product(wind, wind + axes, grad[j].begin(), 0.0);
+        });
         break;
       case Integrand::pressure_gradient:
         add_block(a, 0, test, term.trial,

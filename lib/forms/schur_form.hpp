@@ -14,10 +14,16 @@ struct SchurForm {
   Multipliers multipliers;
 };
 
+/// Multipliers of a flow's form that raise its viscosity where a wind would outweigh it on a level,
+/// so that polynomials still smooth there. They are empty if no cell needs that. Collective.
+[[nodiscard]] Multipliers artificial_viscosity(const Equation& equation, const Mesh& mesh,
+                                               const Element& element, int refinements = 0);
+
 /// Equation::Pressure::schur, blended on each cell with a Laplacian by the reaction's share at the
-/// shortest waves of a level, which has `element` on the mesh refined `refinements` times.
-/// Collective.
+/// shortest waves of a level, which has `element` on the mesh refined `refinements` times, and
+/// may have an artificial viscosity. Collective.
 [[nodiscard]] SchurForm schur_form(const Equation& equation, const Mesh& mesh,
-                                   const Element& element, int refinements = 0);
+                                   const Element& element, int refinements = 0,
+                                   const Multipliers& stabilising = {});
 
 }  // namespace terrace

@@ -44,6 +44,8 @@ void reference_integrands(Integrand integrand, const CellBasis& test, const Cell
   if (integrand == Integrand::values) *result = weight * test.values(q)[i] * trial.values(q)[j];
   for (int k = 0; k < dimension; ++k) {
     if (integrand == Integrand::pressure_gradient) *result++ = -a[k] * trial.values(q)[j];
+    if (integrand == Integrand::convection) *result++ = weight * test.values(q)[i] * b[k];
+    for (int l = 0; l < dimension && integrand == Integrand::strains; ++l) *result++ = a[k] * b[l];
     for (int l = k; l < dimension && integrand == Integrand::gradients; ++l) {
       *result++ = a[k] * b[l] + (k != l ? a[l] * b[k] : 0);
     }
@@ -112,10 +114,9 @@ DenseMatrix LatticeForm::constant_integrals() const {
 }
 
 LatticeForm lattice_form(Integrand integrand, const Lattice& rows, const Lattice& columns,
-                         const Quadrature& rule) {
+                         const Quadrature& rule, bool symmetric) {
   LatticeForm form{integrand, factor_count(integrand, rows.space().mesh().dimension()), {}, {}};
   form.pattern.rows.resize(rows.size());
-  const bool symmetric = &rows == &columns;
   const int height = rows.element().size();
   const int width = columns.element().size();
   std::vector<std::pair<int, int>> entries;

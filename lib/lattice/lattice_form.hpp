@@ -11,10 +11,13 @@
 namespace terrace {
 
 /// How many factors an integrand takes from the macro cell's Jacobian J. For values it is |det J|,
-/// for gradients the upper triangle of |det J| J^-1 J^-T, row by row, and for a pressure gradient
-/// the column of |det J| J^-1 that gives derivatives along one axis.
+/// for gradients the upper triangle of |det J| J^-1 J^-T, row by row, and for strains a whole such
+/// matrix. A pressure gradient takes the column of |det J| J^-1 that gives derivatives along one
+/// axis, and convection that matrix times the wind.
 [[nodiscard]] constexpr int factor_count(Integrand integrand, int dimension) {
-  if (integrand == Integrand::pressure_gradient) return dimension;
+  if (integrand == Integrand::pressure_gradient || integrand == Integrand::convection)
+    return dimension;
+  if (integrand == Integrand::strains) return dimension * dimension;
   return integrand == Integrand::values ? 1 : dimension * (dimension + 1) / 2;
 }
 
@@ -34,18 +37,20 @@ struct LatticeForm {
   /// For a vector, weight i belongs to unknown i.
   LatticePattern pattern;
   std::vector<Part> parts;
-  /// Of a pressure gradient. The tables are the same for all axes.
-  int axis = 0;
+  /// The axis of a pressure gradient, or the pair of components that strains couple, counted row by
+  /// row. The tables are the same for all.
+  int block = 0;
 
   /// The matrix that turns the factors into the weights, on a macro cell where they are constant.
   [[nodiscard]] DenseMatrix constant_integrals() const;
 };
 
-/// The matrix of an integrand other than strains, between two lattices of one depth. On one and the
-/// same lattice it is symmetric, and all integrands have the same pattern and number its weights
+/// The matrix of an integrand between two lattices of one depth. If it is `symmetric`, mirrored
+/// entries share a weight. Either way, all integrands have one pattern and number its weights
 /// alike.
 [[nodiscard]] LatticeForm lattice_form(Integrand integrand, const Lattice& rows,
-                                       const Lattice& columns, const Quadrature& rule);
+                                       const Lattice& columns, const Quadrature& rule,
+                                       bool symmetric);
 
 /// The integrals of phi_i, on the diagonal.
 [[nodiscard]] LatticeForm load_form(const Lattice& lattice, const Quadrature& rule);

@@ -78,7 +78,7 @@ HWY_INLINE Vector tensor_times(const double* tensor, const Vector& v) {
 
 /// A coefficient with several components is part of the factors; a scalar is left out.
 HWY_INLINE void factors_at(const Chunk& chunk, int point, const double* coefficient,
-                           V (&factors)[6]) {
+                           V (&factors)[9]) {
   Vector columns[3];
   for (int d = 0; d < 3; ++d) {
     for (int i = 0; i < 3; ++i) {
@@ -95,12 +95,31 @@ HWY_INLINE void factors_at(const Chunk& chunk, int point, const double* coeffici
                        cross(columns[0], columns[1])};
   factors[0] = hn::Abs(dot(rows[0], columns[0]));
   if (chunk.form->integrand == Integrand::values) return;
-  if (const int axis = chunk.form->axis; chunk.form->integrand == Integrand::pressure_gradient) {
-    const V sign = hn::CopySign(hn::Set(tag, 1.0), dot(rows[0], columns[0]));
-    for (int i = 0; i < chunk.dimension; ++i) factors[i] = hn::Mul(sign, rows[i].axis[axis]);
+  const V sign = hn::CopySign(hn::Set(tag, 1.0), dot(rows[0], columns[0]));
+  if (chunk.form->integrand == Integrand::pressure_gradient) {
+    for (int i = 0; i < chunk.dimension; ++i)
+      factors[i] = hn::Mul(sign, rows[i].axis[chunk.form->block]);
+    return;
+  }
+  if (chunk.form->integrand == Integrand::convection) {
+    Vector wind;
+    for (int d = 0; d < 3; ++d)
+      wind.axis[d] = d < chunk.dimension ? hn::LoadU(tag, coefficient + d * n) : hn::Zero(tag);
+    for (int i = 0; i < chunk.dimension; ++i) factors[i] = hn::Mul(sign, dot(rows[i], wind));
     return;
   }
   const V inverse = hn::Div(hn::Set(tag, 1.0), factors[0]);
+  if (chunk.form->integrand == Integrand::strains) {
+    const auto [test, trial] = std::div(chunk.form->block, chunk.dimension);
+    for (int i = 0, f = 0; i < chunk.dimension; ++i) {
+      for (int j = 0; j < chunk.dimension; ++j) {
+        const V metric = test == trial ? dot(rows[i], rows[j]) : hn::Zero(tag);
+        factors[f++] =
+            hn::Mul(inverse, hn::MulAdd(rows[i].axis[trial], rows[j].axis[test], metric));
+      }
+    }
+    return;
+  }
   for (int i = 0, f = 0; i < chunk.dimension; ++i) {
     const Vector flux = chunk.width == 1 ? rows[i] : tensor_times(coefficient, rows[i]);
     for (int j = i; j < chunk.dimension; ++j) factors[f++] = hn::Mul(inverse, dot(flux, rows[j]));
@@ -132,7 +151,7 @@ HWY_INLINE void add_entries(const DenseMatrix& integrands, int first, const doub
 void integrate_chunk(const Chunk& chunk, const double* values, double* work, double* weights) {
   const DenseMatrix& integrands = chunk.part->integrands;
   const int count = points_per_cell(chunk);
-  V factors[6];
+  V factors[9];
   factors_at(chunk, 0, values, factors);
   for (int cell = chunk.first_cell; cell < chunk.first_cell + chunk.cells; ++cell) {
     double* next = work;

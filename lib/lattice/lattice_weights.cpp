@@ -60,9 +60,11 @@ void LatticeWeights::diagonal(const Layout& layout, double* result) const {
   for (int i = 0; i < pattern.rows.size(); ++i) {
     std::erase_if(part.pattern.rows[i], [i](auto entry) { return entry.column != i; });
   }
+  Buffer<double> ones(layout->local_size());
+  std::ranges::fill(ones, 1.0);
   part.matrix(layout, layout)
       .product<double>()
-      .run({.start = Update<double>::Start::zero, .y = result, .row_sums = true});
+      .run({.start = Update<double>::Start::zero, .x = ones.data(), .y = result});
 }
 
 Handle<Mat> LatticeWeights::assembled(const LatticeLayout& layout) const {
@@ -128,9 +130,13 @@ std::vector<LatticeWeights> integrate_form(const Form& form, const LatticeLayout
     factors += term.integrand == Integrand::facet_values
                    ? sides
                    : factor_count(term.integrand, cells.dimension);
-  std::vector<LatticeWeights> by_axis(
-      form[0].integrand == Integrand::pressure_gradient ? cells.dimension : 1);
-  LatticeWeights& shared = by_axis[0];
+  const bool strains = form[0].integrand == Integrand::strains;
+  const bool symmetric = &test == &trial && !strains && is_symmetric(form);
+  std::vector<LatticeWeights> blocks(strains ? cells.dimension * cells.dimension
+                                     : form[0].integrand == Integrand::pressure_gradient
+                                         ? cells.dimension
+                                         : 1);
+  LatticeWeights& shared = blocks[0];
   for (int t = 0, first = 0; t < form.size(); ++t) {
     const CellFunctions coefficient(mesh.mesh(), form[t]);
     const auto own_multipliers = multipliers.empty() ? std::span<const double>() : multipliers[t];
@@ -145,9 +151,9 @@ std::vector<LatticeWeights> integrate_form(const Form& form, const LatticeLayout
       continue;
     }
     variation.coefficient = !constant && !coefficient.piecewise_constant();
-    LatticeForm tables =
-        lattice_form(form[t].integrand, test, trial,
-                     rule_for(form[t].integrand, test.element(), trial.element(), variation));
+    LatticeForm tables = lattice_form(
+        form[t].integrand, test, trial,
+        rule_for(form[t].integrand, test.element(), trial.element(), variation), symmetric);
     shared.pattern = tables.pattern;
     if (constant) {
       DenseMatrix& all = shared.combinations
@@ -157,22 +163,24 @@ std::vector<LatticeWeights> integrate_form(const Form& form, const LatticeLayout
       first += tables.factor_count;
     }
     collectively(cells.comm, [&] {
-      for (LatticeWeights& weights : by_axis) {
+      for (LatticeWeights& weights : blocks) {
         const int count = constant ? factors : tables.pattern.weight_count;
         if (t == 0) weights.data = std::make_shared<LaneArray<double>>(mesh.batch_count(), count);
         FormIntegrator integrator(mesh, tables, coefficient, own_multipliers);
-        for (int batch = 0; batch < mesh.batch_count(); ++batch)
+        // Beside strains, the other terms treat the components alike.
+        const bool reaches = t == 0 || tables.block % (cells.dimension + 1) == 0;
+        for (int batch = 0; batch < mesh.batch_count() && reaches; ++batch)
           integrator.add(batch, *weights.data, batch);
         weights.ranges.push_back(integrator.coefficient_ranges());
-        ++tables.axis;
+        ++tables.block;
       }
     });
   }
-  for (LatticeWeights& weights : std::span(by_axis).subspan(1)) {
+  for (LatticeWeights& weights : std::span(blocks).subspan(1)) {
     weights.pattern = shared.pattern;
     weights.combinations = shared.combinations;
   }
-  return by_axis;
+  return blocks;
 }
 
 LatticeWeights prolongation_weights(const Lattice& coarse, const Lattice& fine) {

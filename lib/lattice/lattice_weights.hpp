@@ -37,7 +37,8 @@ struct LatticeWeights {
 /// For MacroMesh: cells of one kind can share the evaluation of all coefficients.
 [[nodiscard]] std::vector<int> batch_kinds(const Mesh& mesh, const Form& form);
 
-/// A pressure gradient has weights for each axis, and any other form one set. With `constant`
+/// A pressure gradient has weights for each axis, strains for each pair of components, row by row,
+/// and any other form one set. With `constant`
 /// stencils, the geometry and the coefficients are taken at the centre of each macro cell.
 /// Collective.
 [[nodiscard]] std::vector<LatticeWeights> integrate_form(const Form& form,

@@ -363,7 +363,7 @@ Diagnosis Hierarchy::of_given_matrix() const {
 bool Hierarchy::serves_transpose() const {
   const bool symmetric = std::visit([](const auto& cycle) { return cycle.symmetric(); }, cycle_);
   if (grid_) return grid_->symmetric() && symmetric;
-  return matrix_free_ || (diagnosis_.symmetric && (symmetric || diagnosis_.saddle_point));
+  return diagnosis_.symmetric && (matrix_free_ || symmetric || diagnosis_.saddle_point);
 }
 
 HierarchySummary Hierarchy::summary() const {

@@ -3,6 +3,7 @@
 
 #include "core/error.hpp"
 #include "core/log.hpp"
+#include "forms/slip_walls.hpp"
 #include "multigrid/policy/symmetry.hpp"
 #include "multigrid/policy/thresholds.hpp"
 #include "multigrid/top_level.hpp"
@@ -161,6 +162,7 @@ void split_saddle_point(const SparseRows& matrix, const Diagonal& diagonal, cons
   const double on_momentum = sign_of_trace(matrix.comm, diagonal, cutter, velocities);
   top.level = {.primal = field_of(cutter.cut(first_copy, first_copy, on_momentum)),
                .copies = system.copies};
+  if (system.walls) top.level.primal.turn = system.walls->matrix();
   top.symmetric = is_symmetric(top.level.primal.matrix, top.level.primal.layout->scale);
   require_definite(matrix, diagonal, cutter, velocities, on_momentum, top.symmetric);
   Constraint& constraint = top.level.constraint.emplace();

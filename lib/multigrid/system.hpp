@@ -12,6 +12,7 @@
 namespace terrace {
 
 struct Plan;
+class SlipWalls;
 
 /// The factors S on the fields that bring S K S near one, so that it fits single precision.
 struct FieldScales {
@@ -70,6 +71,8 @@ struct System {
   bool may_have_cut_cells = true;
   /// If set, solve() measures the residual times these. They have the rows of the whole system.
   Handle<Vec> weights;
+  /// The projection that the primal field's block includes, if any.
+  std::shared_ptr<const SlipWalls> walls;
 };
 
 /// A matrix carries what is known of it, so that any PC of Terrace that receives it, inside a field

@@ -50,6 +50,7 @@ class AssembledBackend final : public Backend {
     }
     System system = assemble_saddle(equation, free, space(Rows::pressure), coarse_meshes);
     matrix = std::exchange(system.matrix, {});
+    walls = system.walls;
     const Handle<Vec> diagonal = space(Rows::pressure).create_vector();
     check(MatGetDiagonal(system.pressure.value().mass, diagonal));
     system.weights = residual_weights(matrix, diagonal);

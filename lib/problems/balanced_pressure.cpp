@@ -5,6 +5,7 @@
 
 #include "core/error.hpp"
 #include "fem/cell_integrals.hpp"
+#include "forms/coefficients.hpp"
 
 namespace terrace {
 namespace {
@@ -36,7 +37,7 @@ struct Mean {
 };
 
 /// Sets the gradient to the mean of the source, and the origin to the centroid.
-void fit_gradient(const MeshData& mesh, const Function& source, BalancedPressure& pressure) {
+void fit_gradient(const MeshData& mesh, const CellFunctions& source, BalancedPressure& pressure) {
   std::array<Mean, 3> positions;
   std::array<Mean, 3> forces;
   collectively(mesh.comm, [&] {
@@ -44,7 +45,7 @@ void fit_gradient(const MeshData& mesh, const Function& source, BalancedPressure
     std::vector<double> values;
     for (int cell = 0; cell < mesh.cell_count(); ++cell) {
       rule.map(mesh.geometry(cell), quadrature(mesh.cell_types[cell], fitting_degree));
-      evaluate_data(source, mesh.dimension, "source", rule.points, values);
+      source.evaluate(source.choice(cell), rule.points, values);
       for (int i = 0; i < values.size(); ++i) {
         const auto [q, axis] = std::div(i, mesh.dimension);
         positions[axis].add(rule.points[q][axis], rule.weights[q]);
@@ -56,6 +57,16 @@ void fit_gradient(const MeshData& mesh, const Function& source, BalancedPressure
     pressure.origin[axis] = positions[axis].value(mesh.comm);
     pressure.gradient[axis] = forces[axis].value(mesh.comm);
   }
+  // A periodic pressure has no slope along the periods.
+  std::vector<Point> periods = mesh.periods;
+  for (auto period = periods.begin(); period != periods.end(); ++period) {
+    const auto take_out = [&](Point& v) {
+      v += -dot(v, *period) / dot(*period, *period) * *period;
+    };
+    take_out(pressure.gradient);
+    std::for_each(period + 1, periods.end(), take_out);
+  }
+  if (periods.size() == mesh.dimension) pressure.gradient = {};
 }
 
 }  // namespace
@@ -71,15 +82,15 @@ Function BalancedPressure::plus_slope(const Function& f, double factor) const {
           }};
 }
 
-Function BalancedPressure::remaining_source(const Function& source) const {
+Coefficient BalancedPressure::remaining_source(Coefficient source, int dimension) const {
   if (gradient == Point{}) return source;
-  return {source.components(), 0,
-          [source, mean = gradient](std::span<const Point> points, int /*order*/,
-                                    std::span<double> values) {
-            source.evaluate(points, 0, values);
-            for (std::size_t i = 0; i < values.size(); ++i)
-              values[i] -= mean[i % source.components()];
-          }};
+  const auto reduce = [&](Function& f) {
+    if (f.components() == 1) f = Function::of_constants(std::vector(dimension, 0.0));
+    f = pointwise(f, [mean = gradient](int c, double value) { return value - mean[c]; });
+  };
+  reduce(source.value);
+  for (GroupData& data : source.groups) reduce(data.value);
+  return source;
 }
 
 std::vector<FacetData> BalancedPressure::tractions(const MeshParts& parts,
@@ -95,26 +106,28 @@ std::vector<FacetData> BalancedPressure::tractions(const MeshParts& parts,
   return result;
 }
 
-BalancedPressure balanced_pressure(const MeshParts& parts, const Function& source,
+BalancedPressure balanced_pressure(const MeshParts& parts, const Coefficient& source,
                                    std::span<const FacetData> neumann) {
   const MeshData& mesh = parts.mesh.data();
   BalancedPressure pressure;
-  if (source.constant() != 0.0) fit_gradient(mesh, source, pressure);
+  Term force = source_term(source);
+  force.shape = Shape::vector;
+  if (!vanishes(force)) fit_gradient(mesh, CellFunctions(parts.mesh, force), pressure);
   std::vector<Mean> levels(parts.count);
   collectively(mesh.comm, [&] {
     MappedRule rule;
     std::vector<double> values;
     for (const FacetData& data : neumann) {
-      // The constant zero has one component.
       const int components = data.value.components();
+      const CellFunction traction(parts.mesh, data.value);
       for (const auto [cell, facet] : data.facets) {
         rule.map_facet(mesh.geometry(cell), facet,
                        facet_quadrature(mesh.cell_types[cell], facet, fitting_degree));
-        evaluate_data(data.value, components, "Neumann value", rule.points, values);
+        evaluate_data(traction.on(cell), components, "Neumann value", rule.points, values);
         for (int q = 0; q < rule.size(); ++q) {
           double level = -dot(pressure.gradient, rule.points[q] - pressure.origin);
           for (int c = 0; c < components; ++c) {
-            level -= values[q * components + c] * rule.normals[q][c];
+            level -= values[q * components + c] * (components == 1 ? 1 : rule.normals[q][c]);
           }
           levels[parts.of_cell[cell]].add(level, rule.weights[q]);
         }

@@ -23,17 +23,17 @@ struct BalancedPressure {
   /// f + factor gradient . (x - origin), for a scalar f.
   [[nodiscard]] Function plus_slope(const Function& f, double factor = 1) const;
   /// The source less the gradient.
-  [[nodiscard]] Function remaining_source(const Function& source) const;
+  [[nodiscard]] Coefficient remaining_source(Coefficient source, int dimension) const;
   /// What a component of the Neumann data gains: this pressure times the normal.
   [[nodiscard]] std::vector<FacetData> tractions(const MeshParts& parts,
                                                  std::span<const FacetData> neumann,
                                                  int axis) const;
 };
 
-/// Its gradient is the mean of the source, and each level leaves no mean normal traction on the
-/// outlets of its part. That is a projection: adding a balanced load to the data changes this
-/// pressure alone. Collective.
-[[nodiscard]] BalancedPressure balanced_pressure(const MeshParts& parts, const Function& source,
+/// Its gradient is the mean of the source, but for what drives the flow along a period, and each
+/// level leaves no mean normal traction on the outlets of its part. That is a projection: adding a
+/// balanced load to the data changes this pressure alone. Collective.
+[[nodiscard]] BalancedPressure balanced_pressure(const MeshParts& parts, const Coefficient& source,
                                                  std::span<const FacetData> neumann);
 
 }  // namespace terrace

@@ -27,7 +27,6 @@ std::string pressure_obstacle(const MeshData& mesh, const ElementFamily& pressur
 std::string lattice_obstacle(const MeshHierarchy& meshes, const Equation& equation) {
   const std::vector<CellType>& types = meshes.mesh.data().types;
   const ElementFamily& family = equation.element.family();
-  if (equation.form.front().integrand == Integrand::strains) return "the gradient is symmetric";
   if (meshes.refinements == 0) return "the mesh is not refined";
   if (types.size() > 1 || types[0] == CellType::prism || types[0] == CellType::pyramid) {
     return "the cells are not all simplices or all boxes";
@@ -59,7 +58,9 @@ double bytes_per_cell(const Equation& equation, CellType type, Storage storage, 
   if (storage != Storage::assembled) {
     // CG has six vectors in double precision, and the cycle four in single; FGMRES has two bases of
     // some twenty. Stored stencils are kept in both precisions.
-    const double weights = storage == Storage::stored_stencils ? size * size / (flow ? 1 : 4) : 0;
+    double weights = storage == Storage::stored_stencils ? size * size / (flow ? 1 : 4) : 0;
+    if (equation.form.front().integrand == Integrand::strains)
+      weights *= equation.components * equation.components;
     return (flow ? 420 : 75) * unknowns + 14 * weights;
   }
   if (flow) {

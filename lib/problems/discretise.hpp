@@ -30,9 +30,11 @@ void require_valid(const MeshHierarchy& meshes, const Equation& equation);
 /// The equation's field, without its pressure, on any mesh and element, for coarse levels.
 [[nodiscard]] Rediscretisation rediscretise(const Equation& equation);
 
-/// The matrix of an equation with a pressure, and what multigrid needs to know of it.
+/// The matrix of an equation with a pressure, and what multigrid needs to know of it. A coarse
+/// level may have the multipliers of artificial_viscosity().
 [[nodiscard]] System assemble_saddle(const Equation& equation, const Space& velocity,
-                                     const Space& pressure, const std::vector<Mesh>& coarse_meshes);
+                                     const Space& pressure, const std::vector<Mesh>& coarse_meshes,
+                                     const Multipliers& stabilising = {});
 
 /// Weights for the residual of a saddle point that make the tolerance mean the same in any units.
 /// `schur_diagonal` is that of its schur_form().

@@ -20,6 +20,14 @@ class StokesSystem::Implementation : public DiscreteSystem {
 /// and suits the form.
 [[nodiscard]] StokesProblem with_stable_pair(const Mesh& mesh, StokesProblem problem);
 
+/// Whether any of these facets belong to a wall that is not a plane.
+[[nodiscard]] bool has_curved_walls(const Mesh& mesh, std::span<const CellFacet> slip);
+
+/// Whether the slip walls of a part stop every translation of its fluid, and every rotation too if
+/// those are free of stress.
+[[nodiscard]] bool walls_hold(const MeshParts& parts, int part, std::span<const CellFacet> slip,
+                              bool rotations);
+
 /// Makes the Dirichlet values carry no net flux out of any part without an outlet. Throws
 /// InputError if theirs is more than a discretisation error.
 void balance_flux(DiscreteSystem& system);

@@ -4,9 +4,11 @@
 
 #include "core/error.hpp"
 #include "core/log.hpp"
+#include "forms/schur_form.hpp"
 #include "lattice/lattice_data.hpp"
 #include "lattice/lattice_facets.hpp"
 #include "lattice/lattice_vector.hpp"
+#include "multigrid/coarsening/lattice_flow.hpp"
 #include "multigrid/coarsening/lattice_levels.hpp"
 #include "multigrid/policy/kernel_choice.hpp"
 #include "problems/discretise.hpp"
@@ -22,22 +24,10 @@ class LatticeBackend final : public Backend {
     const auto batches = std::make_shared<MacroMesh>(mesh, batch_kinds(mesh, equation.form));
     field_ = std::make_shared<LatticeSpaces>(batches, plan_lattices(mesh, depth, equation),
                                              conditions.dirichlet);
-    if (equation.pressure) {
-      pressure_ = std::make_shared<LatticeSpaces>(
-          batches, plan_lattices(mesh, depth, equation, true), std::span<FacetData>());
-    }
-    levels_ =
-        std::make_shared<LatticeLevels>(equation, field_, pressure_, may_freeze_stencils(settings));
-    matrix = levels_->shell();
     const Space coarse = field_->coarsest_space();
-    System system =
-        pressure_ ? assemble_saddle(equation, coarse, pressure_->coarsest_space(), coarse_meshes)
-                  : System{.matrix = levels_->coarse_matrix(),
-                           .primal = space_levels(coarse, coarse_meshes, rediscretise(equation)),
-                           .own = true};
-    system.matrix_free = levels_;
+    System system = equation.pressure ? make_flow(batches, depth, coarse, coarse_meshes)
+                                      : make_scalar(coarse, coarse_meshes, settings);
     system.origin = text(coarse.element().name(), " on the macro mesh");
-    if (pressure_) system.weights = residual_weights(matrix, levels_->schur_diagonal());
     attach(matrix, std::move(system));
   }
 
@@ -60,14 +50,12 @@ class LatticeBackend final : public Backend {
   }
 
   void subtract_product(const Pieces& x, const Pieces& y) const override {
-    const LatticeLevels::Blocks& blocks = levels_->finest();
     for (const Piece& to : y) {
       for (const Piece& from : x) {
-        const bool mixed = (to.rows == Rows::pressure) != (from.rows == Rows::pressure);
-        if (!mixed && (to.block != from.block || to.rows == Rows::pressure)) continue;
-        LatticeMatrix block = !mixed                      ? blocks.field
-                              : to.rows == Rows::pressure ? blocks.divergence[from.block]
-                                                          : blocks.gradient[to.block];
+        const LatticeMatrix* whole =
+            flow_ ? flow_->block(to.block, from.block) : &levels_->finest();
+        if (whole == nullptr) continue;
+        LatticeMatrix block = *whole;
         block.rows = {layout(to.rows)};
         block.columns = {layout(from.rows)};
         block.product<double>().run({.alpha = -1,
@@ -128,6 +116,31 @@ class LatticeBackend final : public Backend {
   }
 
  private:
+  /// These two make the matrix, and return what multigrid needs to know of it.
+  System make_scalar(const Space& coarse, const std::vector<Mesh>& coarse_meshes,
+                     const Settings& settings) {
+    levels_ = std::make_shared<LatticeLevels>(equation.form, field_, may_freeze_stencils(settings));
+    matrix = levels_->shell();
+    return {.matrix = levels_->coarse_matrix(),
+            .primal = space_levels(coarse, coarse_meshes, rediscretise(equation)),
+            .matrix_free = levels_,
+            .own = true};
+  }
+
+  System make_flow(const std::shared_ptr<const MacroMesh>& batches, int depth, const Space& coarse,
+                   const std::vector<Mesh>& coarse_meshes) {
+    pressure_ = std::make_shared<LatticeSpaces>(batches, plan_lattices(mesh, depth, equation, true),
+                                                std::span<FacetData>());
+    flow_ = std::make_shared<LatticeFlowLevels>(equation, field_, pressure_, conditions.slip);
+    matrix = flow_->shell();
+    walls = flow_->walls();
+    System system = assemble_saddle(equation, coarse, pressure_->coarsest_space(), coarse_meshes,
+                                    artificial_viscosity(equation, mesh, coarse.element()));
+    system.matrix_free = flow_;
+    system.weights = residual_weights(matrix, flow_->schur_diagonal());
+    return system;
+  }
+
   /// That of the held unknowns is made when it is first asked for.
   [[nodiscard]] const std::shared_ptr<const LatticeLayout>& layout(Rows rows) const {
     if (rows != Rows::held) return (rows == Rows::free ? field_ : pressure_)->finest();
@@ -161,6 +174,7 @@ class LatticeBackend final : public Backend {
   std::shared_ptr<const LatticeSpaces> pressure_;
   mutable std::shared_ptr<const LatticeLayout> held_;
   std::shared_ptr<const LatticeLevels> levels_;
+  std::shared_ptr<const LatticeFlowLevels> flow_;  // in its place, if there is a pressure
 };
 
 }  // namespace

@@ -2,6 +2,7 @@
 #include "core/vec.hpp"
 #include "forms/assembly.hpp"
 #include "forms/schur_form.hpp"
+#include "forms/slip_walls.hpp"
 #include "multigrid/policy/kernel_choice.hpp"
 #include "problems/discretise.hpp"
 #include "sparse/block_rows.hpp"
@@ -52,9 +53,10 @@ class ComponentLevels final : public Discretisation {
 }  // namespace
 
 System assemble_saddle(const Equation& equation, const Space& velocity, const Space& pressure,
-                       const std::vector<Mesh>& coarse_meshes) {
+                       const std::vector<Mesh>& coarse_meshes, const Multipliers& stabilising) {
   const int components = equation.components;
-  const bool coupled = equation.form.front().integrand == Integrand::strains;
+  const bool strains = equation.form.front().integrand == Integrand::strains;
+  const bool coupled = strains || !equation.slip.empty();
   const Equation::Pressure& forms = equation.pressure.value();
   System system{.copies = coupled ? 1 : components,
                 .primal = space_levels(velocity, coarse_meshes, rediscretise(equation)),
@@ -62,16 +64,27 @@ System assemble_saddle(const Equation& equation, const Space& velocity, const Sp
                 .stretch = typical_stretch(velocity.mesh()),
                 .may_have_cut_cells =
                     !CellFunctions(velocity.mesh(), equation.form.front()).piecewise_constant()};
-  system.matrix = to_petsc(saddle_point_matrix(
-      repeated(sparse_rows(assemble(equation.form, velocity, velocity)), system.copies),
-      sparse_rows(assemble(forms.gradient, velocity, pressure))));
+  SparseRows viscous =
+      repeated(sparse_rows(assemble(equation.form, velocity, velocity, nullptr, stabilising)),
+               strains ? 1 : components);
+  SparseRows gradient = sparse_rows(assemble(forms.gradient, velocity, pressure));
+  if (!equation.slip.empty()) {
+    const std::vector<CellFacet> slip = facet_conditions(velocity.mesh(), equation).slip;
+    const WallFacets facets = wall_facets(velocity, pressure, slip);
+    system.walls = std::make_shared<SlipWalls>(facets);
+    if (system.walls->curved()) gradient = sum(gradient, 1, wall_gradient(facets));
+    viscous = system.walls->constrained(viscous);
+    gradient = product(system.walls->matrix(), gradient);
+  }
+  system.matrix =
+      to_petsc(saddle_point_matrix(std::exchange(viscous, {}), std::exchange(gradient, {})));
   if (coupled) {
     system.primal =
         std::make_shared<ComponentLevels>(system.primal, components, velocity.local_size());
   }
   std::vector<char> is_pressure(static_cast<std::size_t>(components) * velocity.local_size(), 0);
   is_pressure.resize(is_pressure.size() + pressure.local_size(), 1);
-  const SchurForm schur = schur_form(equation, pressure.mesh(), pressure.element());
+  const SchurForm schur = schur_form(equation, pressure.mesh(), pressure.element(), 0, stabilising);
   system.pressure = {std::move(is_pressure), space_levels(pressure, coarse_meshes),
                      assemble(schur.form, pressure, pressure, nullptr, schur.multipliers)};
   return system;
@@ -83,7 +96,7 @@ Handle<Vec> residual_weights(Mat matrix, Vec schur_diagonal) {
   check(MatGetDiagonal(matrix, weights));
   const ReadEntries pressures(schur_diagonal);
   std::ranges::copy(pressures, WriteEntries(weights).last(pressures.size()).begin());
-  for (double& weight : WriteEntries(weights)) weight = 1 / std::sqrt(weight);
+  for (double& weight : WriteEntries(weights)) weight = 1 / std::sqrt(std::abs(weight));
   return weights;
 }
 

@@ -50,10 +50,11 @@ std::vector<Fluxes> data_fluxes(const MeshParts& parts, std::span<const FacetDat
     std::vector<double> values;
     for (const FacetData& data : dirichlet) {
       if (data.value.constant() == 0.0) continue;
+      const CellFunction given(parts.mesh, data.value);
       for (const auto [cell, facet] : data.facets) {
         rule.map_facet(mesh.geometry(cell), facet,
                        facet_quadrature(mesh.cell_types[cell], facet, 15));
-        evaluate_data(data.value, mesh.dimension, "Dirichlet value", rule.points, values);
+        evaluate_data(given.on(cell), mesh.dimension, "Dirichlet value", rule.points, values);
         for (int q = 0; q < rule.size(); ++q) {
           Point velocity{};
           std::copy_n(values.begin() + q * std::ptrdiff_t{mesh.dimension}, mesh.dimension,
@@ -273,15 +274,27 @@ std::vector<BoundaryLoad> boundary_loads(const StokesSystem::Implementation& sys
   FacetLoads integrals(system);
   std::map<CellFacet, BoundaryLoad> by_facet;
   std::vector<Fluxes> by_part(parts.count);
-  backend.visit(flow, facets, [&](const FineCell& cell) {
-    const BoundaryLoad load = integrals.on(cell);
+  const auto add = [&](const FineCell& cell, const BoundaryLoad& load) {
     by_facet[cell.origin].flux += load.flux;
     by_facet[cell.origin].force += load.force;
     Fluxes& total = by_part[parts.of_cell[cell.origin.cell]];
     total.net += load.flux;
     total.gross += std::abs(load.flux);
     total.possible += integrals.driven_flux(cell, DBL_EPSILON * norm(load.force));
-  });
+  };
+  backend.visit(flow, facets, [&](const FineCell& cell) { add(cell, integrals.on(cell)); });
+  if (backend.walls) {
+    // As the continuity equation counts it, only Dirichlet values at its rim can cross a slip wall.
+    const std::vector<CellFacet>& slip = backend.conditions.slip;
+    backend.visit(flow, slip,
+                  [&](const FineCell& cell) { add(cell, {.force = integrals.on(cell).force}); });
+    Pieces rim = system.held;
+    rim.push_back(flow.back());
+    if (rim.size() > 1)
+      backend.visit(rim, slip,
+                    [&](const FineCell& cell) { add(cell, {.flux = integrals.on(cell).flux}); });
+    facets.insert(facets.end(), slip.begin(), slip.end());
+  }
   check_conservation(parts, summed(mesh.comm, by_part));
   std::vector<BoundaryLoad> loads;
   for (const Group& group : mesh.groups) {

@@ -253,9 +253,21 @@ std::vector<GroupData> Options::group_formulas(std::string_view name, int compon
   const std::string stem = std::string(name) + "_";
   std::vector<GroupData> groups;
   for (const Given& given : given_) {
-    if (!given.name.starts_with(stem)) continue;
+    // -pressure_element names no group.
+    if (!given.name.starts_with(stem) || !find_own(given.name)->name.ends_with(group_suffix))
+      continue;
     groups.push_back(
         {given.name.substr(stem.size()), to_formula(given.name, given.value, components)});
+  }
+  return groups;
+}
+
+std::vector<std::string> Options::flagged_groups(std::string_view name) const {
+  const std::string stem = std::string(name) + "_";
+  std::vector<std::string> groups;
+  for (const Given& given : given_) {
+    if (given.name.starts_with(stem) && flag(given.name))
+      groups.push_back(given.name.substr(stem.size()));
   }
   return groups;
 }

@@ -63,6 +63,8 @@ class Options {
   /// The formulas of NAME_GROUP, in the order given.
   [[nodiscard]] std::vector<GroupData> group_formulas(std::string_view name,
                                                       int components = 1) const;
+  /// The groups whose switch NAME_GROUP is on.
+  [[nodiscard]] std::vector<std::string> flagged_groups(std::string_view name) const;
   /// The same for pairs of formulas A,G.
   [[nodiscard]] std::vector<RobinData> group_pairs(std::string_view name) const;
 

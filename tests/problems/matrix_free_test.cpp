@@ -177,7 +177,7 @@ TEST(ParallelMatrixFreeCycle, FreezesOnlyStencilsThatVaryLittle) {
     const SolvedPoisson exact(meshes, problem, "-pc_terrace_galerkin true");
     const auto levels = std::dynamic_pointer_cast<const LatticeLevels>(
         attached_system(chosen.system.matrix())->matrix_free);
-    EXPECT_EQ(levels->blocks().front().field.stencil->stored, !frozen) << coefficient << options;
+    EXPECT_EQ(levels->operators().front().stencil->stored, !frozen) << coefficient << options;
     EXPECT_NEAR(chosen.report.energy, exact.report.energy, 1e-9 * exact.report.energy);
     EXPECT_LE(chosen.report.iterations, 1.6 * exact.report.iterations);
   };
