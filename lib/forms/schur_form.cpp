@@ -56,7 +56,7 @@ Multipliers artificial_viscosity(const Equation& equation, const Mesh& mesh, con
         square = std::max(square, std::inner_product(w, w + wind.width(), w, 0.0));
       const double peclet = std::sqrt(square) * node_spacing(geometry, element, refinements) /
                             least_value(viscosity, cell, geometry);
-      result[0][cell] = std::max(1.0, peclet / (getenv("PE") ? atof(getenv("PE")) : 1));
+      result[0][cell] = std::max(1.0, peclet);
     }
   });
   return global_any(mesh.comm(), max_norm(result[0]) > 1) ? result : Multipliers();

@@ -187,7 +187,7 @@ void LatticeFlowLevels::add_level(const Equation& equation, std::size_t k) {
   const LatticeWeights schur = integrate_form(
       blend.form, *p, *p, has_constant_stencils(mesh, blend.form), blend.multipliers)[0];
   Blocks& level =
-      levels_.emplace_back(Blocks{component_matrix(weights, u), {}, {}, schur.matrix(p, p)});
+      levels_.emplace_back(Blocks{component_matrix(weights, u), {}, {}, schur.matrix(p, p), !stabilising.empty()});
   const Form& gradient = equation.pressure.value().gradient;
   for (const LatticeWeights& axis :
        integrate_form(gradient, *u, *p, has_constant_stencils(mesh, gradient))) {
@@ -260,6 +260,8 @@ void LatticeFlowLevels::append(const Plan& plan, FieldScales scales,
         viscous.components, lattice_transfer<T>(p[0], p[1]));
     if (walls_[k]) slide_transfer(level, walls_[k], walls_[k + 1]);
     if (walls_[k] && k == 0) solve_normal_parts(level, walls_[k], wall_diagonal_, scale);
+    // An artificial viscosity makes a correction too small.
+    level.visited_twice = k > 0 && levels_[k].stabilised;
     const Lattice& lattice = u[0].layout->lattice();
     level.origin =
         text(lattice.space().element().name(), "-", p[0].layout->lattice().space().element().name(),

@@ -21,6 +21,8 @@ class LatticeFlowLevels final : public MatrixFreeLevels {
     std::vector<LatticeMatrix> divergence;
     /// What the smoother takes for the Schur complement.
     LatticeMatrix schur;
+    /// Whether the viscosity is partly artificial.
+    bool stabilised = false;
   };
 
   /// The two spaces have as many levels. The `slip` facets are the macro mesh's.
