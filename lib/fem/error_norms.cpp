@@ -1,9 +1,13 @@
 #include "fem/error_norms.hpp"
 
 #include <limits>
+#include <map>
 
 #include "core/error.hpp"
+#include "fem/bulk_errors.hpp"
+#include "fem/cell_basis.hpp"
 #include "fem/ghosted_vector.hpp"
+#include "fem/resolving_degree.hpp"
 #include "fem/space_data.hpp"
 
 namespace terrace {
@@ -13,7 +17,35 @@ namespace {
 /// does not decide for the cells of a uniform mesh.
 constexpr double most_coarse_cells = 20000.5;
 
-}  // namespace
+/// With fewer micro cells than this, quadrature takes too little time to be worth replacing.
+constexpr double fewest_cells_in_bulk = 2e5;
+
+/// Sums the error of a finite element function over cells that need not belong to a mesh.
+class ErrorIntegrator {
+ public:
+  /// The cells will fill the domain of this mesh. Collective.
+  ErrorIntegrator(const Mesh& domain, const Element& element, Function exact);
+
+  /// `coefficients` holds the cell's coefficients for one component of the field after the other.
+  void add(const CellGeometry& cell, std::span<const double> coefficients);
+  /// The same for the coefficients of a space on the cell's micro cells. `bulk` may be null.
+  void add_refined(const CellGeometry& cell, const Space& micro_space,
+                   std::span<const double> coefficients, BulkErrors* bulk);
+  /// Collective.
+  [[nodiscard]] ErrorNorms norms(MPI_Comm comm) const;
+
+ private:
+  Element element_;
+  Function exact_;
+  DegreeResolver resolver_;
+  double coarse_measure_;  // a smaller cell is fine enough for the plain rule
+  int order_;
+  CellBasis basis_;
+  MappedRule rule_;
+  std::vector<double> jets_;
+  double value_error_ = 0;
+  double gradient_error_ = 0;
+};
 
 ErrorIntegrator::ErrorIntegrator(const Mesh& domain, const Element& element, Function exact)
     : element_(element),
@@ -54,10 +86,53 @@ void ErrorIntegrator::add(const CellGeometry& cell, std::span<const double> coef
   }
 }
 
+void ErrorIntegrator::add_refined(const CellGeometry& cell, const Space& micro_space,
+                                  std::span<const double> coefficients, BulkErrors* bulk) {
+  if (const auto squares =
+          bulk != nullptr ? bulk->squares(cell, coefficients, exact_) : std::nullopt) {
+    value_error_ += squares->l2;
+    gradient_error_ += squares->h1;
+    return;
+  }
+  const MeshData& micro_mesh = micro_space.mesh().data();
+  std::vector<double> own;
+  for (int micro = 0; micro < micro_mesh.cell_count(); ++micro) {
+    own.clear();
+    for (const PetscInt i : micro_space.cell_unknowns(micro)) own.push_back(coefficients[i]);
+    add(part_of(cell, micro_mesh.geometry(micro)), own);
+  }
+}
+
 ErrorNorms ErrorIntegrator::norms(MPI_Comm comm) const {
   const double h1 = std::sqrt(global_sum(comm, gradient_error_));
   return {std::sqrt(global_sum(comm, value_error_)),
           order_ > 0 ? h1 : std::numeric_limits<double>::quiet_NaN()};
+}
+
+}  // namespace
+
+ErrorNorms error_norms(const MacroFunctions& functions, int block, const Function& exact) {
+  const Mesh& mesh = functions.mesh;
+  const auto macro_cells = global_sum<double>(mesh.comm(), mesh.local_cells());
+  ErrorIntegrator integrator(mesh, functions.element(block), exact);
+  collectively(mesh.comm(), [&] {
+    std::map<const Space*, BulkErrors> bulks;
+    std::vector<double> coefficients;
+    for (int cell = 0; cell < mesh.local_cells(); ++cell) {
+      functions.read(cell, block, coefficients);
+      const CellGeometry geometry = functions.geometry(cell);
+      const Space* micro = functions.micro_space(cell, block);
+      if (micro == nullptr) {
+        integrator.add(geometry, coefficients);
+        continue;
+      }
+      const bool in_bulk =
+          geometry.affine() && macro_cells * micro->mesh().local_cells() >= fewest_cells_in_bulk;
+      integrator.add_refined(geometry, *micro, coefficients,
+                             in_bulk ? &bulks.try_emplace(micro, *micro).first->second : nullptr);
+    }
+  });
+  return integrator.norms(mesh.comm());
 }
 
 ErrorNorms error_norms(const Field& field, const Function& exact) {

@@ -20,6 +20,7 @@ class KeyOrder {
   /// The number of each of this rank's keys.
   [[nodiscard]] const std::vector<GlobalIndex>& numbers() const { return numbers_; }
   [[nodiscard]] GlobalIndex size() const { return size_; }
+  [[nodiscard]] MPI_Comm comm() const { return comm_; }
 
   /// Given `width` values for each key that this rank passed in, returns those of the keys in this
   /// rank's range, in ascending order.

@@ -11,12 +11,16 @@
 
 #include "core/error.hpp"
 #include "core/parallel.hpp"
+#include "io/input_file.hpp"
 #include "terrace/io.hpp"
 
 namespace terrace {
 namespace {
 
 namespace fs = std::filesystem;
+
+/// Ranks send their bytes in messages of this size. A shorter one, be it empty, is a rank's last.
+constexpr int message_size = 1 << 20;
 
 std::string system_message(int code) { return std::generic_category().message(code); }
 
@@ -84,25 +88,52 @@ void OutputFile::open_temporary() {
 }
 
 void OutputFile::append_once(std::string_view bytes) {
-  // A failure waits for commit(), so that the other ranks are not left sending.
+  // A failure waits for the next collective step, so that the other ranks are not left sending.
   if (stream_ == nullptr || error_ != 0 || bytes.empty()) return;
   if (std::fwrite(bytes.data(), 1, bytes.size(), stream_) != bytes.size()) error_ = errno;
 }
 
 void OutputFile::append(std::string_view bytes) {
-  // A piece that is shorter than this, be it empty, is a rank's last.
-  constexpr int piece = 1 << 22;
-  int size = piece;
-  if (rank_of(comm_) != 0) {
-    for (; size == piece; bytes.remove_prefix(size)) {
-      size = static_cast<int>(std::min<std::size_t>(piece, bytes.size()));
-      MPI_Ssend(bytes.data(), size, MPI_BYTE, 0, 0, comm_);
+  append([&](const Put& put) { put(bytes); });
+}
+
+void OutputFile::append(const std::function<void(const Put&)>& produce) {
+  const bool is_root = rank_of(comm_) == 0;
+  std::string message;
+  const auto send = [&] {
+    if (is_root) {
+      append_once(message);
+    } else {
+      MPI_Ssend(message.data(), static_cast<int>(message.size()), MPI_BYTE, 0, 0, comm_);
     }
-    return;
+    message.clear();
+  };
+  // A failure waits until the messages have ended, so that no rank is left waiting for one.
+  std::exception_ptr failure;
+  try {
+    produce([&](std::string_view bytes) {
+      while (!bytes.empty()) {
+        const std::size_t size = std::min(bytes.size(), message_size - message.size());
+        message += bytes.substr(0, size);
+        bytes.remove_prefix(size);
+        if (message.size() == message_size) send();
+      }
+    });
+  } catch (...) {
+    failure = std::current_exception();
   }
-  append_once(bytes);
+  send();
+  if (is_root) receive_from_others();
+  collectively(comm_, [&] {
+    if (failure) std::rethrow_exception(failure);
+    if (error_ != 0) fail(system_message(error_));
+  });
+}
+
+void OutputFile::receive_from_others() {
+  int size = message_size;
   std::string received;
-  for (int rank = 1; rank < rank_count(comm_); rank += size < piece ? 1 : 0) {
+  for (int rank = 1; rank < rank_count(comm_); rank += size < message_size ? 1 : 0) {
     MPI_Status status;
     MPI_Probe(rank, 0, comm_, &status);
     MPI_Get_count(&status, MPI_BYTE, &size);
@@ -110,6 +141,13 @@ void OutputFile::append(std::string_view bytes) {
     MPI_Recv(received.data(), size, MPI_BYTE, rank, 0, comm_, MPI_STATUS_IGNORE);
     append_once(received);
   }
+}
+
+void OutputFile::flush() {
+  collectively(comm_, [&] {
+    if (stream_ != nullptr && std::fflush(stream_) != 0 && error_ == 0) error_ = errno;
+    if (error_ != 0) fail(system_message(error_));
+  });
 }
 
 void OutputFile::commit() {
@@ -139,11 +177,19 @@ void OutputFile::fail(std::string_view cause) const {
   throw InputError(text("cannot write '", path_, "': ", cause));
 }
 
+bool names_pieces(const std::string& path) { return lower_case(path).ends_with(".pvtu"); }
+
+std::string piece_path(const std::string& path, int rank) {
+  return text(path.substr(0, path.rfind('.')), "_", rank, ".vtu");
+}
+
 void require_writable(MPI_Comm comm, const std::string& path) {
   // To open and close a pipe would end it for its reader.
   std::error_code error;
   if (global_any(comm, rank_of(comm) == 0 && fs::is_fifo(path, error))) return;
   const OutputFile trial(comm, path);
+  if (!names_pieces(path)) return;
+  collectively(comm, [&] { require_writable(PETSC_COMM_SELF, piece_path(path, rank_of(comm))); });
 }
 
 }  // namespace terrace

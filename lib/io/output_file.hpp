@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdio>
+#include <functional>
 #include <optional>
 #include <span>
 #include <string>
@@ -18,6 +19,8 @@ namespace terrace {
 /// collective, and throws InputError if the file cannot be written.
 class OutputFile {
  public:
+  using Put = std::function<void(std::string_view bytes)>;
+
   OutputFile(MPI_Comm comm, std::string path);
   OutputFile(const OutputFile&) = delete;
   OutputFile& operator=(const OutputFile&) = delete;
@@ -27,11 +30,16 @@ class OutputFile {
   void append_once(std::string_view bytes);
   /// Appends the bytes of every rank, in the order of the ranks.
   void append(std::string_view bytes);
+  /// The same for the bytes that `produce` puts, a few at a time. It must not communicate.
+  void append(const std::function<void(const Put& put)>& produce);
+  /// Throws now if some of the bytes could not be stored.
+  void flush();
   void commit();
 
  private:
   void open();
   void open_temporary();
+  void receive_from_others();
   void close();
   [[noreturn]] void fail(std::string_view cause) const;
 
@@ -44,6 +52,11 @@ class OutputFile {
   std::optional<RemovalOnSignal> removal_;
   int error_ = 0;
 };
+
+/// Whether a path ends in .pvtu, in either case.
+[[nodiscard]] bool names_pieces(const std::string& path);
+/// The piece of a rank, beside such a file: NAME_RANK.vtu.
+[[nodiscard]] std::string piece_path(const std::string& path, int rank);
 
 template <class T>
 [[nodiscard]] std::string_view bytes_of(std::span<const T> items) {

@@ -32,10 +32,7 @@ class VtkConverter {
     }
     const bool has_own_groups = own_groups_fit();
     add_elements(has_own_groups ? std::vector<double>() : foreign_groups());
-    for (const VtkArray& array : grid_.field_data) {
-      if (has_own_groups && array.name.starts_with(own_array::cells)) add_cell_group(array);
-      if (has_own_groups && array.name.starts_with(own_array::facets)) add_facet_group(array);
-    }
+    if (has_own_groups) add_own_groups();
     return {std::move(mesh_), std::move(nodes_)};
   }
 
@@ -161,13 +158,22 @@ class VtkConverter {
                                  "save the mesh in one piece, or with GlobalNodeIds"));
   }
 
+  [[nodiscard]] std::span<const VtkGrid> pieces() const {
+    return grid_.pieces.empty() ? std::span(&grid_, 1) : grid_.pieces;
+  }
+
   /// A filter in ParaView may have kept our lists of cells, but not the cells.
   bool own_groups_fit() {
-    const VtkArray* size = find_array(grid_.field_data, own_array::size);
-    if (size == nullptr) return false;
-    const std::vector<double> counts{static_cast<double>(nodes_.size()),
-                                     static_cast<double>(cells_.size())};
-    if (grid_.pieces.empty() && size->values(file_) == counts) return true;
+    if (find_array(grid_.field_data, own_array::size) == nullptr) return false;
+    std::size_t cells = 0;
+    const auto fits = [&](const VtkGrid& piece) {
+      const VtkArray* size = find_array(piece.field_data, own_array::size);
+      const std::vector<double> counts{static_cast<double>(piece.points.tuples),
+                                       static_cast<double>(piece.types.tuples)};
+      cells += piece.types.tuples;
+      return size != nullptr && size->values(file_) == counts;
+    };
+    if (std::ranges::all_of(pieces(), fits) && cells == cells_.size()) return true;
     mesh_.notices.push_back(mesh_.path + ": the cells have changed, so their groups are ignored");
     return false;
   }
@@ -226,16 +232,31 @@ class VtkConverter {
     return group;
   }
 
-  void add_cell_group(const VtkArray& array) {
+  /// Each piece counts its own cells and points.
+  void add_own_groups() {
+    std::size_t cells = 0;
+    std::size_t points = 0;
+    for (const VtkGrid& piece : pieces()) {
+      for (const VtkArray& array : piece.field_data) {
+        if (array.name.starts_with(own_array::cells)) add_cell_group(array, cells);
+        if (array.name.starts_with(own_array::facets)) add_facet_group(array, points);
+      }
+      cells += piece.types.tuples;
+      points += piece.points.tuples;
+    }
+  }
+
+  void add_cell_group(const VtkArray& array, std::size_t first_cell) {
     StoredMesh::Group& group = group_of(array, own_array::cells, mesh_.dimension());
     for (const double value : array.values(file_)) {
-      const auto cell = as_index(value, mesh_.elements[mesh_.dimension()].types.size());
+      const auto cell = as_index(value + static_cast<double>(first_cell),
+                                 mesh_.elements[mesh_.dimension()].types.size());
       if (!cell) refuse(array);
       group.elements.push_back(static_cast<int>(*cell));
     }
   }
 
-  void add_facet_group(const VtkArray& array) {
+  void add_facet_group(const VtkArray& array, std::size_t first_point) {
     StoredMesh::Group& group = group_of(array, own_array::facets, mesh_.dimension() - 1);
     if (array.components != 4) refuse(array);
     const std::vector<double> values = array.values(file_);
@@ -243,7 +264,8 @@ class VtkConverter {
     for (std::size_t first = 0; first < values.size(); first += 4) {
       vertices.clear();
       for (const double value : std::span(values).subspan(first, 4)) {
-        if (const auto point = as_index(value, nodes_.size())) vertices.push_back(nodes_[*point]);
+        const auto point = as_index(value, nodes_.size() - first_point);
+        if (point) vertices.push_back(nodes_[first_point + *point]);
       }
       // CellType begins with the shapes of one to four vertices.
       const auto type = static_cast<CellType>(vertices.size() - 1);

@@ -1,236 +1,286 @@
+#include "io/write_vtu.hpp"
+
+#include <deque>
 #include <limits>
 
 #include "core/log.hpp"
-#include "fem/cell_basis.hpp"
-#include "fem/ghosted_vector.hpp"
 #include "fem/nonconforming.hpp"
-#include "fem/space_data.hpp"
 #include "io/vtk_grid.hpp"
 #include "io/vtu_file.hpp"
-#include "io/vtu_points.hpp"
 #include "terrace/io.hpp"
 
 namespace terrace {
 namespace {
 
-const ElementFamily& family_of(const Field& field) { return field.space.element().family(); }
-
-bool is_cellwise_constant(const Field& field) { return field.space.element().name() == "dg0"; }
+bool is_cellwise_constant(const Element& element) { return element.name() == "dg0"; }
 
 /// The degree of the cells that show the mesh and all the fields exactly.
-int output_degree(const MeshData& mesh, const std::vector<NamedField>& fields) {
+int output_degree(const MacroFunctions& source, std::span<const OutputField> fields) {
+  const MeshData& mesh = source.mesh.data();
   if (mesh.types.back() == CellType::pyramid) return 1;
   int degree = mesh.curved ? 2 : 1;
-  for (const NamedField& named : fields) {
-    for (const CellType type : mesh.types)
-      degree = std::max(degree, family_of(named.field).on(type).degree);
+  for (const OutputField& field : fields) {
+    for (const CellType type : mesh.types) {
+      degree = std::max(degree, source.element(field.first_block).family().on(type).degree);
+    }
   }
   return degree;
 }
 
+/// Declares the arrays of a file. Each is formed only as the file is written, cell by cell.
 class VtuWriter {
  public:
-  VtuWriter(const std::string& path, const Mesh& mesh, const std::vector<NamedField>& fields)
-      : mesh_(mesh.data()),
-        file_(mesh.comm(), path),
-        degree_(output_degree(mesh_, fields)),
+  VtuWriter(const std::string& path, const MacroFunctions& source,
+            std::span<const OutputField> fields)
+      : source_(source),
+        mesh_(source.mesh.data()),
+        file_(mesh_.comm, path),
+        degree_(output_degree(source, fields)),
         shared_(std::ranges::all_of(fields,
-                                    [](const NamedField& named) {
-                                      return is_cellwise_constant(named.field) ||
-                                             family_of(named.field).continuity ==
-                                                 Continuity::continuous;
+                                    [&](const OutputField& field) {
+                                      const Element& element = source.element(field.first_block);
+                                      return is_cellwise_constant(element) ||
+                                             element.family().continuity == Continuity::continuous;
                                     })),
-        points_(mesh, degree_, shared_) {}
+        points_(source, file_.comm(), degree_, shared_) {
+    for (const OutputField& field : fields) add_field(field);
+  }
 
-  void write(const std::vector<NamedField>& fields) {
-    const GlobalIndex cells = global_sum<GlobalIndex>(mesh_.comm, mesh_.cell_count());
-    bool keep_vertex_order = false;
-    for (const auto& [name, field] : fields) {
-      add_field(name, field);
-      keep_vertex_order = keep_vertex_order || needs_unknowns(field);
-    }
-    add_positions();
-    if (!shared_) add_vertex_numbers();
+  void write() {
+    add_point_array<double>("Points", "Points", 3, [&](int cell, auto& x) { positions(cell, x); });
+    if (!shared_ || file_.has_pieces()) add_vertex_numbers();
     GlobalIndex entries = 0;
-    for (int cell = 0; cell < mesh_.cell_count(); ++cell)
-      entries += std::ssize(points_.kind(cell).nodes);
-    const GlobalIndex first_entry = sum_before(mesh_.comm, entries);
-    if (global_sum(mesh_.comm, entries) <= std::numeric_limits<int>::max()) {
-      add_cells<int>(first_entry, entries, keep_vertex_order);
+    for (int cell = 0; cell < mesh_.cell_count(); ++cell) {
+      entries += std::ssize(points_.pattern(cell).connectivity);
+      first_cells_.push_back(first_cells_.back() + points_.pattern(cell).cell_count());
+    }
+    const GlobalIndex cells = global_sum(file_.comm(), first_cells_.back());
+    const GlobalIndex cells_before = sum_before(file_.comm(), first_cells_.back());
+    for (GlobalIndex& first : first_cells_) first += cells_before;
+    if (global_sum(file_.comm(), entries) <= std::numeric_limits<int>::max()) {
+      add_cells<int>(entries);
       add_groups<int>(cells);
     } else {
-      add_cells<GlobalIndex>(first_entry, entries, keep_vertex_order);
+      add_cells<GlobalIndex>(entries);
       add_groups<GlobalIndex>(cells);
     }
     file_.write(points_.size(), cells);
   }
 
  private:
-  /// Whether the point or cell values fail to give the field back in its own element.
-  [[nodiscard]] bool needs_unknowns(const Field& field) const {
-    const ElementFamily& family = family_of(field);
-    return !is_cellwise_constant(field) &&
-           !(shared_ && family.is_lagrange() && family.degree == degree_);
+  /// An array with `tuples` on this rank, to which fill(item, values) gives a part for each item.
+  template <class T, class Fill>
+  void add_array(const char* section, std::string name, int width, GlobalIndex tuples, int items,
+                 Fill fill) {
+    file_.add<T>(section, std::move(name), width, global_sum(file_.comm(), tuples),
+                 [items, fill](OutputFile& out) {
+                   out.append([&](const OutputFile::Put& put) {
+                     std::vector<T> values;
+                     for (int item = 0; item < items; ++item) {
+                       fill(item, values);
+                       put(bytes_of<T>(values));
+                     }
+                   });
+                 });
   }
 
-  void add_field(const std::string& name, const Field& field) {
-    std::vector<GhostedVector> parts;
-    for (const Handle<Vec>& component : field.components)
-      parts.emplace_back(field.space, component);
-    const int components = static_cast<int>(parts.size()) * field.space.data().components();
-    // ParaView takes only three components for a vector.
-    const int width = components == 2 ? 3 : components;
-    if (is_cellwise_constant(field)) {
-      file_.add("CellData", name, width, unknowns(field.space, parts, width));
-      return;
-    }
-    file_.add("PointData", name, width, point_values(field.space, parts, width));
-    if (!needs_unknowns(field)) return;
-    const int count = static_cast<int>(parts.size()) * field.space.data().stride;
-    const std::string_view version =
-        global_any(mesh_.comm, is_nonparametric_on(mesh_, field.space.element()))
-            ? own_array::nonparametric_version
-            : own_array::unknowns_version;
-    file_.add("CellData", text(own_array::unknowns, version, ":", family_of(field).name, ":", name),
-              count, unknowns(field.space, parts, count));
+  /// The items are the macro cells, and each of their micro cells has a tuple.
+  template <class T, class Fill>
+  void add_cell_array(const char* section, std::string name, int width, Fill fill) {
+    GlobalIndex cells = 0;
+    for (int cell = 0; cell < mesh_.cell_count(); ++cell) cells += micro_cells(cell);
+    add_array<T>(section, std::move(name), width, cells, mesh_.cell_count(), std::move(fill));
   }
 
-  /// `width` values for each cell: the unknowns of one component after another.
-  [[nodiscard]] std::vector<double> unknowns(const Space& space,
-                                             std::span<const GhostedVector> parts,
-                                             std::size_t width) const {
-    std::vector<double> values(width * mesh_.cell_count());
-    for (int cell = 0; cell < mesh_.cell_count(); ++cell) {
-      for (std::size_t part = 0; part < parts.size(); ++part) {
-        std::ranges::transform(space.cell_unknowns(cell),
-                               &values[cell * width + part * space.data().stride],
-                               [&](PetscInt row) { return parts[part].value(row); });
-      }
-    }
-    return values;
-  }
-
-  [[nodiscard]] std::vector<double> point_values(const Space& space,
-                                                 std::span<const GhostedVector> parts,
-                                                 int width) const {
-    CellBasis basis(space.element());
-    const int components = space.data().components();
-    return points_.sample(width, [&](int cell, const VtkCell& kind, std::span<double> values) {
-      basis.evaluate(mesh_.geometry(cell), kind.nodes);
-      const std::span<const PetscInt> rows = space.cell_unknowns(cell);
-      std::ranges::fill(values, 0);
-      for (int part = 0; part < parts.size(); ++part) {
-        for (int i = 0; i < rows.size(); ++i) {
-          const double coefficient = parts[part].value(rows[i]);
-          for (int node = 0; node < kind.nodes.size(); ++node) {
-            for (int c = 0; c < components; ++c) {
-              values[node * width + part * components + c] +=
-                  coefficient * basis.values(node)[i * components + c];
-            }
-          }
-        }
-      }
+  template <class T>
+  void add_point_array(const char* section, std::string name, int width,
+                       const VtuPoints::Sampler& sampler) {
+    file_.add<T>(section, std::move(name), width, points_.size(), [=, this](OutputFile& out) {
+      std::vector<T> converted;
+      const auto bytes = [&](std::span<const double> values) {
+        converted.assign(values.begin(), values.end());
+        return bytes_of<T>(converted);
+      };
+      out.append(bytes(points_.sample_vertices(width, sampler)));
+      out.append([&](const OutputFile::Put& put) {
+        points_.sample_runs(width, sampler, [&](auto values) { put(bytes(values)); });
+      });
     });
   }
 
-  void add_positions() {
-    const auto positions = [&](int cell, const VtkCell& kind, std::span<double> values) {
-      const std::span<const int> vertices = mesh_.vertices_of(cell);
-      double* out = values.data();
-      for (const int vertex : vertices) out = std::ranges::copy(mesh_.vertices[vertex], out).out;
-      if (degree_ == 1) return;
-      const CellGeometry geometry = mesh_.geometry(cell);
-      for (const Point& node : std::span(kind.nodes).subspan(vertices.size())) {
-        out = std::copy_n(geometry.map(node).begin(), 3, out);
+  [[nodiscard]] int micro_cells(int cell) const { return points_.pattern(cell).cell_count(); }
+
+  void add_field(const OutputField& field) {
+    const Element& element = source_.element(field.first_block);
+    VtuValues& values = values_.emplace_back(source_, points_, field);
+    const auto add_unknowns = [&](std::string name, int width) {
+      add_cell_array<double>(
+          "CellData", std::move(name), width,
+          [&values, width](int cell, auto& out) { values.unknowns(cell, width, out); });
+    };
+    if (is_cellwise_constant(element)) return add_unknowns(field.name, values.width());
+    add_point_array<double>("PointData", field.name, values.width(),
+                            [&values](int cell, auto& out) { values.at_points(cell, out); });
+    // Otherwise the point values fail to give the field back in its own element.
+    if (shared_ && element.family().is_lagrange() && element.family().degree == degree_) return;
+    const std::string_view version = global_any(mesh_.comm, is_nonparametric_on(mesh_, element))
+                                         ? own_array::nonparametric_version
+                                         : own_array::unknowns_version;
+    add_unknowns(text(own_array::unknowns, version, ":", element.name(), ":", field.name),
+                 values.unknowns_width());
+    keeps_vertex_order_ = true;
+  }
+
+  void positions(int cell, std::vector<double>& values) const {
+    const VtuPattern& pattern = points_.pattern(cell);
+    const CellGeometry geometry = source_.geometry(cell);
+    values.resize(3 * pattern.points.size());
+    for (std::size_t point = 0; point < pattern.points.size(); ++point) {
+      std::ranges::copy(geometry.map(pattern.points[point]), &values[3 * point]);
+    }
+    // The vertices keep their last digits.
+    for (const auto& [point, corner] : pattern.corners) {
+      std::ranges::copy(geometry.vertex(corner), &values[3 * point]);
+    }
+  }
+
+  /// The numbers of the vertices are their indices in one file of linear cells that share them.
+  void add_vertex_numbers() {
+    const auto vertices = std::make_shared<VtuPoints>(source_, mesh_.comm, 1, true);
+    const auto numbers = [this, vertices, indices = std::vector<GlobalIndex>()](
+                             int cell, std::vector<double>& values) mutable {
+      const VtuPattern& pattern = points_.pattern(cell);
+      vertices->indices(cell, indices);
+      values.assign(pattern.points.size(), -1);
+      for (int m = 0; m < pattern.cell_count(); ++m) {
+        for (int i = 0; const int vertex : vertices->pattern(cell).points_of(m)) {
+          values[pattern.points_of(m)[i++]] = static_cast<double>(indices[vertex]);
+        }
       }
     };
-    file_.add("Points", "Points", 3, points_.sample(3, positions));
+    add_point_array<GlobalIndex>("PointData", std::string(own_array::vertex), 1, numbers);
   }
 
-  void add_vertex_numbers() {
-    std::vector<GlobalIndex> numbers;
-    for (int cell = 0; cell < mesh_.cell_count(); ++cell) {
-      const std::size_t end = numbers.size() + points_.kind(cell).nodes.size();
-      for (const int vertex : mesh_.vertices_of(cell))
-        numbers.push_back(mesh_.vertex_numbers[vertex]);
-      numbers.resize(end, -1);
-    }
-    file_.add("PointData", std::string(own_array::vertex), 1, std::move(numbers));
-  }
-
-  /// Whether VTK would give the cell a negative volume.
+  /// Whether VTK would give the macro cell a negative volume.
   [[nodiscard]] bool is_inverted(int cell) const {
+    const MacroFunctions::CornerOrder order = source_.corner_order(cell);
+    const std::span<const int> vertices = mesh_.vertices_of(cell);
     std::array<Point, max_cell_vertices> corners;
-    std::ranges::transform(mesh_.vertices_of(cell), corners.begin(),
-                           [&](int vertex) { return mesh_.vertices[vertex]; });
-    const CellType type = mesh_.cell_types[cell];
+    for (std::size_t i = 0; i < vertices.size(); ++i)
+      corners[i] = mesh_.vertices[vertices[order[i]]];
     // VTK before 9.7 wanted linear prisms, alone among its cells, the other way round.
-    return mesh_.dimension > 1 && corner_map(type, corners).jacobian.determinant() < 0;
+    return corner_map(mesh_.cell_types[cell], corners).jacobian.determinant() < 0;
   }
 
   template <class Index>
-  void add_cells(GlobalIndex first_entry, GlobalIndex entries, bool keep_vertex_order) {
-    std::array<std::vector<int>, cell_type_count> mirrors;
-    std::vector<Index> connectivity;
-    connectivity.reserve(entries);
-    std::vector<Index> offsets(mesh_.cell_count());
-    std::vector<std::uint8_t> types(mesh_.cell_count());
-    for (int cell = 0; cell < mesh_.cell_count(); ++cell) {
-      const VtkCell& kind = points_.kind(cell);
-      std::vector<int>& mirror = mirrors[static_cast<int>(kind.type)];
-      for (const Point& node : std::span(kind.nodes).subspan(mirror.size())) {
-        mirror.push_back(kind.node_at({node[1], node[0], node[2]}));
+  void connectivity(int cell, std::vector<Index>& entries) {
+    const VtuPattern& pattern = points_.pattern(cell);
+    const bool may_turn = !keeps_vertex_order_ && mesh_.dimension > 1;
+    const bool inverted = may_turn && is_inverted(cell);
+    points_.indices(cell, indices_);
+    entries.resize(pattern.connectivity.size());
+    Index* entry = entries.data();
+    for (int m = 0; m < pattern.cell_count(); ++m) {
+      const bool turns = may_turn && inverted != pattern.mirrored[m];
+      const std::span<const int> points = pattern.points_of(m);
+      for (int node = 0; node < points.size(); ++node) {
+        *entry++ = static_cast<Index>(indices_[points[turns ? pattern.mirror[node] : node]]);
       }
-      const bool turn = !keep_vertex_order && is_inverted(cell);
-      for (int node = 0; node < mirror.size(); ++node) {
-        connectivity.push_back(static_cast<Index>(points_.index(cell, turn ? mirror[node] : node)));
-      }
-      offsets[cell] = static_cast<Index>(first_entry + connectivity.size());
-      types[cell] = kind.code;
     }
-    file_.add("Cells", "connectivity", 1, std::move(connectivity));
-    file_.add("Cells", "offsets", 1, std::move(offsets));
-    file_.add("Cells", "types", 1, std::move(types));
+  }
+
+  template <class Index>
+  void add_cells(GlobalIndex entries) {
+    add_array<Index>("Cells", "connectivity", 1, entries, mesh_.cell_count(),
+                     [this](int cell, auto& out) { connectivity(cell, out); });
+    last_offset_ = sum_before(file_.comm(), entries);
+    add_cell_array<Index>("Cells", "offsets", 1, [this](int cell, auto& offsets) {
+      const GlobalIndex size = std::ssize(points_.pattern(cell).kind.nodes);
+      offsets.resize(micro_cells(cell));
+      for (Index& offset : offsets) offset = static_cast<Index>(last_offset_ += size);
+    });
+    add_cell_array<std::uint8_t>("Cells", "types", 1, [this](int cell, auto& types) {
+      types.assign(micro_cells(cell), points_.pattern(cell).kind.code);
+    });
+  }
+
+  /// The micro facets within a facet of the mesh.
+  [[nodiscard]] std::span<const CellFacet> micro_facets(CellFacet macro) const {
+    const std::vector<SubEntity>& facets = mesh_.reference(macro.cell).facets();
+    const MacroFunctions::CornerOrder order = source_.corner_order(macro.cell);
+    const auto turned = std::ranges::find_if(facets, [&](const SubEntity& facet) {
+      return std::ranges::is_permutation(facet.vertices, facets[macro.facet].vertices, {},
+                                         [&](int corner) { return order[corner]; });
+    });
+    return points_.pattern(macro.cell).facets[turned - facets.begin()];
+  }
+
+  template <class Index>
+  void add_facet_group(const Group& group, std::string name) {
+    GlobalIndex count = 0;
+    for (const CellFacet facet : group.facets) count += std::ssize(micro_facets(facet));
+    const auto fill = [this, &group](int item, std::vector<Index>& members) {
+      const CellFacet macro = group.facets[item];
+      points_.indices(macro.cell, indices_);
+      members.clear();
+      for (const auto [m, facet] : micro_facets(macro)) {
+        const std::size_t end = members.size() + 4;
+        for (const int corner : mesh_.reference(macro.cell).facets()[facet].vertices) {
+          const int point = points_.pattern(macro.cell).points_of(m)[corner];
+          members.push_back(static_cast<Index>(indices_[point]));
+        }
+        members.resize(end, -1);
+      }
+    };
+    add_array<Index>("FieldData", std::move(name), 4, count, std::ssize(group.facets), fill);
+  }
+
+  template <class Index>
+  void add_cell_group(const Group& group, std::string name) {
+    GlobalIndex count = 0;
+    for (const int cell : group.cells) count += micro_cells(cell);
+    add_array<Index>("FieldData", std::move(name), 1, count, std::ssize(group.cells),
+                     [this, &group](int item, std::vector<Index>& members) {
+                       members.resize(micro_cells(group.cells[item]));
+                       std::iota(members.begin(), members.end(), first_cells_[group.cells[item]]);
+                     });
   }
 
   template <class Index>
   void add_groups(GlobalIndex cells) {
     if (mesh_.groups.empty()) return;
-    const std::vector<GlobalIndex> size{points_.size(), cells};
-    file_.add("FieldData", std::string(own_array::size), 1,
-              rank_of(mesh_.comm) == 0 ? size : std::vector<GlobalIndex>());
-    const GlobalIndex first_cell = sum_before(mesh_.comm, mesh_.cell_count());
-    std::vector<int> cell_groups(mesh_.cell_count(), -1);
+    const int root = rank_of(file_.comm()) == 0 ? 1 : 0;
+    add_array<GlobalIndex>("FieldData", std::string(own_array::size), 1, 2 * root, root,
+                           [this, cells](int /*item*/, auto& size) {
+                             size = {points_.size(), cells};
+                           });
+    std::vector<int> numbers(mesh_.cell_count(), -1);
     for (const Group& group : mesh_.groups) {
-      std::vector<Index> members;
-      for (const int cell : group.cells) {
-        members.push_back(static_cast<Index>(first_cell + cell));
-        cell_groups[cell] = group.number;
+      for (const int cell : group.cells) numbers[cell] = group.number;
+      if (!global_any(file_.comm(), !group.cells.empty() || !group.facets.empty())) continue;
+      if (group.dimension == mesh_.dimension) {
+        add_cell_group<Index>(group, text(own_array::cells, group.number, ":", group.name));
+      } else {
+        add_facet_group<Index>(group, text(own_array::facets, group.number, ":", group.name));
       }
-      for (const auto [cell, facet] : group.facets) {
-        const std::size_t end = members.size() + 4;
-        for (const int corner : mesh_.reference(cell).facets()[facet].vertices) {
-          members.push_back(static_cast<Index>(points_.index(cell, corner)));
-        }
-        members.resize(end, -1);
-      }
-      if (!global_any(mesh_.comm, !members.empty())) continue;
-      const bool of_cells = group.dimension == mesh_.dimension;
-      file_.add(
-          "FieldData",
-          text(of_cells ? own_array::cells : own_array::facets, group.number, ":", group.name),
-          of_cells ? 1 : 4, std::move(members));
     }
-    if (std::ranges::count(mesh_.groups, mesh_.dimension, &Group::dimension) > 1) {
-      file_.add("CellData", "group", 1, std::move(cell_groups));
-    }
+    if (std::ranges::count(mesh_.groups, mesh_.dimension, &Group::dimension) < 2) return;
+    add_cell_array<int>("CellData", "group", 1, [this, numbers](int cell, auto& out) {
+      out.assign(micro_cells(cell), numbers[cell]);
+    });
   }
 
+  const MacroFunctions& source_;
   const MeshData& mesh_;
   VtuFile file_;
   int degree_;
   bool shared_;
   VtuPoints points_;
+  std::deque<VtuValues> values_;
+  bool keeps_vertex_order_ = false;          // as stored unknowns need
+  std::vector<GlobalIndex> first_cells_{0};  // the file's index of each macro cell's first
+  GlobalIndex last_offset_ = 0;
+  std::vector<GlobalIndex> indices_;
 };
 
 void require_fit(const NamedField& named, const Mesh& mesh) {
@@ -253,11 +303,25 @@ void require_fit(const NamedField& named, const Mesh& mesh) {
 
 }  // namespace
 
-void write_vtu(const std::string& path, const Mesh& mesh, const std::vector<NamedField>& fields) {
+void write_vtu(const std::string& path, const MacroFunctions& source,
+               std::span<const OutputField> fields) {
   const LogEvent event("TerraceWrite");
   report_progress("writing the output");
-  for (const NamedField& named : fields) require_fit(named, mesh);
-  VtuWriter(path, mesh, fields).write(fields);
+  VtuWriter(path, source, fields).write();
+}
+
+void write_vtu(const std::string& path, const Mesh& mesh, const std::vector<NamedField>& fields) {
+  std::vector<SpacePiece> pieces;
+  std::vector<OutputField> outputs;
+  for (const NamedField& named : fields) {
+    require_fit(named, mesh);
+    outputs.push_back({named.name, static_cast<int>(pieces.size()), 0});
+    for (const Handle<Vec>& component : named.field.components) {
+      pieces.push_back({static_cast<int>(pieces.size()), named.field.space, component});
+      ++outputs.back().blocks;
+    }
+  }
+  write_vtu(path, *unrefined_functions(mesh, std::move(pieces)), outputs);
 }
 
 }  // namespace terrace

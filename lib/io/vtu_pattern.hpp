@@ -1,0 +1,38 @@
+// The points and cells that one macro cell contributes to a VTU file.
+#pragma once
+
+#include <vector>
+
+#include "fem/entity_unknowns.hpp"
+#include "io/vtk_cell.hpp"
+
+namespace terrace {
+
+/// The micro cells of a reference cell, as VTK's cells of one degree. They share their points, or
+/// else each has its own.
+struct VtuPattern {
+  /// `micro_mesh` is the refined reference cell; null stands for that cell alone.
+  VtuPattern(CellType type, const Mesh* micro_mesh, int degree, bool shared);
+
+  [[nodiscard]] int cell_count() const { return cells.local_cells(); }
+  [[nodiscard]] std::span<const int> points_of(int cell) const {
+    return std::span(connectivity).subspan(cell * kind.nodes.size(), kind.nodes.size());
+  }
+
+  Mesh cells;
+  VtkCell kind;
+  /// The order of a cell's nodes that mirrors it.
+  std::vector<int> mirror;
+  /// Whether each cell is a mirror image of its reference cell.
+  std::vector<bool> mirrored;
+  std::vector<Point> points;
+  std::vector<int> connectivity;
+  /// The entity of the macro cell on which each point is shared; the interior if it is not.
+  std::vector<ReferenceCell::Site> sites;
+  /// The points at the macro cell's vertices, each with its vertex.
+  std::vector<std::pair<int, int>> corners;
+  /// The micro facets within each facet of the macro cell.
+  std::vector<std::vector<CellFacet>> facets;
+};
+
+}  // namespace terrace

@@ -1,0 +1,73 @@
+#include "io/vtu_values.hpp"
+
+namespace terrace {
+
+VtuValues::VtuValues(const MacroFunctions& source, const VtuPoints& points, OutputField field)
+    : source_(source),
+      points_(points),
+      field_(std::move(field)),
+      family_(source.element(field_.first_block).family()),
+      basis_(source.element(field_.first_block)),
+      components_(family_.on(source.mesh.data().types.front()).components),
+      width_(field_.blocks * components_ == 2 ? 3 : field_.blocks * components_) {
+  for (const CellType type : source.mesh.data().types) {
+    stride_ = std::max(stride_, family_.on(type).size());
+  }
+}
+
+std::vector<VtuValues::Weight> VtuValues::weights_on(int cell) {
+  const VtuPattern& pattern = points_.pattern(cell);
+  const Space* micro = source_.micro_space(cell, field_.first_block);
+  const CellGeometry geometry = source_.geometry(cell);
+  std::vector<Weight> weights;
+  std::vector<bool> is_done(pattern.points.size());
+  for (int m = 0; m < pattern.cell_count(); ++m) {
+    basis_.evaluate(
+        micro != nullptr ? part_of(geometry, pattern.cells.data().geometry(m)) : geometry,
+        pattern.kind.nodes);
+    for (int node = 0; node < pattern.kind.nodes.size(); ++node) {
+      const int point = pattern.points_of(m)[node];
+      if (is_done[point]) continue;
+      is_done[point] = true;
+      for (int k = 0; k < basis_.size() * components_; ++k) {
+        const auto [i, c] = std::div(k, components_);
+        const int unknown = micro != nullptr ? static_cast<int>(micro->cell_unknowns(m)[i]) : i;
+        const double value = basis_.values(node)[k];
+        if (value != 0) weights.push_back({point * width_ + c, unknown, value});
+      }
+    }
+  }
+  return weights;
+}
+
+void VtuValues::at_points(int cell, std::vector<double>& values) {
+  const FiniteElement& element = family_.on(source_.mesh.data().cell_types[cell]);
+  const bool is_alike = element.parametric() &&
+                        (element.mapping == Mapping::identity || source_.geometry(cell).affine());
+  std::vector<Weight> own;
+  std::vector<Weight>& weights = is_alike ? parametric_weights_[element.cell] : own;
+  if (weights.empty()) weights = weights_on(cell);
+  values.assign(points_.pattern(cell).points.size() * width_, 0.0);
+  for (int block = 0; block < field_.blocks; ++block) {
+    source_.read(cell, field_.first_block + block, coefficients_);
+    for (const auto& [entry, unknown, value] : weights) {
+      values[entry + block * components_] += value * coefficients_[unknown];
+    }
+  }
+}
+
+void VtuValues::unknowns(int cell, int width, std::vector<double>& values) {
+  const Space* micro = source_.micro_space(cell, field_.first_block);
+  const int cells = points_.pattern(cell).cell_count();
+  values.assign(static_cast<std::size_t>(cells) * width, 0.0);
+  for (int block = 0; block < field_.blocks; ++block) {
+    source_.read(cell, field_.first_block + block, coefficients_);
+    if (micro == nullptr) std::ranges::copy(coefficients_, &values[block * stride_]);
+    for (int m = 0; micro != nullptr && m < cells; ++m) {
+      std::ranges::transform(micro->cell_unknowns(m), &values[m * width + block * stride_],
+                             [&](PetscInt unknown) { return coefficients_[unknown]; });
+    }
+  }
+}
+
+}  // namespace terrace
