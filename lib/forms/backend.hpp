@@ -7,6 +7,7 @@
 #include <span>
 #include <vector>
 
+#include "fem/macro_functions.hpp"
 #include "forms/equation.hpp"
 #include "forms/parts.hpp"
 
@@ -74,6 +75,8 @@ class Backend {
   /// its cell. It needs no fine mesh.
   virtual void visit(const Pieces& functions, std::span<const CellFacet> places,
                      const std::function<void(const FineCell&)>& visitor) const = 0;
+  /// The functions, to be read one cell of `mesh` at a time. Their vectors must outlive the result.
+  [[nodiscard]] virtual std::unique_ptr<MacroFunctions> by_cells(const Pieces& functions) const = 0;
   /// It may have to be built.
   [[nodiscard]] virtual Mesh fine_mesh() const = 0;
   /// The function of one block in a space on the fine mesh that has all unknowns of its element.

@@ -144,11 +144,7 @@ ErrorNorms DiscreteSystem::error_norms(const Pieces& functions, int block,
     throw InputError(
         text("the exact solution has ", exact.components(), " components, but needs 1"));
   }
-  ErrorIntegrator integrator(backend->mesh, backend->element(loads[block].rows), exact);
-  backend->visit(block_of(functions, block), backend->all_cells(), [&](const FineCell& cell) {
-    integrator.add(cell.geometry, cell.coefficients[block]);
-  });
-  return integrator.norms(backend->mesh.comm());
+  return terrace::error_norms(*backend->by_cells(block_of(functions, block)), block, exact);
 }
 
 }  // namespace terrace

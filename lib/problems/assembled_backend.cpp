@@ -116,6 +116,13 @@ class AssembledBackend final : public Backend {
     });
   }
 
+  std::unique_ptr<MacroFunctions> by_cells(const Pieces& functions) const override {
+    std::vector<SpacePiece> pieces;
+    for (const auto& [block, rows, values] : functions)
+      pieces.push_back({block, space(rows), values});
+    return unrefined_functions(mesh, std::move(pieces));
+  }
+
   Mesh fine_mesh() const override { return mesh; }
 
   Handle<Vec> coefficients_in(const Space& whole, const Pieces& function) const override {

@@ -7,6 +7,7 @@
 #include "forms/schur_form.hpp"
 #include "lattice/lattice_data.hpp"
 #include "lattice/lattice_facets.hpp"
+#include "lattice/lattice_functions.hpp"
 #include "lattice/lattice_vector.hpp"
 #include "multigrid/coarsening/lattice_flow.hpp"
 #include "multigrid/coarsening/lattice_levels.hpp"
@@ -87,6 +88,13 @@ class LatticeBackend final : public Backend {
         visitor({place, lattice.micro_cell(geometry, micro.cell), micro.facet, coefficients});
       }
     });
+  }
+
+  std::unique_ptr<MacroFunctions> by_cells(const Pieces& functions) const override {
+    std::vector<LatticePiece> pieces;
+    for (const auto& [block, rows, values] : functions)
+      pieces.push_back({block, layout(rows).get(), values});
+    return lattice_functions(std::move(pieces));
   }
 
   Mesh fine_mesh() const override {

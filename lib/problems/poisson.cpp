@@ -8,6 +8,7 @@
 #include "mesh/partition.hpp"
 #include "multigrid/coarsening/level_transfers.hpp"
 #include "problems/discretise.hpp"
+#include "problems/output.hpp"
 #include "problems/poisson_equation.hpp"
 
 namespace terrace {
@@ -130,6 +131,10 @@ Vec PoissonSystem::rhs() const { return implementation_->rhs; }
 
 Field PoissonSystem::field(Vec solution) const {
   return implementation_->fields(implementation_->functions(solution))[0];
+}
+
+void PoissonSystem::write(const std::string& path, Vec solution) const {
+  write_solution(path, *implementation_->backend, implementation_->functions(solution));
 }
 
 ErrorNorms PoissonSystem::error_norms(Vec solution, const Function& exact) const {

@@ -9,6 +9,7 @@
 #include "forms/field_data.hpp"
 #include "problems/discretise.hpp"
 #include "problems/flow.hpp"
+#include "problems/output.hpp"
 #include "terrace/transfer.hpp"
 
 namespace terrace {
@@ -211,6 +212,11 @@ Flow StokesSystem::flow(Vec solution) const {
     check(VecAXPY(fields[1].components[0], 1, rest.components[0]));
   }
   return {fields[0], fields[1]};
+}
+
+void StokesSystem::write(const std::string& path, Vec solution) const {
+  write_solution(path, *implementation_->backend, flow_of(*implementation_, solution),
+                 implementation_->balanced.plus_slope(0.0));
 }
 
 ErrorNorms StokesSystem::velocity_error(Vec solution, const Function& exact) const {

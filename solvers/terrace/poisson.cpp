@@ -8,10 +8,6 @@
 namespace terrace::program {
 namespace {
 
-void write_solution(const std::string& path, const Field& u) {
-  write_vtu(path, u.space.mesh(), {{"u", u}});
-}
-
 Report step_report(const AdaptiveStep& step) {
   GlobalIndex cells = step.solution.space.mesh().local_cells();
   MPI_Allreduce(MPI_IN_PLACE, &cells, 1, MPI_INT64_T, MPI_SUM, PETSC_COMM_WORLD);
@@ -49,7 +45,8 @@ Report run_adaptive(const MeshHierarchy& meshes, const PoissonProblem& problem, 
   } else {
     print("\n");
   }
-  if (output && report.succeeded()) write_solution(*output, last.solution);
+  if (output && report.succeeded())
+    write_vtu(*output, last.solution.space.mesh(), {{"u", last.solution}});
   return report;
 }
 
@@ -73,8 +70,7 @@ Report run_poisson(const Options& options) {
 
   Solved<PoissonSystem> solved(meshes, problem);
   if (exact) solved.report.add(solved.system.error_norms(solved.solution, *exact));
-  if (output && solved.report.succeeded())
-    write_solution(*output, solved.system.field(solved.solution));
+  if (output && solved.report.succeeded()) solved.system.write(*output, solved.solution);
   return solved.report;
 }
 

@@ -4,7 +4,6 @@
 #include "inputs.hpp"
 #include "problem_inputs.hpp"
 #include "solve_report.hpp"
-#include "terrace/io.hpp"
 
 namespace terrace::program {
 namespace {
@@ -52,10 +51,7 @@ Report run_stokes(const Options& options) {
   if (exact_pressure)
     report.add("error_pressure", system.pressure_error(solution, *exact_pressure));
   add_boundary_loads(system.boundary_loads(solution), dimension, report);
-  if (output && report.succeeded()) {
-    const auto [velocity, pressure] = system.flow(solution);
-    write_vtu(*output, velocity.space.mesh(), {{"velocity", velocity}, {"pressure", pressure}});
-  }
+  if (output && report.succeeded()) system.write(*output, solution);
   return report;
 }
 
