@@ -1,5 +1,6 @@
 #include "core/shell_matrix.hpp"
 
+#include "core/noise.hpp"
 #include "core/petsc_versions.hpp"
 #include "core/vec.hpp"
 
@@ -70,6 +71,41 @@ void set_diagonal(Mat matrix, std::function<void(Vec)> fill) {
     return multiply<&Products::diagonal>(shell, nullptr, y);
   };
   check(MatShellSetOperation(matrix, MATOP_GET_DIAGONAL, reinterpret_cast<void (*)()>(get)));
+}
+
+void replace_products(Mat matrix, Mat from) {
+  Products* old = nullptr;
+  Products* fresh = nullptr;
+  check(MatShellGetContext(matrix, &old));
+  check(MatShellGetContext(from, &fresh));
+  *old = *fresh;
+  check(MatAssemblyBegin(matrix, MAT_FINAL_ASSEMBLY));
+  check(MatAssemblyEnd(matrix, MAT_FINAL_ASSEMBLY));
+}
+
+// A product with noise shows every kind of change, in every release of PETSc.
+std::optional<double> shell_factor(Mat matrix) {
+  Products* products = nullptr;
+  check(MatShellGetContext(matrix, &products));
+  Handle<Vec> x;
+  Handle<Vec> own;
+  Handle<Vec> whole;
+  check(MatCreateVecs(matrix, x.out(), own.out()));
+  check(VecDuplicate(own, whole.out()));
+  PetscInt row = 0;
+  check(VecGetOwnershipRange(x, &row, nullptr));
+  for (double& entry : WriteEntries(x)) entry = noise(row++);
+  products->apply(x, own);
+  check(MatMult(matrix, x, whole));
+  double product = 0;
+  double square = 0;
+  check(VecDotNorm2(whole, own, &product, &square));
+  if (square == 0) return 1;
+  double rest = 0;
+  check(VecAXPY(whole, -product / square, own));
+  check(VecNorm(whole, NORM_2, &rest));
+  const bool parallel = rest <= 1e-11 * std::abs(product) / std::sqrt(square);
+  return parallel ? std::optional(product / square) : std::nullopt;
 }
 
 }  // namespace terrace

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <functional>
+#include <optional>
 
 #include "terrace/base.hpp"
 
@@ -16,5 +17,13 @@ using Apply = std::function<void(Vec x, Vec y)>;
 
 /// Makes MatGetDiagonal call `fill` for a matrix from shell_matrix().
 void set_diagonal(Mat matrix, std::function<void(Vec diagonal)> fill);
+
+/// Gives a matrix from shell_matrix() the products of another, and undoes any MatShift or MatScale.
+/// A KSP sees it as changed. Collective.
+void replace_products(Mat matrix, Mat from);
+
+/// PETSc applies MatScale, MatShift and the like around a shell's own product. This is the factor
+/// between the two, if they differ by no more. Collective.
+[[nodiscard]] std::optional<double> shell_factor(Mat matrix);
 
 }  // namespace terrace

@@ -7,6 +7,7 @@
 #include <span>
 #include <vector>
 
+#include "fem/cell_basis.hpp"
 #include "fem/macro_functions.hpp"
 #include "forms/equation.hpp"
 #include "forms/parts.hpp"
@@ -43,10 +44,38 @@ struct FineCell {
   const BlockValues& coefficients;
 };
 
+/// The basis functions of the field on one fine cell, at one point.
+struct PointBasis {
+  /// A point is a node if it is so close to it in the reference cell. Coordinates that were stored
+  /// in single precision still match.
+  static constexpr double node_tolerance = 1e-3;
+
+  struct Entry {
+    Rows rows;
+    PetscInt row;
+    double value;
+    bool at_node;
+  };
+
+  /// Sets all but the rows, from a point of the reference cell.
+  void evaluate(CellBasis& basis, const CellGeometry& cell, const Point& place);
+
+  /// The factor by which the cell must grow to contain the point.
+  double gauge = 0;
+  std::vector<Entry> entries;
+};
+
+/// The global rows on the closures of some facets, each with the index of its facet.
+struct FacetRows {
+  std::vector<PetscInt> rows;
+  std::vector<int> facets;
+};
+
 class Backend {
  public:
-  Backend(Mesh resolved_on, Equation posed)
+  Backend(Mesh resolved_on, Equation posed, int depth = 0)
       : mesh(std::move(resolved_on)),
+        refinements(depth),
         equation(std::move(posed)),
         conditions(facet_conditions(mesh, equation)) {}
   virtual ~Backend() = default;
@@ -62,11 +91,31 @@ class Backend {
     return cells;
   }
 
+  /// Takes an equation with other data. Throws InputError unless it holds the same unknowns.
+  void pose(Equation posed);
+  /// Computes `matrix` and its levels from the equation, into the same Mat if there is one.
+  virtual void form_matrix() = 0;
+  /// That of the free unknowns of one component.
+  [[nodiscard]] virtual Handle<Mat> mass_matrix() const = 0;
+  [[nodiscard]] virtual RowRanges row_ranges(Rows rows) const = 0;
+
   /// The load of a source and of scalar Neumann data, and of Dirichlet data that hold no unknowns.
   [[nodiscard]] virtual Handle<Vec> load(Rows rows, const Term& source,
                                          const FacetConditions& data = {}) const = 0;
   /// The held unknowns that interpolate scalar data, given on the facets of `conditions.dirichlet`.
   [[nodiscard]] virtual Handle<Vec> interpolate(std::span<const FacetData> dirichlet) const = 0;
+  /// The free unknowns that interpolate a scalar function, which may be any field.
+  [[nodiscard]] virtual Handle<Vec> interpolate_free(const Function& function) const = 0;
+  /// Of this rank's free unknowns.
+  [[nodiscard]] virtual std::vector<Point> nodes() const = 0;
+  /// For a point in or near a cell of `mesh`. Its calls do not communicate.
+  using BasisAt = std::function<void(int cell, const Point& point, PointBasis& basis)>;
+  [[nodiscard]] virtual BasisAt point_basis() const = 0;
+  [[nodiscard]] virtual FacetRows held_rows(std::span<const CellFacet> facets) const = 0;
+  /// For each facet, the integral of scalar data times the function of block 0; or with no pieces,
+  /// of the data alone.
+  [[nodiscard]] virtual std::vector<double> facet_integrals(const FacetData& data,
+                                                            const Pieces& function) const = 0;
   /// y -= K x, where K is the matrix of all unknowns, and x or y has held ones only.
   virtual void subtract_product(const Pieces& x, const Pieces& y) const = 0;
   [[nodiscard]] virtual RowParts parts_of(Rows rows, const MeshParts& parts) const = 0;
@@ -85,13 +134,19 @@ class Backend {
 
   /// The fine mesh, or the macro mesh of lattices.
   const Mesh mesh;
-  const Equation equation;
-  const FacetConditions conditions;
+  /// From `mesh` to the fine mesh.
+  const int refinements;
+  Equation equation;
+  FacetConditions conditions;
   /// That of the free unknowns and the pressure, one block after the other on each rank. It carries
   /// its multigrid levels.
   Handle<Mat> matrix;
   /// The projection that this matrix includes; null without slip walls.
   std::shared_ptr<const SlipWalls> walls;
+
+ protected:
+  /// Makes `matrix` this one, or gives it this one's values.
+  void take_matrix(Handle<Mat> made);
 };
 
 }  // namespace terrace

@@ -1,11 +1,17 @@
 #include "forms/discrete_system.hpp"
 
 #include "core/error.hpp"
+#include "core/log.hpp"
+#include "core/matrix_builder.hpp"
+#include "core/object_type.hpp"
+#include "core/shell_matrix.hpp"
 #include "core/vec.hpp"
 #include "fem/error_norms.hpp"
+#include "forms/coefficients.hpp"
 #include "forms/field_data.hpp"
 #include "forms/interior_penalty.hpp"
 #include "forms/slip_walls.hpp"
+#include "sparse/block_rows.hpp"
 #include "terrace/transfer.hpp"
 
 namespace terrace {
@@ -29,10 +35,70 @@ Pieces block_of(Pieces pieces, int block) {
   return pieces;
 }
 
+/// A shell with `copies` of a block on its diagonal, and then zeros up to `size` rows on this rank.
+Handle<Mat> repeated_shell(const Handle<Mat>& block, int copies, PetscInt size) {
+  Handle<Vec> from;
+  Handle<Vec> to;
+  check(MatCreateVecs(block, from.out(), to.out()));
+  const std::size_t rows = ReadEntries(to).size();
+  const auto multiply = [=](Vec x, Vec y) {
+    check(VecSet(y, 0));
+    for (int c = 0; c < copies; ++c) {
+      std::ranges::copy(ReadEntries(x).subspan(c * rows, rows), WriteEntries(from).begin());
+      check(MatMult(block, from, to));
+      std::ranges::copy(ReadEntries(to), WriteEntries(y).subspan(c * rows).begin());
+    }
+  };
+  Handle<Mat> matrix = shell_matrix(comm_of(block), size, size, multiply, multiply);
+  set_diagonal(matrix, [=](Vec diagonal) {
+    check(VecSet(diagonal, 0));
+    check(MatGetDiagonal(block, to));
+    for (int c = 0; c < copies; ++c)
+      std::ranges::copy(ReadEntries(to), WriteEntries(diagonal).subspan(c * rows).begin());
+  });
+  return matrix;
+}
+
 }  // namespace
 
-DiscreteSystem::DiscreteSystem(std::unique_ptr<const Backend> storage)
+DiscreteSystem::DiscreteSystem(std::unique_ptr<Backend> storage)
     : backend(std::move(storage)), constants{{backend->mesh}} {
+  form_loads();
+}
+
+void DiscreteSystem::update(Equation posed, Change change, const std::function<void()>& complete) {
+  const LogEvent event(change == Change::loads ? "TerraceNewLoads" : "TerraceNewMatrix");
+  const Equation before = backend->equation;
+  if (posed.element.name() != before.element.name() ||
+      (posed.pressure && posed.pressure->element.name() != before.pressure.value().element.name()))
+    throw InputError(
+        "the element differs from the one that the system was set up with; make a new system");
+  if (change == Change::loads) {
+    posed.form = before.form;
+    posed.pressure = before.pressure;
+  }
+  posed = on_mesh(std::move(posed), backend->mesh, backend->refinements);
+  if (change == Change::coefficients) {
+    for (const Term& term : posed.form) require_admissible(backend->mesh, term);
+    std::erase_if(posed.form, vanishes);
+  }
+  backend->pose(std::move(posed));
+  const std::tuple kept{held, loads, constants};
+  try {
+    if (change == Change::coefficients) backend->form_matrix();
+    form_loads();
+    complete();
+  } catch (const InputError&) {
+    std::tie(held, loads, constants) = kept;
+    backend->pose(before);
+    if (change == Change::coefficients) backend->form_matrix();
+    throw;
+  }
+}
+
+void DiscreteSystem::form_loads() {
+  held.clear();
+  loads.clear();
   const Equation& equation = backend->equation;
   const auto is_zero = [](const FacetData& data) { return data.value.constant() == 0.0; };
   const bool lifts = !needs_penalty_terms(equation.element) &&
@@ -48,6 +114,7 @@ DiscreteSystem::DiscreteSystem(std::unique_ptr<const Backend> storage)
     loads.push_back(
         {equation.components, Rows::pressure, backend->load(Rows::pressure, source_term(0.0))});
   }
+  sizes_.clear();
   for (const Piece& load : loads)
     sizes_.push_back(static_cast<PetscInt>(ReadEntries(load.values).size()));
   const auto has_value = [](const Piece& piece) {
@@ -82,11 +149,19 @@ FreeConstants DiscreteSystem::unanchored_parts(const Mesh& coarse) const {
 }
 
 void DiscreteSystem::finish() {
-  rhs = concatenated(loads);
+  if (rhs) {
+    check(VecCopy(concatenated(loads), rhs));
+  } else {
+    rhs = concatenated(loads);
+  }
   for (Piece& load : loads) load.values = {};
   if (backend->walls) backend->walls->project(WriteEntries(rhs).data());
   check(MatSetOption(backend->matrix, MAT_SYMMETRIC,
                      is_symmetric(backend->equation.form) ? PETSC_TRUE : PETSC_FALSE));
+  if (std::exchange(has_null_space_, constants.any())) {
+    check(MatSetNullSpace(backend->matrix, nullptr));
+    check(MatSetTransposeNullSpace(backend->matrix, nullptr));
+  }
   if (!constants.any()) return;
   Handle<Vec> one = constants.one;
   if (!one) {
@@ -100,12 +175,55 @@ void DiscreteSystem::finish() {
       MatNullSpaceRemove(declare_null_space(backend->matrix, rows, constants.floating, one), rhs));
 }
 
+void DiscreteSystem::require_solution(Vec solution) const {
+  if (global_any(backend->mesh.comm(),
+                 solution == nullptr || ReadEntries(solution).size() != ReadEntries(rhs).size()))
+    throw InputError("the solution's rows differ from those of the system");
+}
+
+void DiscreteSystem::store(const Pieces& field, Vec solution) const {
+  require_solution(solution);
+  const WriteEntries entries(solution);
+  auto next = entries.begin();
+  for (const Piece& piece : field) next = std::ranges::copy(ReadEntries(piece.values), next).out;
+  std::fill(next, entries.end(), 0.0);
+}
+
+Handle<Vec> DiscreteSystem::interpolate(const Function& function) const {
+  const int components = backend->equation.components;
+  if (function.components() != components && function.constant() != 0.0) {
+    throw InputError(
+        text("the function has ", function.components(), " components, but needs ", components));
+  }
+  Pieces field;
+  for (int c = 0; c < components; ++c)
+    field.push_back({c, Rows::free, backend->interpolate_free(scalar_part(function, c))});
+  Handle<Vec> solution;
+  check(VecDuplicate(rhs, solution.out()));
+  store(field, solution);
+  return solution;
+}
+
+Mat DiscreteSystem::mass_matrix() const {
+  if (mass_) return mass_;
+  Handle<Mat> mass = backend->mass_matrix();
+  const int copies = backend->equation.components;
+  if (sizes_.size() > 1 && is_one_of(Mat{mass}, MATSHELL)) {
+    mass = repeated_shell(mass, copies, static_cast<PetscInt>(ReadEntries(rhs).size()));
+  } else if (sizes_.size() > 1) {
+    MPI_Comm comm = backend->mesh.comm();
+    MatrixBuilder no_gradient(comm, {comm, GlobalIndex{copies} * sizes_[0]}, {comm, sizes_.back()});
+    mass = to_petsc(saddle_point_matrix(repeated(sparse_rows(mass), copies),
+                                        sparse_rows(no_gradient.finish())));
+  }
+  check(MatSetOption(mass, MAT_SYMMETRIC, PETSC_TRUE));
+  return mass_ = mass;
+}
+
 Pieces DiscreteSystem::functions(Vec solution, const Function& level) const {
+  require_solution(solution);
   Pieces pieces = loads;
   const ReadEntries entries(solution);
-  if (global_any(backend->mesh.comm(), entries.size() != ReadEntries(rhs).size())) {
-    throw InputError("the solution's rows differ from those of the system");
-  }
   for (auto next = entries.begin(); Piece & piece : pieces) {
     piece.values = create_vector(backend->mesh.comm(), sizes_[piece.block]);
     next = std::ranges::copy_n(next, sizes_[piece.block], WriteEntries(piece.values).begin()).in;

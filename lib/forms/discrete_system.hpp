@@ -24,7 +24,13 @@ struct FreeConstants {
 class DiscreteSystem {
  public:
   /// Forms the loads, with the Dirichlet values lifted. They may be changed until finish().
-  explicit DiscreteSystem(std::unique_ptr<const Backend> storage);
+  explicit DiscreteSystem(std::unique_ptr<Backend> storage);
+
+  enum class Change { loads, coefficients };
+  /// Takes the source and the boundary values of an equation, and if asked its coefficients too,
+  /// and forms the loads anew. Then it calls `complete`, which must do what followed construction,
+  /// up to finish(). If anything throws, the system is as it was.
+  void update(Equation posed, Change change, const std::function<void()>& complete);
 
   /// Where neither Dirichlet data nor a term of values fixes the level of the field. `coarse` is a
   /// mesh from which Backend::mesh was refined.
@@ -35,12 +41,20 @@ class DiscreteSystem {
   /// The functions that a solution stands for, with their Dirichlet values. On each floating part,
   /// the last block gets the integral of `level`.
   [[nodiscard]] Pieces functions(Vec solution, const Function& level = 0.0) const;
+  /// The way back: sets the unknowns of the field from a free piece for each component, and any
+  /// pressure to zero.
+  void store(const Pieces& field, Vec solution) const;
+  /// The solution that interpolates a function for the field, or the constant 0.
+  [[nodiscard]] Handle<Vec> interpolate(const Function& function) const;
+  /// The integrals of u . v, with the system's rows; zero for a pressure. It is made once.
+  [[nodiscard]] Mat mass_matrix() const;
+
   /// The field, and then the pressure if there is one. Builds the fine mesh.
   [[nodiscard]] std::vector<Field> fields(const Pieces& functions) const;
   [[nodiscard]] ErrorNorms error_norms(const Pieces& functions, int block,
                                        const Function& exact) const;
 
-  std::unique_ptr<const Backend> backend;
+  std::unique_ptr<Backend> backend;
   /// A piece for each component, or none if all Dirichlet values are zero.
   Pieces held;
   /// A piece for each block. finish() releases their vectors.
@@ -50,7 +64,12 @@ class DiscreteSystem {
   Handle<Vec> rhs;
 
  private:
+  void form_loads();
+  void require_solution(Vec solution) const;
+
   std::vector<PetscInt> sizes_;  // of each block on this rank
+  bool has_null_space_ = false;
+  mutable Handle<Mat> mass_;
 };
 
 }  // namespace terrace

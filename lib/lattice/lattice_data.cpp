@@ -175,14 +175,13 @@ void interpolate_on(const LatticeLayout& layout, std::span<const CellFacet> plac
     collectively(layout.comm(), [&] {
       const std::vector<Quadrature> functionals = lattice_functionals(lattice);
       const CellFunction data(mesh.mesh(), function);
-      const MicroFacets sides(layout);
       const auto lanes = mesh.lanes();
       std::vector<int> unknowns;
       std::vector<double> found(lattice.size());
       for (const CellFacet place : places) {
         const auto [batch, lane] = lanes[place.cell];
         if (batch < 0) continue;
-        const int side = place.facet < 0 ? -1 : sides.side(place);
+        const int side = place.facet < 0 ? -1 : turned_side(mesh, place);
         unknowns.clear();
         for (int i = 0; i < lattice.size(); ++i) {
           if (side < 0 || mesh.reference().on_facet(lattice.sites()[i], side))

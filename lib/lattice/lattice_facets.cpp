@@ -22,11 +22,11 @@ MicroFacets::MicroFacets(const LatticeLayout& layout) : mesh_(layout.mesh()) {
   for (int micro = 0; micro < micro_mesh.cell_count(); ++micro) cells_.push_back({micro, -1});
 }
 
-int MicroFacets::side(CellFacet macro) const {
-  int turned = 0;
-  while (mesh_.mesh_entity(macro.cell, {mesh_.reference().dimension - 1, turned}) != macro.facet)
-    ++turned;
-  return turned;
+int turned_side(const MacroMesh& mesh, CellFacet facet) {
+  int side = 0;
+  while (mesh.mesh_entity(facet.cell, {mesh.reference().dimension - 1, side}) != facet.facet)
+    ++side;
+  return side;
 }
 
 FacetIntegrator::FacetIntegrator(const LatticeLayout& layout)
@@ -90,7 +90,7 @@ void FacetIntegrator::add_loads(const Side& side, std::span<const double> weight
 }
 
 std::span<const double> FacetIntegrator::load(CellFacet facet, const Function& f, int normal_axis) {
-  const int side = micro_facets_.side(facet);
+  const int side = turned_side(mesh_, facet);
   const Side& table = sides_[side];
   const CellGeometry cell = mesh_.geometry(facet.cell);
   const bool uniform = f.uniform() && cell.affine();
@@ -130,7 +130,7 @@ void FacetIntegrator::for_each_entry(Side& side, std::span<const double> weights
 
 /// The coefficient, times the facet's measure over that of its reference facet.
 double FacetIntegrator::density_at_centre(const CellFunctions& coefficient, CellFacet facet) {
-  const int side = micro_facets_.side(facet);
+  const int side = turned_side(mesh_, facet);
   const ReferenceCell& reference = mesh_.reference();
   mapped_.map_facet(mesh_.geometry(facet.cell), side,
                     {{reference.centre({reference.dimension - 1, side})}, {1.0}});
@@ -146,7 +146,7 @@ std::vector<Range> FacetIntegrator::add_weights(const CellFunctions& coefficient
     const MacroMesh::Lane place = lanes[facet.cell];
     if (place.batch < 0) continue;
     const double centre = density_at_centre(coefficient, facet);
-    const int side = micro_facets_.side(facet);
+    const int side = turned_side(mesh_, facet);
     const Quadrature& rule = sides_[side].rule;
     map_rule(mesh_.geometry(facet.cell), side, rule);
     coefficient.evaluate(coefficient.choice(facet), mapped_.points, data_);
@@ -175,7 +175,7 @@ void FacetIntegrator::add_factors(const CellFunctions& coefficient,
   for (const CellFacet facet : coefficient.facets()) {
     const auto [batch, lane] = lanes[facet.cell];
     if (batch < 0) continue;
-    (*weights.data)(batch, lane, first + micro_facets_.side(facet)) =
+    (*weights.data)(batch, lane, first + turned_side(mesh_, facet)) =
         density_at_centre(coefficient, facet) * (multipliers.empty() ? 1 : multipliers[facet.cell]);
   }
 }

@@ -12,17 +12,18 @@
 
 namespace terrace {
 
+/// Which facet of the turned cell, and so of the lattice, a facet of the mesh is.
+[[nodiscard]] int turned_side(const MacroMesh& mesh, CellFacet facet);
+
 /// The facets of a lattice's mesh, by the facet of the macro cell that they lie in.
 class MicroFacets {
  public:
   explicit MicroFacets(const LatticeLayout& layout);
 
-  /// Which facet of the turned cell, and so of the lattice, a facet of the mesh is.
-  [[nodiscard]] int side(CellFacet macro) const;
   [[nodiscard]] std::span<const CellFacet> on_side(int side) const { return by_side_[side]; }
   /// A negative facet stands for its whole cell, both here and in the result.
   [[nodiscard]] std::span<const CellFacet> in(CellFacet macro) const {
-    return macro.facet < 0 ? cells_ : on_side(side(macro));
+    return macro.facet < 0 ? cells_ : on_side(turned_side(mesh_, macro));
   }
 
  private:

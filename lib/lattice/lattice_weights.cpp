@@ -4,6 +4,8 @@
 
 #include "core/error.hpp"
 #include "core/matrix_builder.hpp"
+#include "core/shell_matrix.hpp"
+#include "core/vec.hpp"
 #include "forms/integrals.hpp"
 #include "lattice/lattice_facets.hpp"
 #include "sparse/sparse_rows.hpp"
@@ -181,6 +183,23 @@ std::vector<LatticeWeights> integrate_form(const Form& form, const LatticeLayout
     weights.combinations = shared.combinations;
   }
   return blocks;
+}
+
+Handle<Mat> lattice_mass_matrix(const LatticeWeights::Layout& layout) {
+  const Form form{{Integrand::values}};
+  const LatticeWeights weights =
+      integrate_form(form, *layout, *layout, has_constant_stencils(layout->mesh().mesh(), form))[0];
+  const auto product =
+      std::make_shared<LatticeProduct<double>>(weights.matrix(layout, layout).product<double>());
+  const auto multiply = [product](Vec x, Vec y) {
+    product->run({.start = Update<double>::Start::zero,
+                  .x = ReadEntries(x).data(),
+                  .y = WriteEntries(y).data()});
+  };
+  Handle<Mat> matrix =
+      shell_matrix(layout->comm(), layout->local_size(), layout->local_size(), multiply, multiply);
+  set_diagonal(matrix, [=](Vec result) { weights.diagonal(layout, WriteEntries(result).data()); });
+  return matrix;
 }
 
 LatticeWeights prolongation_weights(const Lattice& coarse, const Lattice& fine) {

@@ -47,6 +47,9 @@ struct LatticeWeights {
                                                          bool constant,
                                                          const Multipliers& multipliers = {});
 
+/// The integrals of u v, as a MATSHELL with a diagonal. Collective.
+[[nodiscard]] Handle<Mat> lattice_mass_matrix(const LatticeWeights::Layout& layout);
+
 /// The prolongation between two lattices by the local projection, which is the same on all macro
 /// cells and so has no data. The coarse space must be continuous.
 [[nodiscard]] LatticeWeights prolongation_weights(const Lattice& coarse, const Lattice& fine);

@@ -78,7 +78,9 @@ struct System {
 /// A matrix carries what is known of it, so that any PC of Terrace that receives it, inside a field
 /// split or another solver too, finds its levels.
 void attach(Mat matrix, System system);
-/// Null if nothing was attached.
+/// Null if nothing was attached. If the caller has changed the matrix since, the levels follow:
+/// assembled ones any change, and matrix-free ones a positive factor. For any other change, those
+/// throw InputError when they are built. Collective after a change.
 [[nodiscard]] std::shared_ptr<const System> attached_system(Mat matrix);
 
 }  // namespace terrace

@@ -1,15 +1,19 @@
 // The back end that builds the fine mesh and assembles a sparse matrix on it.
 #include <algorithm>
+#include <numeric>
 
 #include "core/error.hpp"
 #include "core/log.hpp"
 #include "core/vec.hpp"
+#include "fem/cell_integrals.hpp"
 #include "fem/ghosted_vector.hpp"
 #include "fem/nonconforming.hpp"
 #include "forms/assembly.hpp"
 #include "forms/integrals.hpp"
 #include "forms/interior_penalty.hpp"
+#include "mesh/cell_shape.hpp"
 #include "problems/discretise.hpp"
+#include "terrace/transfer.hpp"
 
 namespace terrace {
 namespace {
@@ -40,22 +44,30 @@ double row_times(const DenseMatrix& a, const DenseMatrix& g, int size, int press
 
 class AssembledBackend final : public Backend {
  public:
-  AssembledBackend(const Mesh& fine, const Equation& posed, const std::vector<Mesh>& coarse_meshes)
-      : Backend(fine, posed) {
+  AssembledBackend(const Mesh& fine, const Equation& posed, std::vector<Mesh> coarse_meshes)
+      : Backend(fine, posed), coarse_meshes_(std::move(coarse_meshes)) {
+    form_matrix();
+  }
+
+  void form_matrix() override {
     const Space& free = space(Rows::free);
     if (!equation.pressure) {
-      matrix = assemble(equation.form, free, free, &conditions.dirichlet);
-      attach(matrix, {.primal = space_levels(free, coarse_meshes, rediscretise(equation))});
+      take_matrix(assemble(equation.form, free, free, &conditions.dirichlet));
+      attach(matrix, {.primal = space_levels(free, coarse_meshes_, rediscretise(equation))});
       return;
     }
-    System system = assemble_saddle(equation, free, space(Rows::pressure), coarse_meshes);
-    matrix = std::exchange(system.matrix, {});
+    System system = assemble_saddle(equation, free, space(Rows::pressure), coarse_meshes_);
+    take_matrix(std::exchange(system.matrix, {}));
     walls = system.walls;
     const Handle<Vec> diagonal = space(Rows::pressure).create_vector();
     check(MatGetDiagonal(system.pressure.value().mass, diagonal));
     system.weights = residual_weights(matrix, diagonal);
     attach(matrix, std::move(system));
   }
+
+  Handle<Mat> mass_matrix() const override { return terrace::mass_matrix(space(Rows::free)); }
+
+  RowRanges row_ranges(Rows rows) const override { return space(rows).data().rows; }
 
   Handle<Vec> load(Rows rows, const Term& source, const FacetConditions& data) const override {
     Handle<Vec> result = load_vector(space(rows), source, data.neumann);
@@ -68,6 +80,74 @@ class AssembledBackend final : public Backend {
 
   Handle<Vec> interpolate(std::span<const FacetData> dirichlet) const override {
     return boundary_values(space(Rows::held), dirichlet);
+  }
+
+  Handle<Vec> interpolate_free(const Function& function) const override {
+    const Space& free = space(Rows::free);
+    const Field* field = function.field();
+    const bool jumps =
+        field != nullptr && field->space.element().family().continuity != Continuity::continuous;
+    const TransferOptions options{jumps ? "restricted_interpolation" : "interpolation",
+                                  "arithmetic"};
+    return (field != nullptr ? transfer(*field, free, options) : project(function, free, options))
+        .components[0];
+  }
+
+  std::vector<Point> nodes() const override { return node_positions(space(Rows::free)); }
+
+  BasisAt point_basis() const override {
+    return [this, &free = space(Rows::free), &whole = space(Rows::held),
+            basis = CellBasis(equation.element)](int cell, const Point& point,
+                                                 PointBasis& result) mutable {
+      const CellGeometry geometry = mesh.data().geometry(cell);
+      result.evaluate(basis, geometry, pull_back(geometry, point));
+      for (int i = 0; PointBasis::Entry & entry : result.entries) {
+        entry.rows = free.cell_unknowns(cell)[i] >= 0 ? Rows::free : Rows::held;
+        entry.row = (entry.rows == Rows::free ? free : whole).cell_unknowns(cell)[i++];
+      }
+    };
+  }
+
+  FacetRows held_rows(std::span<const CellFacet> facets) const override {
+    const SpaceData& whole = space(Rows::held).data();
+    FacetRows result;
+    for (int k = 0; k < facets.size(); ++k) {
+      const auto [cell, facet] = facets[k];
+      for (int i = 0; const ReferenceCell::Site site : whole.element_of(cell).sites) {
+        const PetscInt row = whole.unknowns_of(cell)[i++];
+        if (!mesh.data().reference(cell).on_facet(site, facet)) continue;
+        result.rows.push_back(row);
+        result.facets.push_back(k);
+      }
+    }
+    return result;
+  }
+
+  std::vector<double> facet_integrals(const FacetData& data,
+                                      const Pieces& function) const override {
+    const CellFunction f(mesh, data.value);
+    std::vector<double> integrals;
+    if (!function.empty()) {
+      LoadIntegrals loads(equation.element);
+      visit(function, data.facets, [&](const FineCell& cell) {
+        const auto load = loads.on(cell.geometry, cell.facet, f.on(cell.origin.cell));
+        integrals.push_back(
+            std::inner_product(load.begin(), load.end(), cell.coefficients[0].begin(), 0.0));
+      });
+      return integrals;
+    }
+    collectively(mesh.comm(), [&] {
+      MappedRule rule;
+      std::vector<double> values;
+      for (const auto [cell, facet] : data.facets) {
+        rule.map_facet(mesh.data().geometry(cell), facet,
+                       facet_rule(space(Rows::free).data().element_of(cell), facet));
+        evaluate_data(f.on(cell), 1, "Neumann value", rule.points, values);
+        integrals.push_back(
+            std::inner_product(values.begin(), values.end(), rule.weights.begin(), 0.0));
+      }
+    });
+    return integrals;
   }
 
   void subtract_product(const Pieces& x, const Pieces& y) const override {
@@ -159,6 +239,7 @@ class AssembledBackend final : public Backend {
     };
   }
 
+  std::vector<Mesh> coarse_meshes_;
   mutable std::array<std::optional<Space>, 3> spaces_;
 };
 

@@ -1,6 +1,7 @@
 // The back end that keeps only a coarse mesh, with stencils on the lattices of its cells.
 #include <deque>
 #include <map>
+#include <numeric>
 
 #include "core/error.hpp"
 #include "core/log.hpp"
@@ -8,6 +9,7 @@
 #include "lattice/lattice_data.hpp"
 #include "lattice/lattice_facets.hpp"
 #include "lattice/lattice_functions.hpp"
+#include "lattice/lattice_nodes.hpp"
 #include "lattice/lattice_vector.hpp"
 #include "multigrid/coarsening/lattice_flow.hpp"
 #include "multigrid/coarsening/lattice_levels.hpp"
@@ -20,17 +22,30 @@ namespace {
 class LatticeBackend final : public Backend {
  public:
   LatticeBackend(const Mesh& macro_mesh, int depth, const Equation& posed,
-                 const std::vector<Mesh>& coarse_meshes, const Settings& settings)
-      : Backend(macro_mesh, posed) {
+                 std::vector<Mesh> coarse_meshes, const Settings& settings)
+      : Backend(macro_mesh, posed, depth),
+        coarse_meshes_(std::move(coarse_meshes)),
+        may_freeze_(may_freeze_stencils(settings)) {
     const auto batches = std::make_shared<MacroMesh>(mesh, batch_kinds(mesh, equation.form));
     field_ = std::make_shared<LatticeSpaces>(batches, plan_lattices(mesh, depth, equation),
                                              conditions.dirichlet);
+    if (equation.pressure) {
+      pressure_ = std::make_shared<LatticeSpaces>(
+          batches, plan_lattices(mesh, depth, equation, true), std::span<FacetData>());
+    }
+    form_matrix();
+  }
+
+  void form_matrix() override {
     const Space coarse = field_->coarsest_space();
-    System system = equation.pressure ? make_flow(batches, depth, coarse, coarse_meshes)
-                                      : make_scalar(coarse, coarse_meshes, settings);
+    System system = equation.pressure ? make_flow(coarse) : make_scalar(coarse);
     system.origin = text(coarse.element().name(), " on the macro mesh");
     attach(matrix, std::move(system));
   }
+
+  Handle<Mat> mass_matrix() const override { return lattice_mass_matrix(layout(Rows::free)); }
+
+  RowRanges row_ranges(Rows rows) const override { return layout(rows)->rows(); }
 
   Handle<Vec> load(Rows rows, const Term& source, const FacetConditions& data) const override {
     return lattice_load(*layout(rows), source, data.neumann);
@@ -48,6 +63,45 @@ class LatticeBackend final : public Backend {
         *layout(Rows::held), [&](int dimension, int entity) -> auto& {
           return dirichlet[field_->condition(dimension, entity)].value;
         });
+  }
+
+  Handle<Vec> interpolate_free(const Function& function) const override {
+    Handle<Vec> values = create_vector(mesh.comm(), layout(Rows::free)->local_size());
+    interpolate_on(*layout(Rows::free), all_cells(), on_mesh(function, mesh, refinements),
+                   "function", values);
+    return values;
+  }
+
+  std::vector<Point> nodes() const override { return lattice_nodes(*layout(Rows::free)); }
+
+  BasisAt point_basis() const override {
+    return lattice_point_basis(*layout(Rows::free), *layout(Rows::held));
+  }
+
+  FacetRows held_rows(std::span<const CellFacet> facets) const override {
+    return lattice_facet_rows(*layout(Rows::held), facets);
+  }
+
+  std::vector<double> facet_integrals(const FacetData& data,
+                                      const Pieces& function) const override {
+    FacetIntegrator integrator(*layout(Rows::free));
+    const CellFunction f(mesh, data.value);
+    std::vector<double> integrals;
+    // The basis functions add up to one.
+    const auto add = [&](CellFacet facet, const BlockValues& u) {
+      const std::span<const double> load = integrator.load(facet, f.on(facet.cell));
+      integrals.push_back(u.empty()
+                              ? std::reduce(load.begin(), load.end())
+                              : std::transform_reduce(load.begin(), load.end(), u[0].begin(), 0.0));
+    };
+    if (function.empty()) {
+      collectively(mesh.comm(), [&] {
+        for (const CellFacet facet : data.facets) add(facet, {});
+      });
+    } else {
+      for_each_macro_cell(function, data.facets, add);
+    }
+    return integrals;
   }
 
   void subtract_product(const Pieces& x, const Pieces& y) const override {
@@ -125,24 +179,20 @@ class LatticeBackend final : public Backend {
 
  private:
   /// These two make the matrix, and return what multigrid needs to know of it.
-  System make_scalar(const Space& coarse, const std::vector<Mesh>& coarse_meshes,
-                     const Settings& settings) {
-    levels_ = std::make_shared<LatticeLevels>(equation.form, field_, may_freeze_stencils(settings));
-    matrix = levels_->shell();
+  System make_scalar(const Space& coarse) {
+    levels_ = std::make_shared<LatticeLevels>(equation.form, field_, may_freeze_);
+    take_matrix(levels_->shell());
     return {.matrix = levels_->coarse_matrix(),
-            .primal = space_levels(coarse, coarse_meshes, rediscretise(equation)),
+            .primal = space_levels(coarse, coarse_meshes_, rediscretise(equation)),
             .matrix_free = levels_,
             .own = true};
   }
 
-  System make_flow(const std::shared_ptr<const MacroMesh>& batches, int depth, const Space& coarse,
-                   const std::vector<Mesh>& coarse_meshes) {
-    pressure_ = std::make_shared<LatticeSpaces>(batches, plan_lattices(mesh, depth, equation, true),
-                                                std::span<FacetData>());
+  System make_flow(const Space& coarse) {
     flow_ = std::make_shared<LatticeFlowLevels>(equation, field_, pressure_, conditions.slip);
-    matrix = flow_->shell();
+    take_matrix(flow_->shell());
     walls = flow_->walls();
-    System system = assemble_saddle(equation, coarse, pressure_->coarsest_space(), coarse_meshes,
+    System system = assemble_saddle(equation, coarse, pressure_->coarsest_space(), coarse_meshes_,
                                     artificial_viscosity(equation, mesh, coarse.element()));
     system.matrix_free = flow_;
     system.weights = residual_weights(matrix, flow_->schur_diagonal());
@@ -178,6 +228,8 @@ class LatticeBackend final : public Backend {
     });
   }
 
+  std::vector<Mesh> coarse_meshes_;
+  bool may_freeze_;
   std::shared_ptr<const LatticeSpaces> field_;
   std::shared_ptr<const LatticeSpaces> pressure_;
   mutable std::shared_ptr<const LatticeLayout> held_;

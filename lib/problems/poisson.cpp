@@ -5,11 +5,13 @@
 #include "core/vec.hpp"
 #include "forms/discrete_system.hpp"
 #include "forms/field_data.hpp"
+#include "forms/node_map.hpp"
 #include "mesh/partition.hpp"
 #include "multigrid/coarsening/level_transfers.hpp"
 #include "problems/discretise.hpp"
 #include "problems/output.hpp"
 #include "problems/poisson_equation.hpp"
+#include "problems/poisson_fluxes.hpp"
 
 namespace terrace {
 
@@ -17,7 +19,14 @@ class PoissonSystem::Implementation : public DiscreteSystem {
  public:
   using DiscreteSystem::DiscreteSystem;
 
+  /// What follows the forming of the loads. New coefficients may fix a constant, or free one.
+  void complete(Change change);
+  void take(const PoissonProblem& problem, Change change);
+
   std::vector<Mesh> coarse_meshes;
+  /// The mesh from which Backend::mesh was refined.
+  std::optional<Mesh> unrefined;
+  std::vector<RobinData> robin;
 };
 
 namespace {
@@ -108,6 +117,23 @@ Equation poisson_equation(const PoissonProblem& problem, const Mesh& mesh) {
           .boundary = boundary};
 }
 
+void PoissonSystem::Implementation::complete(Change change) {
+  if (change == Change::coefficients) constants = unanchored_parts(unrefined.value());
+  if (constants.any()) balance_source(*this);
+  finish();
+}
+
+void PoissonSystem::Implementation::take(const PoissonProblem& problem, Change change) {
+  if (change == Change::loads &&
+      !std::ranges::equal(problem.robin, robin, {}, &RobinData::group, &RobinData::group))
+    throw InputError(
+        "the groups with a Robin condition have changed, and with them the matrix; call "
+        "update_coefficients");
+  require_robin_groups(unrefined.value().data(), problem);
+  update(poisson_equation(problem, backend->mesh), change, [&] { complete(change); });
+  robin = problem.robin;
+}
+
 PoissonSystem::PoissonSystem(const MeshHierarchy& meshes, const PoissonProblem& problem,
                              const std::string& prefix) {
   const LogEvent event("TerraceSystem");
@@ -120,9 +146,9 @@ PoissonSystem::PoissonSystem(const MeshHierarchy& meshes, const PoissonProblem& 
   require_valid(balanced, posed);
   auto system = std::make_shared<Implementation>(discretise(balanced, posed, prefix));
   system->coarse_meshes = meshes.coarse_meshes;
-  system->constants = system->unanchored_parts(balanced.mesh);
-  if (system->constants.any()) balance_source(*system);
-  system->finish();
+  system->unrefined = balanced.mesh;
+  system->robin = problem.robin;
+  system->complete(DiscreteSystem::Change::coefficients);
   implementation_ = std::move(system);
 }
 
@@ -139,6 +165,35 @@ void PoissonSystem::write(const std::string& path, Vec solution) const {
 
 ErrorNorms PoissonSystem::error_norms(Vec solution, const Function& exact) const {
   return implementation_->error_norms(implementation_->functions(solution), 0, exact);
+}
+
+std::vector<GroupFlux> PoissonSystem::fluxes(Vec solution) const {
+  const LogEvent event("TerraceFluxes");
+  return group_fluxes(*implementation_->backend, implementation_->functions(solution));
+}
+
+Extremes PoissonSystem::extremes(Vec solution) const {
+  return nodal_extremes(*implementation_->backend, implementation_->functions(solution));
+}
+
+void PoissonSystem::update_loads(const PoissonProblem& problem) {
+  implementation_->take(problem, DiscreteSystem::Change::loads);
+}
+
+void PoissonSystem::update_coefficients(const PoissonProblem& problem) {
+  implementation_->take(problem, DiscreteSystem::Change::coefficients);
+}
+
+Mat PoissonSystem::mass_matrix() const { return implementation_->mass_matrix(); }
+
+Handle<Vec> PoissonSystem::interpolate(const Function& u) const {
+  return implementation_->interpolate(u);
+}
+
+std::vector<Point> PoissonSystem::nodes() const { return implementation_->backend->nodes(); }
+
+NodeMap PoissonSystem::node_map(std::span<const Point> nodes) const {
+  return make_node_map(implementation_, nodes);
 }
 
 LevelTransfers level_transfers(const PoissonSystem& system, const HierarchyOptions& options,

@@ -8,6 +8,13 @@
 namespace terrace::program {
 namespace {
 
+void add_fluxes_and_extremes(const PoissonSystem& system, Vec solution, Report& report) {
+  Report fluxes;
+  for (const auto& [group, flux] : system.fluxes(solution)) fluxes.add(group, flux);
+  const auto [minimum, maximum] = system.extremes(solution);
+  report.add("flux", fluxes).add("minimum", minimum).add("maximum", maximum);
+}
+
 Report step_report(const AdaptiveStep& step) {
   GlobalIndex cells = step.solution.space.mesh().local_cells();
   MPI_Allreduce(MPI_IN_PLACE, &cells, 1, MPI_INT64_T, MPI_SUM, PETSC_COMM_WORLD);
@@ -40,6 +47,9 @@ Report run_adaptive(const MeshHierarchy& meshes, const PoissonProblem& problem, 
   last.report.solve_seconds = solve_seconds;
   Report report = solve_report(last.report, 0);
   if (exact) report.add(errors);
+  // The loop keeps no system, and the fluxes are residuals of the last one.
+  const PoissonSystem system({last.solution.space.mesh()}, problem);
+  add_fluxes_and_extremes(system, system.interpolate(Function(last.solution)), report);
   if (json) {
     report.add("steps", lines);
   } else {
@@ -70,6 +80,7 @@ Report run_poisson(const Options& options) {
 
   Solved<PoissonSystem> solved(meshes, problem);
   if (exact) solved.report.add(solved.system.error_norms(solved.solution, *exact));
+  add_fluxes_and_extremes(solved.system, solved.solution, solved.report);
   if (output && solved.report.succeeded()) solved.system.write(*output, solved.solution);
   return solved.report;
 }

@@ -140,12 +140,12 @@ TEST(ParallelFrozenMetric, BoundsTheTrueOne) {
   for (const CellType type : {quadrilateral, hexahedron}) {
     const MacroMesh mesh(test::distorted_box(type, 3));
     const int dimension = mesh.reference().dimension;
-    const FrozenMetric frozen =
-        freeze_metric(mesh, std::vector(mesh.mesh().local_cells(), Range{2, 3}));
+    const std::vector ranges(1, std::vector(mesh.mesh().local_cells(), Range{2, 3}));
+    const FrozenForm frozen = freeze_form(mesh.mesh(), {{Integrand::gradients}}, ranges);
     std::mt19937 random(1);
     std::uniform_real_distribution<double> unit;
     Range quotients;
-    for (int sample = 0; sample < 2000 * frozen.coefficient.size(); ++sample) {
+    for (int sample = 0; sample < 2000 * frozen.multipliers[0].size(); ++sample) {
       const int cell = sample / 2000;
       Point where{};
       Point gradient{};
@@ -159,7 +159,7 @@ TEST(ParallelFrozenMetric, BoundsTheTrueOne) {
         return std::abs(jacobian.determinant()) * dot(physical, physical);
       };
       const double quotient =
-          form_at(where) / (frozen.coefficient[cell] * form_at(mesh.reference().centre()));
+          form_at(where) / (frozen.multipliers[0][cell] * form_at(mesh.reference().centre()));
       quotients.include({2 * quotient, 3 * quotient});
     }
     const double reach = std::sqrt(frozen.spread);
