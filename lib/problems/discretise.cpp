@@ -126,10 +126,8 @@ std::unique_ptr<Backend> discretise(const MeshHierarchy& meshes, Equation equati
   std::erase_if(equation.form, vanishes);
   const Settings settings = read_settings(prefix);
   std::string obstacle = lattice_obstacle(meshes, equation);
-  // Such a flow needs Galerkin levels, and a factorisation along the jump.
-  if (obstacle.empty() && equation.pressure && settings.kernel == Kernel::automatic &&
-      jumps_within_cells(meshes.mesh, equation.form.front()))
-    obstacle = "the viscosity jumps within a cell";
+  if (obstacle.empty() && equation.pressure && settings.kernel == Kernel::automatic)
+    obstacle = flow_objection(meshes, equation);
   const int deepest = matrix_free_refinements(meshes, equation.element,
                                               equation.pressure.has_value(), obstacle, settings);
   if (deepest == 0) {

@@ -2,12 +2,14 @@
 
 #include <cmath>
 
+#include "core/algorithms.hpp"
 #include "core/error.hpp"
 #include "core/log.hpp"
 #include "core/options.hpp"
 #include "fem/element.hpp"
 #include "fem/nonconforming.hpp"
 #include "forms/coefficients.hpp"
+#include "forms/schur_form.hpp"
 #include "mesh/mesh_data.hpp"
 #include "mesh/quadrature.hpp"
 #include "multigrid/coarsening/space_levels.hpp"
@@ -83,8 +85,7 @@ bool jumps_within(const CellFunctions& functions, int cell, const CellGeometry& 
   return true;
 }
 
-}  // namespace
-
+/// As far as a few dozen points in each cell show.
 bool jumps_within_cells(const Mesh& mesh, const Term& term) {
   const CellFunctions functions(mesh, term);
   bool found = false;
@@ -94,6 +95,20 @@ bool jumps_within_cells(const Mesh& mesh, const Term& term) {
               jumps_within(functions, cell, mesh.data().geometry(cell));
   });
   return global_any(mesh.comm(), found);
+}
+
+}  // namespace
+
+std::string flow_objection(const MeshHierarchy& meshes, const Equation& equation) {
+  // That needs Galerkin levels, and a factorisation along the jump.
+  if (jumps_within_cells(meshes.mesh, equation.form.front()))
+    return "the viscosity jumps within a cell";
+  const Multipliers raised =
+      artificial_viscosity(equation, meshes.mesh, equation.element, meshes.refinements);
+  if (!raised.empty() &&
+      global_max(meshes.mesh.comm(), max_norm(raised[0])) > threshold::peclet_for_matrix_free_uzawa)
+    return "the wind outweighs the viscosity";
+  return {};
 }
 
 double typical_stretch(const Mesh& mesh) {

@@ -13,9 +13,8 @@ namespace terrace {
 /// The root mean square of the cells' stretch. Collective.
 [[nodiscard]] double typical_stretch(const Mesh& mesh);
 
-/// Whether a term's coefficient jumps within some cell, as far as a few dozen points in each show.
-/// Collective.
-[[nodiscard]] bool jumps_within_cells(const Mesh& mesh, const Term& term);
+/// What makes a flow converge much faster with a matrix, if anything does. Collective.
+[[nodiscard]] std::string flow_objection(const MeshHierarchy& meshes, const Equation& equation);
 
 /// The most refinements that the lattice of an element may take, or zero if the problem is to be
 /// assembled. `obstacle` says why no kernel serves the problem itself, if none does. Throws

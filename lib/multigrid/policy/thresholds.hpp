@@ -59,6 +59,10 @@ inline constexpr double stretch_per_degree = 2.4;
 inline constexpr double stretch_for_braess_sarazin = 4;
 inline constexpr double stretch_for_uzawa = 16;
 inline constexpr double stretch_for_matrix_free_uzawa = 50;
+
+/// Beyond this Peclet number of the finest cells, the artificial viscosity that Uzawa's polynomial
+/// needs costs more iterations than a matrix costs time.
+inline constexpr double peclet_for_matrix_free_uzawa = 2;
 /// The Krylov method copes with a few slivers, so none counts as more in a mesh's typical stretch.
 inline constexpr double stretch_of_slivers = 200;
 /// The couplings of a row show about three quarters of the stretch of its cells.
