@@ -24,8 +24,7 @@ void Backend::pose(Equation posed) {
   if (global_any(mesh.comm(), !same || resolved.slip != conditions.slip)) {
     throw InputError(
         "the groups with Dirichlet data or slip differ from those that the system was set up with; "
-        "make a "
-        "new system");
+        "make a new system");
   }
   equation = std::move(posed);
   conditions = std::move(resolved);

@@ -36,25 +36,36 @@ Pieces block_of(Pieces pieces, int block) {
 }
 
 /// A shell with `copies` of a block on its diagonal, and then zeros up to `size` rows on this rank.
-Handle<Mat> repeated_shell(const Handle<Mat>& block, int copies, PetscInt size) {
+/// It is projected onto the walls, if there are any.
+Handle<Mat> repeated_shell(const Handle<Mat>& block, int copies, PetscInt size,
+                           const std::shared_ptr<const SlipWalls>& walls) {
   Handle<Vec> from;
   Handle<Vec> to;
   check(MatCreateVecs(block, from.out(), to.out()));
   const std::size_t rows = ReadEntries(to).size();
-  const auto multiply = [=](Vec x, Vec y) {
-    check(VecSet(y, 0));
+  const auto multiply = [=](Vec x, Vec result) {
+    check(VecCopy(x, result));
+    const WriteEntries y(result);
+    if (walls) walls->project(y.data());
     for (int c = 0; c < copies; ++c) {
-      std::ranges::copy(ReadEntries(x).subspan(c * rows, rows), WriteEntries(from).begin());
+      std::ranges::copy(y.subspan(c * rows, rows), WriteEntries(from).begin());
       check(MatMult(block, from, to));
-      std::ranges::copy(ReadEntries(to), WriteEntries(y).subspan(c * rows).begin());
+      std::ranges::copy(ReadEntries(to), y.subspan(c * rows).begin());
     }
+    std::ranges::fill(y.subspan(copies * rows), 0.0);
+    if (walls) walls->project(y.data());
   };
   Handle<Mat> matrix = shell_matrix(comm_of(block), size, size, multiply, multiply);
-  set_diagonal(matrix, [=](Vec diagonal) {
-    check(VecSet(diagonal, 0));
+  set_diagonal(matrix, [=](Vec result) {
+    check(VecSet(result, 0));
     check(MatGetDiagonal(block, to));
-    for (int c = 0; c < copies; ++c)
-      std::ranges::copy(ReadEntries(to), WriteEntries(diagonal).subspan(c * rows).begin());
+    for (int c = 0; c < copies; ++c) {
+      const WriteEntries diagonal(result);
+      std::ranges::copy(ReadEntries(to), diagonal.subspan(c * rows).begin());
+      if (!walls) continue;
+      for (const auto& [row, projection] : walls->nodes())
+        diagonal[c * rows + row] *= projection.columns[c][c];
+    }
   });
   return matrix;
 }
@@ -62,7 +73,7 @@ Handle<Mat> repeated_shell(const Handle<Mat>& block, int copies, PetscInt size) 
 }  // namespace
 
 DiscreteSystem::DiscreteSystem(std::unique_ptr<Backend> storage)
-    : backend(std::move(storage)), constants{{backend->mesh}} {
+    : backend(std::move(storage)), constants{{backend->mesh}}, drift{{backend->mesh}} {
   form_loads();
 }
 
@@ -83,13 +94,13 @@ void DiscreteSystem::update(Equation posed, Change change, const std::function<v
     std::erase_if(posed.form, vanishes);
   }
   backend->pose(std::move(posed));
-  const std::tuple kept{held, loads, constants};
+  const std::tuple kept{held, loads, constants, drift};
   try {
     if (change == Change::coefficients) backend->form_matrix();
     form_loads();
     complete();
   } catch (const InputError&) {
-    std::tie(held, loads, constants) = kept;
+    std::tie(held, loads, constants, drift) = kept;
     backend->pose(before);
     if (change == Change::coefficients) backend->form_matrix();
     throw;
@@ -158,21 +169,31 @@ void DiscreteSystem::finish() {
   if (backend->walls) backend->walls->project(WriteEntries(rhs).data());
   check(MatSetOption(backend->matrix, MAT_SYMMETRIC,
                      is_symmetric(backend->equation.form) ? PETSC_TRUE : PETSC_FALSE));
-  if (std::exchange(has_null_space_, constants.any())) {
+  if (std::exchange(has_null_space_, constants.any() || drift.any())) {
     check(MatSetNullSpace(backend->matrix, nullptr));
     check(MatSetTransposeNullSpace(backend->matrix, nullptr));
   }
-  if (!constants.any()) return;
+  if (has_null_space_) remove_constants();
+}
+
+// Each part counts once for each block that has free constants.
+void DiscreteSystem::remove_constants() {
   Handle<Vec> one = constants.one;
-  if (!one) {
-    check(VecDuplicate(rhs, one.out()));
-    std::ranges::fill(WriteEntries(one).last(sizes_.back()), 1.0);
+  if (!one) check(VecDuplicate(rhs, one.out()));
+  RowParts rows{0};
+  std::vector<char> floating;
+  std::size_t first = 0;
+  for (int block = 0; block < sizes_.size(); first += sizes_[block++]) {
+    const FreeConstants& free = constants_of(block);
+    if (!free.any()) continue;
+    if (!free.one) std::ranges::fill(WriteEntries(one).subspan(first, sizes_[block]), 1.0);
+    const int before = std::exchange(rows.count, rows.count + free.rows.count);
+    if (rows.count > 1) rows.of_row.resize(ReadEntries(rhs).size());
+    for (int i = 0; i < sizes_[block] && rows.count > 1; ++i)
+      rows.of_row[first + i] = before + free.rows[i];
+    floating.insert(floating.end(), free.floating.begin(), free.floating.end());
   }
-  RowParts rows = constants.rows;
-  if (rows.count > 1)
-    rows.of_row.insert(rows.of_row.begin(), ReadEntries(rhs).size() - sizes_.back(), 0);
-  check(
-      MatNullSpaceRemove(declare_null_space(backend->matrix, rows, constants.floating, one), rhs));
+  check(MatNullSpaceRemove(declare_null_space(backend->matrix, rows, floating, one), rhs));
 }
 
 void DiscreteSystem::require_solution(Vec solution) const {
@@ -187,6 +208,7 @@ void DiscreteSystem::store(const Pieces& field, Vec solution) const {
   auto next = entries.begin();
   for (const Piece& piece : field) next = std::ranges::copy(ReadEntries(piece.values), next).out;
   std::fill(next, entries.end(), 0.0);
+  if (backend->walls) backend->walls->project(entries.data());
 }
 
 Handle<Vec> DiscreteSystem::interpolate(const Function& function) const {
@@ -209,36 +231,48 @@ Mat DiscreteSystem::mass_matrix() const {
   Handle<Mat> mass = backend->mass_matrix();
   const int copies = backend->equation.components;
   if (sizes_.size() > 1 && is_one_of(Mat{mass}, MATSHELL)) {
-    mass = repeated_shell(mass, copies, static_cast<PetscInt>(ReadEntries(rhs).size()));
+    mass = repeated_shell(mass, copies, static_cast<PetscInt>(ReadEntries(rhs).size()),
+                          backend->walls);
   } else if (sizes_.size() > 1) {
     MPI_Comm comm = backend->mesh.comm();
     MatrixBuilder no_gradient(comm, {comm, GlobalIndex{copies} * sizes_[0]}, {comm, sizes_.back()});
-    mass = to_petsc(saddle_point_matrix(repeated(sparse_rows(mass), copies),
-                                        sparse_rows(no_gradient.finish())));
+    SparseRows field = repeated(sparse_rows(mass), copies);
+    if (backend->walls) field = backend->walls->projected(field);
+    mass = to_petsc(saddle_point_matrix(field, sparse_rows(no_gradient.finish())));
   }
   check(MatSetOption(mass, MAT_SYMMETRIC, PETSC_TRUE));
   return mass_ = mass;
 }
 
+void DiscreteSystem::set_level(const Piece& piece, const FreeConstants& free,
+                               const Function& level) const {
+  const Handle<Vec> integrals = backend->load(piece.rows, source_term(1.0));
+  const std::vector<double> volumes = free.rows.sums(integrals, free.one);
+  const std::vector<double> present = free.rows.sums(integrals, piece.values);
+  std::vector<double> shifts =
+      free.rows.sums(backend->load(piece.rows, source_term(level)), free.one);
+  for (int k = 0; k < shifts.size(); ++k)
+    shifts[k] = free.floating[k] != 0 ? (shifts[k] - present[k]) / volumes[k] : 0;
+  free.rows.add(piece.values, shifts, free.one);
+}
+
 Pieces DiscreteSystem::functions(Vec solution, const Function& level) const {
   require_solution(solution);
   Pieces pieces = loads;
-  const ReadEntries entries(solution);
+  Handle<Vec> sliding(solution);
+  if (backend->walls) {
+    check(VecDuplicate(solution, sliding.out()));
+    check(VecCopy(solution, sliding));
+    backend->walls->project(WriteEntries(sliding).data());
+  }
+  const ReadEntries entries(sliding);
   for (auto next = entries.begin(); Piece & piece : pieces) {
     piece.values = create_vector(backend->mesh.comm(), sizes_[piece.block]);
     next = std::ranges::copy_n(next, sizes_[piece.block], WriteEntries(piece.values).begin()).in;
   }
-  if (constants.any()) {
-    const Piece& last = pieces.back();
-    const Handle<Vec> integrals = backend->load(last.rows, source_term(1.0));
-    const std::vector<double> volumes = constants.rows.sums(integrals, constants.one);
-    const std::vector<double> present = constants.rows.sums(integrals, last.values);
-    std::vector<double> shifts =
-        constants.rows.sums(backend->load(last.rows, source_term(level)), constants.one);
-    for (int k = 0; k < shifts.size(); ++k) {
-      shifts[k] = constants.floating[k] != 0 ? (shifts[k] - present[k]) / volumes[k] : 0;
-    }
-    constants.rows.add(last.values, shifts, constants.one);
+  for (const Piece& piece : pieces) {
+    const FreeConstants& free = constants_of(piece.block);
+    if (free.any()) set_level(piece, free, &piece == &pieces.back() ? level : 0.0);
   }
   pieces.insert(pieces.begin(), held.begin(), held.end());
   return pieces;

@@ -39,7 +39,7 @@ class DiscreteSystem {
   void finish();
 
   /// The functions that a solution stands for, with their Dirichlet values. On each floating part,
-  /// the last block gets the integral of `level`.
+  /// the last block gets the integral of `level`, and any other mean zero.
   [[nodiscard]] Pieces functions(Vec solution, const Function& level = 0.0) const;
   /// The way back: sets the unknowns of the field from a free piece for each component, and any
   /// pressure to zero.
@@ -61,10 +61,17 @@ class DiscreteSystem {
   Pieces loads;
   /// Those of the last block.
   FreeConstants constants;
+  /// Those of each other block: of the velocity, in a domain that is periodic along all axes.
+  FreeConstants drift;
   Handle<Vec> rhs;
 
  private:
+  [[nodiscard]] const FreeConstants& constants_of(int block) const {
+    return block + 1 == sizes_.size() ? constants : drift;
+  }
   void form_loads();
+  void remove_constants();
+  void set_level(const Piece& piece, const FreeConstants& free, const Function& level) const;
   void require_solution(Vec solution) const;
 
   std::vector<PetscInt> sizes_;  // of each block on this rank

@@ -131,6 +131,11 @@ SparseRows SlipWalls::block_diagonal(std::span<const Node> blocks, double elsewh
 
 SparseRows SlipWalls::matrix() const { return block_diagonal(nodes_, 1); }
 
+SparseRows SlipWalls::projected(const SparseRows& a) const {
+  const SparseRows p = matrix();
+  return product(p, product(a, p));
+}
+
 SparseRows SlipWalls::constrained(const SparseRows& a) const {
   std::vector<Node> normal_parts = nodes_;
   for (auto& [row, block] : normal_parts) {
@@ -140,8 +145,7 @@ SparseRows SlipWalls::constrained(const SparseRows& a) const {
     for (int c = 0; c < 3; ++c)
       block.columns[c] = diagonal * (Jacobian().columns[c] - block.columns[c]);
   }
-  const SparseRows p = matrix();
-  return sum(product(p, product(a, p)), 1, block_diagonal(normal_parts, 0));
+  return sum(projected(a), 1, block_diagonal(normal_parts, 0));
 }
 
 SparseRows wall_gradient(const WallFacets& facets) {

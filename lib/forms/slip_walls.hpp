@@ -74,6 +74,8 @@ class SlipWalls {
 
   /// P itself. Collective.
   [[nodiscard]] SparseRows matrix() const;
+  /// P A P. Collective.
+  [[nodiscard]] SparseRows projected(const SparseRows& a) const;
   /// P A P + (I - P) D, where D is the diagonal of A's first component. Collective.
   [[nodiscard]] SparseRows constrained(const SparseRows& a) const;
 

@@ -8,12 +8,36 @@
 
 namespace terrace {
 
+/// The equation that is discretised, and the pressure that was taken out of it. They come from the
+/// coarse mesh, so that they do not depend on how the system is stored.
+struct PosedFlow {
+  Equation equation;
+  /// Those of the pressure, and which of them have no outlet.
+  MeshParts parts;
+  std::vector<char> closed;
+  BalancedPressure balanced;
+};
+
+/// Throws InputError for most of what can be wrong with the problem.
+[[nodiscard]] PosedFlow pose_flow(const MeshHierarchy& meshes, const StokesProblem& problem);
+
+/// Throws InputError, with this name, unless the function has a component for each dimension or is
+/// the constant 0.
+void require_vector(const Function& function, int dimension, std::string_view name);
+
 class StokesSystem::Implementation : public DiscreteSystem {
  public:
-  using DiscreteSystem::DiscreteSystem;
+  Implementation(const MeshHierarchy& given, const PosedFlow& flow, const std::string& prefix);
+  void take(const StokesProblem& problem, Change change);
 
   /// The system's unknown is the pressure less this one.
   BalancedPressure balanced;
+
+ private:
+  /// What follows the forming of the loads.
+  void complete(const PosedFlow& flow, Change change);
+
+  MeshHierarchy meshes_;
 };
 
 /// Fills in the default elements. Throws InputError, with the reason, unless the pair is stable

@@ -1,12 +1,10 @@
 #include "terrace/stokes.hpp"
 
-#include <map>
-
 #include "core/error.hpp"
 #include "core/log.hpp"
 #include "core/petsc_versions.hpp"
-#include "fem/components.hpp"
 #include "forms/field_data.hpp"
+#include "forms/node_map.hpp"
 #include "problems/discretise.hpp"
 #include "problems/flow.hpp"
 #include "problems/output.hpp"
@@ -15,120 +13,23 @@
 namespace terrace {
 namespace {
 
-Function reciprocal(const Function& f) {
-  return pointwise(f, [](int /*component*/, double value) { return 1 / value; });
-}
-
-void require_vector(const Function& function, int dimension, std::string_view name) {
-  if (function.components() == dimension || function.constant() == 0.0) return;
-  throw InputError(text("the ", name, " has ", function.components(), " components, but needs ",
-                        dimension, ", with commas between them"));
-}
-
-/// Both elements of the problem are set.
-Equation stokes_equation(const StokesProblem& problem, int dimension) {
-  Coefficient fluidity = problem.viscosity;
-  fluidity.value = reciprocal(fluidity.value);
-  for (GroupData& data : fluidity.groups) data.value = reciprocal(data.value);
-  BoundaryConditions boundary = problem.boundary;
-  for (const auto& [group, pressure] : problem.pressures)
-    boundary.neumann.push_back(
-        {group, pointwise(pressure, [](int /*c*/, double p) { return -p; })});
-  for (const std::string& group : problem.slip) boundary.neumann.push_back({group, 0.0});
-  const Integrand viscous = problem.symmetric_gradient ? Integrand::strains : Integrand::gradients;
-  return {.element = problem.velocity_element.value(),
-          .components = dimension,
-          .form = {{viscous, problem.viscosity, "viscosity"},
-                   {Integrand::values, problem.reaction, "reaction", Sign::non_negative},
-                   {Integrand::convection, {problem.wind}, "wind", Sign::any, Shape::vector}},
-          .source = {problem.source, problem.sources},
-          .boundary = boundary,
-          .pressure = {{.element = problem.pressure_element.value(),
-                        .gradient = {{Integrand::pressure_gradient}},
-                        .schur = {{Integrand::values, fluidity, "reciprocal of the viscosity"}}}},
-          .slip = problem.slip};
-}
-
-void require_components(const StokesProblem& problem, int dimension) {
-  const BoundaryConditions& boundary = problem.boundary;
-  require_vector(problem.source, dimension, "source");
-  require_vector(problem.wind, dimension, "wind");
-  require_vector(boundary.rest, dimension,
-                 boundary.rest_is_neumann ? "Neumann value" : "Dirichlet value");
-  for (const GroupData& data : problem.sources) require_vector(data.value, dimension, "source");
-  for (const GroupData& data : boundary.dirichlet)
-    require_vector(data.value, dimension, "Dirichlet value");
-  for (const GroupData& data : boundary.neumann)
-    require_vector(data.value, dimension, "Neumann value");
-  for (const auto& [group, pressure] : problem.pressures) {
-    if (pressure.components() != 1)
-      throw InputError(text("the pressure on '", group, "' must have one component"));
-  }
-}
-
-/// A slip wall, or a group with a pressure, lies on the boundary and has no other condition.
-void require_one_condition(const MeshData& mesh, const StokesProblem& problem) {
-  std::map<const Group*, std::string_view> conditions;
-  const auto group_of = [&](const std::string& name) {
-    return &mesh.group(mesh.dimension - 1, name);
+/// Whether a uniform velocity exerts no net force, so that it may be left free as a constant
+/// pressure is. A wind that varies would have to be exactly free of divergence for that.
+bool may_drift(const Backend& backend) {
+  const MeshData& mesh = backend.mesh.data();
+  const auto varies = [](const Term& term) {
+    return term.integrand == Integrand::convection && !term.coefficient.value.uniform();
   };
-  for (const GroupData& data : problem.boundary.neumann)
-    conditions[group_of(data.group)] = "Neumann data";
-  for (const GroupData& data : problem.boundary.dirichlet)
-    conditions[group_of(data.group)] = "Dirichlet data";
-  const auto add = [&](const std::string& name, std::string_view kind) {
-    const auto [group, known] = *conditions.try_emplace(group_of(name), kind).first;
-    if (known != kind)
-      throw InputError(text("the group '", group->label(), "' has both ", known, " and ", kind));
-    if (has_inner_facets(mesh, *group)) {
-      throw InputError(text("the group '", group->label(), "' has facets inside the mesh, where ",
-                            kind, " has no meaning"));
-    }
-  };
-  for (const GroupData& data : problem.pressures) add(data.group, "a pressure");
-  for (const std::string& name : problem.slip) add(name, "a slip condition");
+  return !global_any(mesh.comm, !mesh.boundary.empty()) &&
+         std::ranges::none_of(backend.equation.form, varies);
 }
 
-/// The plain gradient leaves no shear along a plane only. So a curved wall takes strains, which are
-/// the same but for the meaning of an outlet, and for a viscosity that varies.
-void adapt_to_walls(const Mesh& mesh, const FacetConditions& conditions, Equation& equation) {
-  Term& viscous = equation.form.front();
-  if (viscous.integrand == Integrand::strains || !has_curved_walls(mesh, conditions.slip)) return;
-  if (!equation.element.family().is_lagrange()) {
-    throw InputError(text("a curved slip wall needs Korn's inequality, which ",
-                          equation.element.name(), " does not satisfy; use a Lagrange element"));
-  }
-  viscous.integrand = Integrand::strains;
-  notice(mesh.comm(), "a slip wall is curved, so the viscous term takes the symmetric gradient");
-}
-
-/// The equation that is discretised, and the pressure that was taken out of it. They come from the
-/// coarse mesh, so that they do not depend on how the system is stored.
-struct PosedFlow {
-  Equation equation;
-  /// Those of the pressure, and which of them have no outlet.
-  MeshParts parts;
-  std::vector<char> closed;
-  BalancedPressure balanced;
-};
-
-PosedFlow pose(const MeshHierarchy& meshes, const StokesProblem& problem) {
-  const Mesh& mesh = meshes.mesh;
-  require_components(problem, mesh.dimension());
-  Equation equation = on_mesh(stokes_equation(with_stable_pair(mesh, problem), mesh.dimension()),
-                              mesh, meshes.refinements);
-  require_one_condition(mesh.data(), problem);
-  require_valid(meshes, equation);
-  const FacetConditions conditions = facet_conditions(mesh, equation);
-  adapt_to_walls(mesh, conditions, equation);
-  const MeshParts parts =
-      connected_parts(mesh, equation.pressure.value().element, conditions.dirichlet_facets());
-  const BalancedPressure balanced = balanced_pressure(parts, equation.source, conditions.neumann);
-  equation.source = balanced.remaining_source(equation.source, mesh.dimension());
-  return {equation, parts, parts.without(conditions.neumann), balanced};
-}
-
-void require_anchored(const Backend& backend, const FreeConstants& velocity) {
+/// The parts on which the velocity is free up to a constant. Throws InputError if it is free in any
+/// other way.
+FreeConstants drifting_parts(const DiscreteSystem& system, const Mesh& coarse) {
+  const Backend& backend = *system.backend;
+  FreeConstants velocity = system.unanchored_parts(coarse);
+  if (!velocity.any() || may_drift(backend)) return velocity;
   const bool rotations = backend.equation.form.front().integrand == Integrand::strains;
   for (int k = 0; k < velocity.floating.size(); ++k) {
     if (velocity.floating[k] == 0 ||
@@ -138,6 +39,36 @@ void require_anchored(const Backend& backend, const FreeConstants& velocity) {
                           ", so the fluid could ",
                           backend.walls ? "slide along the walls" : "drift",
                           " freely; give Dirichlet data on some of the boundary, or a reaction"));
+  }
+  return {{backend.mesh}};
+}
+
+/// Takes the error of quadrature out of the net force on a fluid that nothing holds.
+void balance_force(const DiscreteSystem& system) {
+  // A net force beyond this share of all forces is no such error.
+  constexpr double largest_imbalance = 0.01;
+  const auto& [parts, floating, rows, one] = system.drift;
+  const Handle<Vec> integrals = system.backend->load(Rows::free, source_term(1.0));
+  const std::vector<double> volumes = rows.sums(integrals);
+  const auto components = std::span(system.loads).first(system.backend->equation.components);
+  double total = 0;
+  for (const Piece& load : components) {
+    double magnitude = 0;
+    check(VecNorm(load.values, NORM_1, &magnitude));
+    total += magnitude;
+  }
+  for (const Piece& load : components) {
+    std::vector<double> shifts = rows.sums(load.values);
+    for (int k = 0; k < parts.count; ++k) {
+      if (floating[k] != 0 && std::abs(shifts[k]) > largest_imbalance * total) {
+        throw InputError(text("no wall holds the fluid", parts.place(k),
+                              ", so the source must add up to zero, but along ", "xyz"[load.block],
+                              " its integral is ", shifts[k],
+                              "; balance it, or give a wall or a reaction"));
+      }
+      shifts[k] = floating[k] != 0 ? -shifts[k] / volumes[k] : 0;
+    }
+    rows.add(load.values, shifts, integrals);
   }
 }
 
@@ -170,36 +101,50 @@ Pieces flow_of(const StokesSystem::Implementation& system, Vec solution,
   return flow;
 }
 
-/// Completes the right-hand side from the loads of the equation.
-void finish_loads(StokesSystem::Implementation& system) {
-  const Backend& backend = *system.backend;
-  for (int c = 0; c < backend.equation.components && !backend.conditions.neumann.empty(); ++c) {
-    const FacetConditions tractions{.neumann = system.balanced.tractions(
-                                        system.constants.parts, backend.conditions.neumann, c)};
-    check(
-        VecAXPY(system.loads[c].values, 1, backend.load(Rows::free, source_term(0.0), tractions)));
-  }
-  if (system.constants.any() && !system.held.empty()) balance_flux(system);
-  system.finish();
-  compose(system.rhs.object(), energy_offset_key,
-          std::make_shared<double>(balanced_energy(system)));
+}  // namespace
+
+StokesSystem::Implementation::Implementation(const MeshHierarchy& given, const PosedFlow& flow,
+                                             const std::string& prefix)
+    : DiscreteSystem(discretise(given, flow.equation, prefix)), meshes_(given) {
+  complete(flow, Change::coefficients);
 }
 
-}  // namespace
+void StokesSystem::Implementation::take(const StokesProblem& problem, Change change) {
+  const PosedFlow flow = pose_flow(meshes_, problem);
+  if (flow.equation.form.front().integrand != backend->equation.form.front().integrand)
+    throw InputError(
+        "the viscous term differs from the one that the system was set up with; make a new system");
+  update(flow.equation, change, [&] { complete(flow, change); });
+}
+
+void StokesSystem::Implementation::complete(const PosedFlow& flow, Change change) {
+  if (change == Change::coefficients) {
+    drift = drifting_parts(*this, meshes_.mesh);
+    constants.parts = flow.parts.on(backend->mesh);
+    constants.rows = backend->parts_of(Rows::pressure, constants.parts);
+  }
+  constants.floating = flow.closed;
+  const std::vector<FacetData>& outlets = backend->conditions.neumann;
+  for (int c = 0; c < backend->equation.components && !outlets.empty(); ++c) {
+    const FacetConditions tractions{.neumann =
+                                        flow.balanced.tractions(constants.parts, outlets, c)};
+    check(VecAXPY(loads[c].values, 1, backend->load(Rows::free, source_term(0.0), tractions)));
+  }
+  if (drift.any()) balance_force(*this);
+  if (constants.any() && !held.empty()) balance_flux(*this);
+  finish();
+  balanced = flow.balanced;
+  compose(rhs.object(), energy_offset_key, std::make_shared<double>(balanced_energy(*this)));
+}
 
 StokesSystem::StokesSystem(const MeshHierarchy& meshes, const StokesProblem& problem,
                            const std::string& prefix) {
   const LogEvent event("TerraceSystem");
-  const PosedFlow flow = pose(meshes, problem);
-  auto system = std::make_shared<Implementation>(discretise(meshes, flow.equation, prefix));
-  const Backend& backend = *system->backend;
-  require_anchored(backend, system->unanchored_parts(meshes.mesh));
-  system->balanced = flow.balanced;
-  FreeConstants& pressure = system->constants;
-  pressure = {flow.parts.on(backend.mesh), flow.closed};
-  pressure.rows = backend.parts_of(Rows::pressure, pressure.parts);
-  finish_loads(*system);
-  implementation_ = std::move(system);
+  const PosedFlow flow = pose_flow(meshes, problem);
+  if (flow.equation.form.front().integrand == Integrand::strains && !problem.symmetric_gradient)
+    notice(meshes.mesh.comm(),
+           "a slip wall is curved, so the viscous term takes the symmetric gradient");
+  implementation_ = std::make_shared<Implementation>(meshes, flow, prefix);
 }
 
 Mat StokesSystem::matrix() const { return implementation_->backend->matrix; }
@@ -225,7 +170,7 @@ ErrorNorms StokesSystem::velocity_error(Vec solution, const Function& exact) con
   const Pieces flow = implementation_->functions(solution);
   ErrorNorms total;
   for (int c = 0; c < dimension; ++c) {
-    const ErrorNorms part = implementation_->error_norms(flow, c, component_of(exact, c));
+    const ErrorNorms part = implementation_->error_norms(flow, c, scalar_part(exact, c));
     total = {std::hypot(total.l2, part.l2), std::hypot(total.h1, part.h1)};
   }
   return total;
@@ -240,6 +185,24 @@ double StokesSystem::pressure_error(Vec solution, const Function& exact) const {
 
 std::vector<BoundaryLoad> StokesSystem::boundary_loads(Vec solution) const {
   return terrace::boundary_loads(*implementation_, flow_of(*implementation_, solution));
+}
+
+void StokesSystem::update_loads(const StokesProblem& problem) {
+  implementation_->take(problem, DiscreteSystem::Change::loads);
+}
+
+void StokesSystem::update_coefficients(const StokesProblem& problem) {
+  implementation_->take(problem, DiscreteSystem::Change::coefficients);
+}
+
+Mat StokesSystem::mass_matrix() const { return implementation_->mass_matrix(); }
+
+Handle<Vec> StokesSystem::interpolate(const Function& velocity) const {
+  return implementation_->interpolate(velocity);
+}
+
+NodeMap StokesSystem::node_map(std::span<const Point> nodes) const {
+  return make_node_map(implementation_, nodes);
 }
 
 }  // namespace terrace

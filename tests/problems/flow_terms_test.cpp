@@ -230,6 +230,82 @@ TEST(ParallelFlowTerms, TheShellIsAWholeMatrix) {
   EXPECT_LE(report.iterations, 20);
 }
 
+TEST(ParallelFlowTerms, PeriodicFlowsHaveTheirRateAndTheirMeanZero) {
+  const Mesh channel = Mesh::box(PETSC_COMM_WORLD, triangle, 3).joined("left", "right");
+  const Function vortices = Function::parse("sin(2*pi*x)*cos(2*pi*y), -cos(2*pi*x)*sin(2*pi*y)");
+  for (const char* kernel : {"matrix_free", "assembled"}) {
+    const ScopedOptions options(text("-ksp_rtol 1e-11 -pc_terrace_kernel ", kernel));
+    const SolvedStokes driven({channel, 2}, {.source = Function::parse("2, -9.81")});
+    EXPECT_LT(driven.system.velocity_error(driven.solution, Function::parse("y*(1-y), 0")).h1,
+              1e-8);
+    EXPECT_LT(driven.system.pressure_error(driven.solution, Function::parse("-9.81*y")), 1e-8);
+    EXPECT_NEAR(driven.load_on("right").flux, 1.0 / 6, 1e-9);
+
+    const Mesh torus = channel.joined("bottom", "top");
+    const StokesProblem problem{.source =
+                                    momentum_source(vortices, Function::parse("cos(2*pi*x)"))};
+    const SolvedStokes coarse({torus, 2}, problem);
+    const SolvedStokes fine({torus, 3}, problem);
+    EXPECT_GT(coarse.system.velocity_error(coarse.solution, vortices).l2 /
+                  fine.system.velocity_error(fine.solution, vortices).l2,
+              7);
+    EXPECT_LE(fine.report.iterations, 12);
+    const auto pushed = [&] { StokesSystem({torus, 1}, {.source = Function::parse("1, 0")}); };
+    EXPECT_THAT(pushed, testing::ThrowsMessage<InputError>(testing::HasSubstr("add up to zero")));
+  }
+}
+
+TEST(ParallelFlowTerms, ALivingSystemEqualsANewOne) {
+  const MeshHierarchy meshes{mapped_box(triangle, 3, Function::parse("(1+x)*cos(y), (1+x)*sin(y)")),
+                             1};
+  const StokesProblem first{
+      .symmetric_gradient = true, .slip = {"right"}, .pressures = {{"top", 1.0}}};
+  StokesProblem second = first;
+  second.source = Function::parse("y, -3");
+  second.boundary.dirichlet = {{"left", Function::parse("-y, x")}};
+  for (const char* kernel : {"matrix_free", "assembled"}) {
+    const ScopedOptions options(text("-ksp_rtol 1e-11 -pc_terrace_kernel ", kernel));
+    StokesProblem start = first;
+    start.boundary.dirichlet = {{"left", 0.0}};
+    SolvedStokes living(meshes, start);
+    const auto expect_as_new = [&](const StokesProblem& problem) {
+      const SolvedStokes fresh(meshes, problem);
+      EXPECT_NEAR(solve(living.system.matrix(), living.system.rhs(), living.solution).energy /
+                      fresh.report.energy,
+                  1, 1e-8);
+      EXPECT_NEAR(living.load_on("left").force[0], fresh.load_on("left").force[0], 1e-7);
+    };
+    living.system.update_loads(second);
+    expect_as_new(second);
+    StokesProblem third = second;
+    third.viscosity = {Function::parse("1 + x")};
+    third.reaction = {40.0};
+    third.wind = Function::parse("-y, x");
+    living.system.update_coefficients(third);
+    expect_as_new(third);
+  }
+}
+
+/// A step with the reaction 1 / dt and the load M u / dt leaves a steady flow as it is.
+TEST(ParallelFlowTerms, TheMassMatrixTakesTimeStepsAlongCurvedWalls) {
+  const MeshHierarchy meshes{mapped_box(triangle, 3, Function::parse("(1+x)*cos(y), (1+x)*sin(y)")),
+                             1};
+  for (const char* kernel : {"matrix_free", "assembled"}) {
+    const ScopedOptions options(text("-ksp_rtol 1e-12 -pc_terrace_kernel ", kernel));
+    StokesProblem problem{
+        .source = Function::parse("y*y, x"), .symmetric_gradient = true, .slip = {"right"}};
+    const SolvedStokes steady(meshes, problem);
+    problem.reaction = {1.0};
+    const SolvedStokes step(meshes, problem);
+    const Function flow(steady.system.flow(steady.solution).velocity);
+    check(MatMultAdd(step.system.mass_matrix(), step.system.interpolate(flow), step.system.rhs(),
+                     step.system.rhs()));
+    EXPECT_TRUE(solve(step.system.matrix(), step.system.rhs(), step.solution).converged);
+    check(VecAXPY(step.solution, -1, steady.solution));
+    EXPECT_LT(step.system.velocity_error(step.solution, 0.0).l2, 1e-11);
+  }
+}
+
 TEST(ParallelFlowTerms, RefusesWallsThatHoldNothingOrClash) {
   const Mesh square = distorted_box(triangle, 2);
   const Mesh ring = mapped_box(triangle, 4, Function::parse("(1+x)*cos(y), (1+x)*sin(y)"));
