@@ -4,6 +4,7 @@
 #include <limits>
 
 #include "core/log.hpp"
+#include "core/machine.hpp"
 #include "fem/nonconforming.hpp"
 #include "io/vtk_grid.hpp"
 #include "io/vtu_file.hpp"
@@ -311,6 +312,9 @@ void write_vtu(const std::string& path, const MacroFunctions& source,
 }
 
 void write_vtu(const std::string& path, const Mesh& mesh, const std::vector<NamedField>& fields) {
+  // The vertices' values are sorted, which takes a few copies of them.
+  require_memory(mesh.comm(), 120 * static_cast<double>(mesh.data().vertices.size()),
+                 "writing the output");
   std::vector<SpacePiece> pieces;
   std::vector<OutputField> outputs;
   for (const NamedField& named : fields) {
