@@ -8,6 +8,7 @@
 #include "multigrid/coarsening/lattice_spaces.hpp"
 #include "multigrid/policy/kernel_choice.hpp"
 #include "multigrid/policy/options.hpp"
+#include "problems/assembly_memory.hpp"
 
 namespace terrace {
 namespace {
@@ -52,30 +53,15 @@ enum class Storage { assembled, constant_stencils, stored_stencils };
 
 /// The peak memory of a solve for each cell of the fine mesh. The factors were measured.
 double bytes_per_cell(const Equation& equation, CellType type, Storage storage, double unknowns) {
-  const ElementFamily& family = equation.element.family();
-  const double size = family.on(type).size();
+  if (storage == Storage::assembled) return assembled_bytes_per_cell(equation, type);
+  const double size = equation.element.family().on(type).size();
   const bool flow = equation.pressure.has_value();
-  if (storage != Storage::assembled) {
-    // CG has six vectors in double precision, and the cycle four in single; FGMRES has two bases of
-    // some twenty. Stored stencils are kept in both precisions.
-    double weights = storage == Storage::stored_stencils ? size * size / (flow ? 1 : 4) : 0;
-    if (equation.form.front().integrand == Integrand::strains)
-      weights *= equation.components * equation.components;
-    return (flow ? 420 : 75) * unknowns + 14 * weights;
-  }
-  if (flow) {
-    const int coupled =
-        equation.form.front().integrand == Integrand::strains ? equation.components : 1;
-    const double pressures = equation.pressure->element.family().on(type).size();
-    return 500 + 12 * equation.components * size * (coupled * size + 2 * pressures);
-  }
-  // The matrix takes 36 bytes a nonzero while it is built. The more cells share an unknown, the
-  // fewer nonzeros there are to an entry of a cell's matrix.
-  const double entry_bytes = family.continuity == Continuity::none          ? 200
-                             : family.continuity == Continuity::facet_means ? 50
-                             : reference_cell(type).is_simplex()            ? 15
-                                                                            : 25;
-  return 100 + entry_bytes * size * size;
+  // CG has six vectors in double precision, and the cycle four in single; FGMRES has two bases of
+  // some twenty. Stored stencils are kept in both precisions.
+  double weights = storage == Storage::stored_stencils ? size * size / (flow ? 1 : 4) : 0;
+  if (equation.form.front().integrand == Integrand::strains)
+    weights *= equation.components * equation.components;
+  return (flow ? 420 : 75) * unknowns + 14 * weights;
 }
 
 /// Refuses, before any work, what could not be finished.
