@@ -61,4 +61,17 @@ std::vector<CellFacet> remove_joined_facets(MeshData& mesh) {
   return removed;
 }
 
+bool is_joined(const MeshData& mesh, const Group& group) {
+  if (!mesh.periodic()) return false;
+  const Entities facets(mesh, mesh.dimension - 1, Seams::open);
+  std::vector<int> sides(facets.size());
+  for (int cell = 0; cell < mesh.cell_count(); ++cell) {
+    for (int i = 0; i < mesh.reference(cell).facets().size(); ++i) ++sides[facets.of(cell, i)];
+  }
+  for (const CellFacet facet : mesh.boundary) ++sides[facets.of(facet)];
+  facets.combine(sides, std::plus<>());
+  const auto is_open = [&](CellFacet facet) { return sides[facets.of(facet)] == 1; };
+  return global_any(mesh.comm, std::ranges::any_of(group.facets, is_open));
+}
+
 }  // namespace terrace

@@ -38,6 +38,9 @@ constexpr GlobalIndex central_image = image_count / 2;
 /// boundary, and returns them. Collective.
 std::vector<CellFacet> remove_joined_facets(MeshData& mesh);
 
+/// Whether some of a group's facets lie on a joined side. Collective.
+[[nodiscard]] bool is_joined(const MeshData& mesh, const Group& group);
+
 /// Joins two sets of boundary facets by the translation between them. Throws InputError, with the
 /// cause alone, if they do not match. Collective.
 void join_sides(MeshData& mesh, std::span<const CellFacet> first,

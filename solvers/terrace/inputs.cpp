@@ -65,13 +65,6 @@ Mesh with_joined_sides(const Options& options, Mesh mesh) {
     throw InputError("-periodic needs pairs of groups, as in left,right, or the word file");
   }
   for (std::size_t i = 0; i < groups.size(); i += 2) mesh = mesh.joined(groups[i], groups[i + 1]);
-  for (const std::string& group : groups) {
-    for (const char* condition : {"-dirichlet_", "-neumann_", "-robin_", "-pressure_", "-slip_"}) {
-      if (!options.has(condition + group)) continue;
-      throw InputError("-periodic joins the group '" + group +
-                       "', so it is no boundary; leave out " + condition + group);
-    }
-  }
   return mesh;
 }
 

@@ -133,6 +133,14 @@ class Reading(FileTest):
         path = self.gmsh(re.sub(r"Physical Volume[^;]*;", "", geometry))
         self.assert_refused("Gmsh saves only physical groups", "poisson", "-mesh", path)
 
+    def test_a_job_beyond_a_cap_on_memory_is_refused_before_its_work(self) -> None:
+        result = subprocess.run(
+            [TERRACE, "poisson", "-mesh", "square", "-element", "hermite", "-refine", "6"],
+            preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (4 << 30, 4 << 30)),
+            capture_output=True, timeout=60, check=False)
+        self.assertEqual(result.returncode, 2)
+        self.assertIn(b"refined 6 times needs about", result.stderr)
+
     def test_huge_counts_under_a_cap_on_memory(self) -> None:
         for contents in ("$MeshFormat\n4.1 0 8\n$EndMeshFormat\n$Nodes\n1 2000000000 1 2\n",
                          "MeshVersionFormatted 2\nDimension 3\nVertices\n\n2000000000\n",

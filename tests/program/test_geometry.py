@@ -66,8 +66,8 @@ class Geometry(ProgramTest):
         self.assert_refused("by a translation", *square, "-periodic", "left,top", ranks=2)
         self.assert_refused("pairs of groups", *square, "-periodic", "left")
         self.assert_refused("no boundary group 'west'", *square, "-periodic", "west,right")
-        self.assert_refused("is no boundary", *square, "-periodic", "left,right",
-                            "-dirichlet_left", 1)
+        for condition in (("-dirichlet_left", 1), ("-neumann_2", 1), ("-robin_left", "1,1")):
+            self.assert_refused("is no boundary", *square, "-periodic", "left,right", *condition)
         self.assert_refused("needs a Gmsh file", *square, "-periodic", "file")
         self.assert_refused("in degrees", *square, "-smooth_boundary", "yes")
         self.assert_refused("below 90", *square, "-smooth_boundary", 120)
@@ -89,6 +89,15 @@ class Geometry(ProgramTest):
                     found = self.report("poisson", "-mesh", name, "-source", "@f",
                                         "-coefficient", "@k", ranks=2 if binary else 1)
                     self.assert_close(found["energy"], expected)
+
+    def test_data_on_a_joined_and_rounded_mesh(self) -> None:
+        grid = meshio.read(self.gmsh(PERIODIC_PIPE, "-format", "msh22"))
+        grid.cell_data["k"] = [np.full(len(block), 4.0) for block in grid.cells]
+        meshio.write(self.folder / "k.msh", grid, file_format="gmsh22")
+        pipe = ("poisson", "-mesh", "k.msh", "-refine", 1, "-periodic", "inlet,outlet",
+                "-smooth_boundary", "-coefficient")
+        self.assert_close(self.report(*pipe, "@k", ranks=2)["energy"],
+                          self.report(*pipe, 4)["energy"], 1e-6)
 
 
 if __name__ == "__main__":
