@@ -5,6 +5,7 @@
 #include "core/error.hpp"
 #include "core/machine.hpp"
 #include "lattice/lattice_weights.hpp"
+#include "mesh/periodic.hpp"
 #include "multigrid/coarsening/lattice_spaces.hpp"
 #include "multigrid/policy/kernel_choice.hpp"
 #include "multigrid/policy/options.hpp"
@@ -97,6 +98,13 @@ void require_valid(const MeshHierarchy& meshes, const Equation& equation) {
   static_cast<void>(facet_conditions(meshes.mesh, equation.boundary));
   for (const GroupData& data : equation.source.groups)
     static_cast<void>(mesh.group(mesh.dimension, data.group));
+  for (const auto* conditions : {&equation.boundary.dirichlet, &equation.boundary.neumann}) {
+    for (const GroupData& data : *conditions) {
+      if (!is_joined(mesh, mesh.group(mesh.dimension - 1, data.group))) continue;
+      throw InputError(text("the group '", data.group, "' lies on a periodic side, so it is no ",
+                            "boundary and takes no condition"));
+    }
+  }
   for (const GroupData& data : equation.boundary.neumann) {
     const Group& group = mesh.group(mesh.dimension - 1, data.group);
     if (equation.pressure && has_inner_facets(mesh, group)) {
