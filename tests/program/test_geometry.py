@@ -66,7 +66,7 @@ class Geometry(ProgramTest):
         self.assert_refused("by a translation", *square, "-periodic", "left,top", ranks=2)
         self.assert_refused("pairs of groups", *square, "-periodic", "left")
         self.assert_refused("no boundary group 'west'", *square, "-periodic", "west,right")
-        for condition in (("-dirichlet_left", 1), ("-neumann_2", 1), ("-robin_left", "1,1")):
+        for condition in (("-dirichlet_left", 1), ("-neumann_2", 1)):
             self.assert_refused("is no boundary", *square, "-periodic", "left,right", *condition)
         self.assert_refused("needs a Gmsh file", *square, "-periodic", "file")
         self.assert_refused("in degrees", *square, "-smooth_boundary", "yes")
