@@ -3,6 +3,7 @@
 #include "core/vec.hpp"
 #include "fem/space_data.hpp"
 #include "multigrid/coarsening/space_levels.hpp"
+#include "petsc/caller_arrays.hpp"
 #include "petsc/preconditioner.hpp"
 #include "terrace/terrace.h"
 
@@ -33,22 +34,6 @@ struct AddedMeshes {
 };
 constexpr const char* meshes_key = "TerraceAddedMeshes";
 
-template <class T>
-std::span<const T> checked_array(MPI_Comm comm, const T* values, PetscInt count, PetscInt each,
-                                 const char* name) {
-  if (global_any(comm, count < 0 || (count > 0 && values == nullptr))) {
-    throw InputError(text("the array of ", name, " is null, or its count negative"));
-  }
-  return {values, static_cast<std::size_t>(count) * each};
-}
-
-std::vector<Point> to_points(MPI_Comm comm, int dimension, PetscInt count, const double* values) {
-  const auto array = checked_array(comm, values, count, dimension, "coordinates");
-  std::vector<Point> points(count);
-  for (std::size_t k = 0; k < array.size(); ++k) points[k / dimension][k % dimension] = array[k];
-  return points;
-}
-
 AddedMeshes& added_meshes(PC pc) {
   const auto added = composed<AddedMeshes>(object_of(pc), meshes_key);
   if (!added) throw InputError("no mesh is known; call PCTerraceAddMesh first");
@@ -78,8 +63,6 @@ Space numbered_space(const Mesh& mesh, const Element& element, PetscInt rows,
   return {mesh, element, array, rows};
 }
 
-std::string_view text_or_empty(const char* name) { return name == nullptr ? "" : name; }
-
 }  // namespace
 }  // namespace terrace
 
@@ -91,21 +74,12 @@ PetscErrorCode PCTerraceAddMesh(PC pc, const char* cell, PetscInt vertices,
   MPI_Comm comm = comm_of(pc);
   return guarded(comm, [&] {
     if (!is_terrace(pc)) return;
-    const CellType type = cell_type(text_or_empty(cell));
-    const ReferenceCell& reference = reference_cell(type);
-    const auto corners = checked_array(comm, cell_vertices, cells,
-                                       static_cast<PetscInt>(reference.vertices.size()), "cells");
-    MeshArrays arrays;
-    arrays.vertices = to_points(comm, reference.dimension, vertices, coordinates);
-    arrays.cell_types.assign(cells, type);
-    arrays.cell_vertices.assign(corners.begin(), corners.end());
-    if (vertex_numbers != nullptr) {
-      arrays.vertex_numbers.assign(vertex_numbers, vertex_numbers + vertices);
-    }
+    const MeshArrays arrays =
+        to_mesh_arrays(comm, cell, vertices, coordinates, vertex_numbers, cells, cell_vertices);
     auto added = composed<AddedMeshes>(object_of(pc), meshes_key);
     if (!added || added->used) added = std::make_shared<AddedMeshes>();
     added->meshes.push_back(Mesh::from_parts(comm, arrays));
-    added->dimension = reference.dimension;
+    added->dimension = reference_cell(cell_type(cell)).dimension;
     compose(object_of(pc), meshes_key, added);
   });
 }
