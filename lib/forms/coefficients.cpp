@@ -4,6 +4,7 @@
 #include <map>
 
 #include "core/error.hpp"
+#include "core/parallel.hpp"
 #include "fem/cell_integrals.hpp"
 
 namespace terrace {
@@ -173,6 +174,18 @@ std::vector<double> cell_stretches(const Mesh& mesh, const Term& term) {
     }
   });
   return stretches;
+}
+
+double added_stretch(const Mesh& mesh, const Term& term) {
+  if (CellFunctions(mesh, term).width() == 1) return 1;
+  std::array<double, 3> sums{};
+  for (int cell = 0; const double stretch : cell_stretches(mesh, term)) {
+    const double factor = stretch / mesh.data().geometry(cell++).stretch();
+    sums = {sums[0] + 1, sums[1] + factor, sums[2] + factor * factor};
+  }
+  reduce_each<double>(mesh.comm(), sums, MPI_SUM);
+  const double mean = sums[1] / sums[0];
+  return mean + std::sqrt(std::max(sums[2] / sums[0] - mean * mean, 0.0));
 }
 
 }  // namespace terrace

@@ -83,4 +83,8 @@ void require_admissible(const Mesh& mesh, const Term& term);
 /// along the axes on which it is large. Collective.
 [[nodiscard]] std::vector<double> cell_stretches(const Mesh& mesh, const Term& term);
 
+/// A factor by which that raises the stretch of most cells at most: the mean of their factors, plus
+/// the standard deviation. It is one for a scalar. Collective.
+[[nodiscard]] double added_stretch(const Mesh& mesh, const Term& term);
+
 }  // namespace terrace

@@ -159,6 +159,8 @@ TEST(ParallelCallerSystem, ReadsDataInTheOrderOfAPlexWithOverlap) {
   check(DMCreate(PETSC_COMM_WORLD, dm.out()));
   check(DMSetType(dm, DMPLEX));
   check(DMSetFromOptions(dm));
+  Vec coordinates = nullptr;
+  check(DMGetCoordinatesLocal(dm, &coordinates));
   PetscInt cells = 0;
   check(DMPlexGetHeightStratum(dm, 0, nullptr, &cells));
   std::vector<double> conductivities;
@@ -167,8 +169,6 @@ TEST(ParallelCallerSystem, ReadsDataInTheOrderOfAPlexWithOverlap) {
     check(DMPlexComputeCellGeometryFVM(dm, cell, nullptr, centre.data(), nullptr));
     conductivities.push_back(centre[0] < 0.5 ? 1 : 3);
   }
-  Vec coordinates = nullptr;
-  check(DMGetCoordinatesLocal(dm, &coordinates));
   std::vector<double> values;
   for (std::size_t k = 0; k < ReadEntries(coordinates).size(); k += 2) {
     const double x = ReadEntries(coordinates)[k];

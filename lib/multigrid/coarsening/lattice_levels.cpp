@@ -59,11 +59,12 @@ LatticeWeights galerkin_product(const LatticeWeights& fine, const LatticeWeights
 }
 
 /// A step on linear elements costs so little beside the Krylov method's own work that one more
-/// pays.
-int lattice_smooth_steps(const Space& space) {
+/// pays. The degree that cells need grows with their stretch, so a tensor raises it.
+int lattice_smooth_steps(const Space& space, double added_stretch) {
   const Element& element = space.element();
   const bool linear = element.family().is_lagrange() && element.family().degree == 1;
-  return default_smooth_steps(element, space.mesh().dimension()) + (linear ? 1 : 0);
+  const int steps = default_smooth_steps(element, space.mesh().dimension()) + (linear ? 1 : 0);
+  return static_cast<int>(std::ceil(steps * added_stretch));
 }
 
 }  // namespace
@@ -93,6 +94,9 @@ void LatticeLevels::add_levels(const Form& posed, bool may_freeze) {
   const auto [form, middles, spread] =
       constant_ ? FrozenForm{posed} : freeze_form(field_->mesh().mesh(), posed, weights_.ranges);
   stretches_ = cell_stretches(field_->mesh().mesh(), posed.front());
+  // All cells get the degree for a mild tensor, and the stretched regions that for the rest.
+  added_stretch_ = std::clamp(added_stretch(field_->mesh().mesh(), posed.front()), 1.0, 2.0);
+  for (double& stretch : stretches_) stretch /= added_stretch_;
   const bool frozen = !constant_ && may_freeze && spread <= threshold::frozen_spread;
   if (frozen) remark_ = text(", with stencils frozen that vary ", spread, "-fold at most");
   const std::span<const LatticeSpaces::Level> spaces = field_->levels();
@@ -138,8 +142,9 @@ void LatticeLevels::append(const Plan& plan, FieldScales scales,
     level.matrix = lattice_operator<T>(levels_[k], scale);
     level.transfer = lattice_transfer<T>(u[0], u[1]);
     level.smoother = with_local_smoothing(
-        make_smoother<T>({plan, level.matrix, lattice_smooth_steps(lattice.space())}), levels_[k],
-        scale, regions);
+        make_smoother<T>(
+            {plan, level.matrix, lattice_smooth_steps(lattice.space(), added_stretch_)}),
+        levels_[k], scale, regions);
     level.origin = text(lattice.space().element().name(), " on the macro mesh refined ",
                         lattice.depth(), " times", k == 0 ? remark_ : "");
   }

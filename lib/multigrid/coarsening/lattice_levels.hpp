@@ -49,6 +49,7 @@ class LatticeLevels final : public MatrixFreeLevels {
   LatticeWeights weights_;  // of finest_
   LatticeMatrix finest_;
   std::vector<double> stretches_;  // of the macro cells, as the operator sees them
+  double added_stretch_ = 1;
   std::vector<LatticeMatrix> levels_;
   Handle<Mat> coarse_matrix_;
   std::string remark_;  // on the finest level, for -ksp_view
