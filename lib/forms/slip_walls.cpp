@@ -80,6 +80,35 @@ Jacobian tangential_projection(std::span<const Point> normals) {
   return projection;
 }
 
+/// The integrals of p v . n, for each component of v.
+std::vector<MatrixBuilder> wall_integrals(const WallFacets& facets) {
+  std::vector builders(facets.dimension,
+                       MatrixBuilder(facets.comm, facets.velocity_rows, facets.pressure_rows));
+  CellBasis v(facets.velocity);
+  CellBasis p(facets.pressure);
+  MappedRule mapped;
+  facets.for_each([&](const WallFacets::Facet& facet) {
+    const CellGeometry& cell = facet.cell;
+    const int degree = facets.velocity.family().on(cell.type()).degree +
+                       facets.pressure.family().on(cell.type()).degree + geometry_degree(cell);
+    const Quadrature& rule = facet_quadrature(cell.type(), facet.index, degree);
+    mapped.map_facet(cell, facet.index, rule);
+    v.evaluate(cell, rule.points);
+    p.evaluate(cell, rule.points);
+    for (int i = 0; i < v.size(); ++i) {
+      if (!cell.reference().on_facet(v.element().sites[i], facet.index)) continue;
+      for (int j = 0; j < p.size(); ++j) {
+        Point entry{};
+        for (int q = 0; q < rule.size(); ++q)
+          entry += mapped.weights[q] * v.values(q)[i] * p.values(q)[j] * mapped.normals[q];
+        for (int c = 0; c < facets.dimension; ++c)
+          builders[c].add(facet.velocity_rows[i], facet.pressure_rows[j], entry[c]);
+      }
+    }
+  });
+  return builders;
+}
+
 }  // namespace
 
 WallFacets wall_facets(const Space& velocity, const Space& pressure,
@@ -149,38 +178,30 @@ SparseRows SlipWalls::constrained(const SparseRows& a) const {
 }
 
 SparseRows wall_gradient(const WallFacets& facets) {
-  std::vector builders(facets.dimension,
-                       MatrixBuilder(facets.comm, facets.velocity_rows, facets.pressure_rows));
-  CellBasis v(facets.velocity);
-  CellBasis p(facets.pressure);
-  MappedRule mapped;
-  facets.for_each([&](const WallFacets::Facet& facet) {
-    const CellGeometry& cell = facet.cell;
-    const int degree = facets.velocity.family().on(cell.type()).degree +
-                       facets.pressure.family().on(cell.type()).degree + geometry_degree(cell);
-    const Quadrature& rule = facet_quadrature(cell.type(), facet.index, degree);
-    mapped.map_facet(cell, facet.index, rule);
-    v.evaluate(cell, rule.points);
-    p.evaluate(cell, rule.points);
-    for (int i = 0; i < v.size(); ++i) {
-      if (!cell.reference().on_facet(v.element().sites[i], facet.index)) continue;
-      for (int j = 0; j < p.size(); ++j) {
-        Point entry{};
-        for (int q = 0; q < rule.size(); ++q)
-          entry += mapped.weights[q] * v.values(q)[i] * p.values(q)[j] * mapped.normals[q];
-        for (int c = 0; c < facets.dimension; ++c)
-          builders[c].add(facet.velocity_rows[i], facet.pressure_rows[j], entry[c]);
-      }
-    }
-  });
   RowArrays arrays;
-  for (MatrixBuilder& builder : builders) {
+  for (MatrixBuilder& builder : wall_integrals(facets)) {
     for (const MatrixBuilder::Row& row : builder.gather_rows()) {
       for (const auto [column, value] : row) arrays.add(column, value);
       arrays.end_row();
     }
   }
   return sparse_rows(facets.comm, facets.pressure_rows, std::move(arrays));
+}
+
+void subtract_rim_product(const WallFacets& facets, const Pieces& x, const Pieces& y) {
+  for (int c = 0; MatrixBuilder & builder : wall_integrals(facets)) {
+    const Handle<Mat> block = builder.finish();
+    check(MatScale(block, -1));
+    for (const Piece& to : y) {
+      for (const Piece& from : x) {
+        if (to.rows == Rows::held && to.block == c && from.rows == Rows::pressure)
+          check(MatMultAdd(block, from.values, to.values, to.values));
+        if (from.rows == Rows::held && from.block == c && to.rows == Rows::pressure)
+          check(MatMultTransposeAdd(block, from.values, to.values, to.values));
+      }
+    }
+    ++c;
+  }
 }
 
 }  // namespace terrace

@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "fem/space_data.hpp"
+#include "forms/backend.hpp"
 #include "sparse/sparse_rows.hpp"
 
 namespace terrace {
@@ -106,5 +107,9 @@ class SlipWalls {
 /// the pressure does no work through that gap: a constant one still has no gradient, and as much
 /// flows out as in. Collective.
 [[nodiscard]] SparseRows wall_gradient(const WallFacets& facets);
+
+/// y -= W x, where W holds those integrals and their transpose, for the velocities of `facets`
+/// that Dirichlet data hold at the rim of a wall. Collective.
+void subtract_rim_product(const WallFacets& facets, const Pieces& x, const Pieces& y);
 
 }  // namespace terrace

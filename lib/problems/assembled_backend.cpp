@@ -11,6 +11,7 @@
 #include "forms/assembly.hpp"
 #include "forms/integrals.hpp"
 #include "forms/interior_penalty.hpp"
+#include "forms/slip_walls.hpp"
 #include "mesh/cell_shape.hpp"
 #include "problems/discretise.hpp"
 #include "terrace/transfer.hpp"
@@ -178,6 +179,9 @@ class AssembledBackend final : public Backend {
       }
     });
     for (std::size_t k = 0; k < y.size(); ++k) check(VecAXPY(y[k].values, -1, sums[k].assemble()));
+    if (walls && walls->curved())
+      subtract_rim_product(wall_facets(space(Rows::held), space(Rows::pressure), conditions.slip),
+                           x, y);
   }
 
   RowParts parts_of(Rows rows, const MeshParts& parts) const override {

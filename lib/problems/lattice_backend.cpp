@@ -118,6 +118,9 @@ class LatticeBackend final : public Backend {
                                      .y = WriteEntries(to.values).data()});
       }
     }
+    if (walls && walls->curved())
+      subtract_rim_product(
+          wall_facets(*layout(Rows::held), *layout(Rows::pressure), conditions.slip), x, y);
   }
 
   RowParts parts_of(Rows rows, const MeshParts& parts) const override {

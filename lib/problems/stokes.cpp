@@ -81,7 +81,6 @@ double balanced_energy(const StokesSystem::Implementation& system) {
   if (balanced.gradient == Point{} && zeros == balanced.levels.size()) return 0;
   std::vector<FacetData> facets = backend.conditions.dirichlet;
   facets.insert(facets.end(), backend.conditions.neumann.begin(), backend.conditions.neumann.end());
-  facets.push_back({backend.conditions.slip});
   double energy = 0;
   for (const auto& [c, rows, values] : system.held) {
     const FacetConditions data{.neumann = balanced.tractions(system.constants.parts, facets, c)};

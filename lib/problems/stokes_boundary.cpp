@@ -94,7 +94,7 @@ std::vector<double> balancing_shares(const DiscreteSystem& system, std::span<con
 }
 
 /// The discrete fluxes out of a part add up to zero exactly, so what is left is the solver's error.
-/// `possible` holds the flux that the rounding of the pressure could drive.
+/// `possible` holds the flux that rounding could explain.
 void check_conservation(const MeshParts& parts, std::span<const Fluxes> fluxes) {
   for (int k = 0; k < parts.count; ++k) {
     if (std::abs(fluxes[k].net) <= 1e-4 * fluxes[k].gross + fluxes[k].possible) continue;
@@ -181,6 +181,14 @@ class FacetLoads {
   MappedRule rule_;
   std::vector<double> nu_, p_;
 };
+
+/// What the rounding of a velocity along a facet could seem to carry through it.
+double rounded_flux(const FineCell& cell) {
+  const int dimension = cell.geometry.reference().dimension;
+  double speed = 0;
+  for (int c = 0; c < dimension; ++c) speed += max_norm(cell.coefficients[c]);
+  return 100 * DBL_EPSILON * speed * std::pow(cell.geometry.diameter(), dimension - 1);
+}
 
 /// A continuous pressure cannot jump across an inner wall, so the integral over the wall's two
 /// sides misses its share of the force. The residual of the momentum equation has it, when tested
@@ -300,21 +308,16 @@ std::vector<BoundaryLoad> boundary_loads(const StokesSystem::Implementation& sys
     Fluxes& total = by_part[parts.of_cell[cell.origin.cell]];
     total.net += load.flux;
     total.gross += std::abs(load.flux);
-    total.possible += integrals.driven_flux(cell, DBL_EPSILON * norm(load.force));
+    total.possible +=
+        integrals.driven_flux(cell, DBL_EPSILON * norm(load.force)) + rounded_flux(cell);
   };
   backend.visit(flow, facets, [&](const FineCell& cell) { add(cell, integrals.on(cell)); });
-  if (backend.walls) {
-    // As the continuity equation counts it, only Dirichlet values at its rim can cross a slip wall.
-    const std::vector<CellFacet>& slip = backend.conditions.slip;
-    backend.visit(flow, slip,
-                  [&](const FineCell& cell) { add(cell, {.force = integrals.on(cell).force}); });
-    Pieces rim = system.held;
-    rim.push_back(flow.back());
-    if (rim.size() > 1)
-      backend.visit(rim, slip,
-                    [&](const FineCell& cell) { add(cell, {.flux = integrals.on(cell).flux}); });
-    facets.insert(facets.end(), slip.begin(), slip.end());
-  }
+  // On a curved wall the continuity equation takes the flux as zero; see wall_gradient().
+  backend.visit(flow, backend.conditions.slip, [&](const FineCell& cell) {
+    const BoundaryLoad load = integrals.on(cell);
+    add(cell, {.flux = backend.walls->curved() ? 0 : load.flux, .force = load.force});
+  });
+  facets.insert(facets.end(), backend.conditions.slip.begin(), backend.conditions.slip.end());
   check_conservation(parts, summed(mesh.comm, by_part));
   // The flux through a periodic side is the flow rate.
   std::vector<CellFacet> joined = joined_facets(mesh);

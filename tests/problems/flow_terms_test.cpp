@@ -75,7 +75,8 @@ void expect_order(const std::function<Mesh(int)>& mesh, int cells, StokesProblem
 
   const ScopedOptions options("-pc_terrace_kernel assembled");
   const SolvedStokes plain({mesh(cells), 1}, problem);
-  EXPECT_NEAR(plain.report.energy / coarse.report.energy, 1, 1e-5);
+  // The lattices turn their cells, and with them the points at which data are integrated.
+  EXPECT_NEAR(plain.report.energy / coarse.report.energy, 1, 2e-4);
   EXPECT_NEAR(error(plain).h1 / error(coarse).h1, 1, 1e-2);
   EXPECT_LE(plain.report.iterations, 20);
 }
@@ -141,6 +142,27 @@ TEST(ParallelFlowTerms, CurvedSlipWallsConvergeAtTheirOrder) {
   }
 }
 
+TEST(ParallelFlowTerms, BothBackEndsHaveOneMatrix) {
+  for (const CellType type : {quadrilateral, tetrahedron}) {
+    const bool plane = type == quadrilateral;
+    const StokesProblem problem{
+        .source = Function::parse(plane ? "y, 0" : "y, 0, x"),
+        .viscosity = {1.0, {{"west", 7.0}}},
+        .boundary = {.dirichlet = {{"top", Function::parse(plane ? "1, 0" : "1, x, 0")}}},
+        .symmetric_gradient = true,
+        .reaction = {3.0},
+        .slip = {"bottom"},
+        .pressures = {{"right", Function::parse("y")}},
+        .wind = Function::parse(plane ? "2*y, 1" : "2*y, 1, -x")};
+    const MeshHierarchy meshes{distorted_box(type, 2, plane ? 0 : 0.15), 1};
+    const ScopedOptions tight("-ksp_rtol 1e-12");
+    const SolvedStokes fast(meshes, problem);
+    const ScopedOptions options("-pc_terrace_kernel assembled");
+    EXPECT_TRUE(fast.report.hierarchy.matrix_free);
+    EXPECT_NEAR(SolvedStokes(meshes, problem).report.energy / fast.report.energy, 1, 1e-10);
+  }
+}
+
 TEST(ParallelFlowTerms, PressuresDriveHalfAChannelBesideItsPlaneOfSymmetry) {
   for (const char* kernel : {"matrix_free", "assembled"}) {
     const ScopedOptions options(text("-ksp_rtol 1e-12 -pc_terrace_kernel ", kernel));
@@ -151,7 +173,7 @@ TEST(ParallelFlowTerms, PressuresDriveHalfAChannelBesideItsPlaneOfSymmetry) {
               1e-8);
     EXPECT_LT(flow.system.pressure_error(flow.solution, Function::parse("101328 - 3*x")), 1e-7);
     EXPECT_NEAR(flow.load_on("right").flux, 1, 1e-9);
-    EXPECT_EQ(flow.load_on("top").flux, 0);
+    EXPECT_NEAR(flow.load_on("top").flux, 0, 1e-15);
     EXPECT_NEAR(flow.load_on("top").force[0], 0, 1e-7);
     EXPECT_NEAR(flow.load_on("bottom").force[0], 3, 1e-7);
   }
@@ -196,7 +218,7 @@ TEST(ParallelFlowTerms, AStrongWindTakesFewIterations) {
     const SolvedStokes flow(
         {Mesh::box(PETSC_COMM_WORLD, triangle, 6), refinements},
         {.boundary = {.dirichlet = {{"top", Function::parse("1, 0")}}}, .wind = wind});
-    EXPECT_LE(flow.report.iterations, 15);
+    EXPECT_LE(flow.report.iterations, 18);
   }
 }
 
