@@ -11,7 +11,8 @@
 #include "fem/cell_integrals.hpp"
 #include "fem/components.hpp"
 #include "forms/coefficients.hpp"
-#include "mesh/entities.hpp"
+#include "forms/slip_walls.hpp"
+#include "mesh/periodic.hpp"
 #include "problems/flow.hpp"
 
 namespace terrace {
@@ -232,19 +233,12 @@ std::optional<std::size_t> inner_wall(const Backend& backend, const Group& group
   return std::nullopt;
 }
 
-/// Those on the joined sides of a periodic mesh that some group has. They are no boundary, and yet
-/// such a group lists them from one side only.
+/// Those of the groups on the joined sides of a periodic mesh. Each lists its own side alone.
 std::vector<CellFacet> joined_facets(const MeshData& mesh) {
-  if (!mesh.periodic()) return {};
-  const Entities entities(mesh, mesh.dimension - 1);
   std::vector<CellFacet> facets;
   for (const Group& group : mesh.groups) {
-    if (!has_inner_facets(mesh, group)) continue;
-    std::vector<int> sides(entities.size());
-    for (const CellFacet facet : group.facets) ++sides[entities.of(facet)];
-    entities.combine(sides, std::plus<>());
-    std::ranges::copy_if(group.facets, std::back_inserter(facets),
-                         [&](CellFacet facet) { return sides[entities.of(facet)] == 1; });
+    if (is_joined(mesh, group))
+      facets.insert(facets.end(), group.facets.begin(), group.facets.end());
   }
   sort_unique(facets);
   return facets;
@@ -320,9 +314,8 @@ std::vector<BoundaryLoad> boundary_loads(const StokesSystem::Implementation& sys
   facets.insert(facets.end(), backend.conditions.slip.begin(), backend.conditions.slip.end());
   check_conservation(parts, summed(mesh.comm, by_part));
   // The flux through a periodic side is the flow rate.
-  std::vector<CellFacet> joined = joined_facets(mesh);
-  std::erase_if(joined, [&](CellFacet facet) { return by_facet.contains(facet); });
-  backend.visit(flow, joined, [&](const FineCell& cell) { add(cell, integrals.on(cell)); });
+  backend.visit(flow, joined_facets(mesh),
+                [&](const FineCell& cell) { add(cell, integrals.on(cell)); });
   std::vector<BoundaryLoad> loads;
   for (const Group& group : mesh.groups) {
     BoundaryLoad total{group.label()};

@@ -14,7 +14,7 @@
 namespace terrace {
 
 /// The terms of a quadrature rule on a target cell that take their values from one source cell.
-struct Piece {
+struct CellPiece {
   const CellGeometry& source_cell;
   /// Empty where the source counts as zero.
   std::span<const PetscInt> source_unknowns;
@@ -27,7 +27,7 @@ struct Piece {
   /// From Overlap::apply_rule: the index of each point in the caller's rule.
   std::span<const int> indices = {};
 };
-using PieceVisitor = std::function<void(const Piece&)>;
+using PieceVisitor = std::function<void(const CellPiece&)>;
 
 /// The degree of an integrand, as quadrature() counts it on a box and on a simplex.
 struct Degree {

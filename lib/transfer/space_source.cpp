@@ -69,7 +69,7 @@ class SpaceSource : public Source {
 
   void integrate(int cell, const CellGeometry& geometry, Site site, int degree,
                  CellBasis::Wanted wanted, const Visitor& visit) override {
-    const auto forward = [&](const Piece& piece) { visit(sample_of(piece, wanted)); };
+    const auto forward = [&](const CellPiece& piece) { visit(sample_of(piece, wanted)); };
     const int product = degree + std::max(degree, degree_);
     if (const Quadrature* rule = imposed_rule(geometry, site, product)) {
       overlap_->apply_rule(cell, geometry, *rule, forward);
@@ -86,7 +86,7 @@ class SpaceSource : public Source {
     points_.weights.assign(functionals.points.size(), 1.0);
     moments.reset(functionals.weights.rows());
     overlap_->apply_rule(cell, geometry, points_,
-                         [&](const Piece& piece) { apply_on(piece, functionals, moments); });
+                         [&](const CellPiece& piece) { apply_on(piece, functionals, moments); });
   }
 
   void mass_and_moments(int cell, const CellGeometry& geometry, DenseMatrix& mass,
@@ -112,7 +112,7 @@ class SpaceSource : public Source {
   }
 
  private:
-  Sample sample_of(const Piece& piece, CellBasis::Wanted wanted) {
+  Sample sample_of(const CellPiece& piece, CellBasis::Wanted wanted) {
     Sample sample{piece.source_unknowns, piece.target_points, piece.weights, components_};
     if (piece.source_unknowns.empty()) return sample;
     CellBasis& basis = bases_[wanted];
@@ -127,7 +127,7 @@ class SpaceSource : public Source {
     return sample;
   }
 
-  void apply_on(const Piece& piece, const Functionals& functionals, Moments& moments) {
+  void apply_on(const CellPiece& piece, const Functionals& functionals, Moments& moments) {
     const bool sloped = functionals.order > 0;
     const Sample sample =
         sample_of(piece, sloped ? CellBasis::with_gradients : CellBasis::values_only);
