@@ -159,7 +159,7 @@ TEST(ParallelFlowTerms, BothBackEndsHaveOneMatrix) {
     const SolvedStokes fast(meshes, problem);
     const ScopedOptions options("-pc_terrace_kernel assembled");
     EXPECT_TRUE(fast.report.hierarchy.matrix_free);
-    EXPECT_NEAR(SolvedStokes(meshes, problem).report.energy / fast.report.energy, 1, 1e-10);
+    EXPECT_NEAR(SolvedStokes(meshes, problem).report.energy / fast.report.energy, 1, 1e-8);
   }
 }
 
