@@ -70,7 +70,7 @@ const DenseMatrix& FormIntegrals::matrix(int cell, const CellGeometry& geometry)
     }
     const Quadrature& rule = rule_for(
         term.integrand, test, trial,
-        {!term.coefficient.on(cell).uniform(), is_curved(geometry), geometry_degree(geometry)});
+        {!term.coefficient.piecewise_constant(), is_curved(geometry), geometry_degree(geometry)});
     rule_.map(geometry, rule);
     term.coefficient.evaluate(term.coefficient.choice(cell), rule_.points, coefficient_);
     const double multiplier = multipliers_.empty() ? 1 : multipliers_[t][cell];
