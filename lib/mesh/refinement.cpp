@@ -164,7 +164,7 @@ Mesh refine_once(const Mesh& parent) {
     types.insert(types.begin(), CellType::tetrahedron);
   }
   auto fine = std::make_shared<MeshData>(empty_like(coarse));
-  fine->bey_ordered = !has_pyramids;
+  fine->bey_ordered = true;
   fine->set_types(types);
   fine->nesting = Nesting{parent, {}, {}, {}};
   fine->cell_vertices.reserve(coarse.cell_vertices.size() << coarse.dimension);

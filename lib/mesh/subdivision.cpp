@@ -25,11 +25,12 @@ std::vector<Recipe> inner_children(CellType type) {
     case prism:
       return {{prism, {10, 20, 12, 40, 50, 15}}, {prism, {40, 50, 15, 34, 35, 45}}};
     case pyramid:
+      // Diagonal 0 of each tetrahedron is the one that the pyramid's reflections keep.
       return {{pyramid, {40, 14, 24, 34, 20}},
-              {tetrahedron, {10, 40, 14, 20}},
-              {tetrahedron, {12, 14, 24, 20}},
-              {tetrahedron, {23, 24, 34, 20}},
-              {tetrahedron, {30, 34, 40, 20}}};
+              {tetrahedron, {10, 14, 20, 40}},
+              {tetrahedron, {12, 24, 20, 14}},
+              {tetrahedron, {23, 34, 20, 24}},
+              {tetrahedron, {30, 40, 20, 34}}};
     default:
       return {};
   }
