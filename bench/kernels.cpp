@@ -56,13 +56,18 @@ void measure(const std::string& name, const MeshHierarchy& meshes, const Poisson
   float* x = vectors[1].data();
   float* y = vectors[2].data();
   float* coarse = vectors[3].data();
-  const LaneArray<double>& data = *source->operators().front().data;
+  const LatticeMatrix& top = source->operators().front().front();
+  const LaneArray<double>& data = *top.data;
   const double stencils = 4.0 * batch_width * data.batches() * data.count();
   const double fine = 4.0 * size;
   const double below = 4.0 * levels[1].matrix->local_size();
+  // Inside a cell, a constant stencil has one scaling for all like rows.
+  const LatticeLayout& layout = *top.rows.layout;
+  const double inside = 4.0 * layout.mesh().cell_count() * std::ssize(layout.lattice().interior());
+  const double scaling = top.stencil->stored ? fine : fine - inside;
 
   report(name,
-         {"smoothing step", 5 * fine + stencils, 4 * fine + stencils,
+         {"smoothing step", 4 * fine + scaling + stencils, 3 * fine + scaling + stencils,
           [&] {
             matrix.relax({0.5, 1}, b, x, y, y);
           }},

@@ -27,23 +27,37 @@ ReferenceCell::Site site_of(const ReferenceCell& cell, const LagrangeBasis& hats
   return {cell.dimension, 0};
 }
 
-}  // namespace
-
-Mesh Lattice::reference_mesh(CellType type) {
-  const ReferenceCell& cell = reference_cell(type);
-  const MeshArrays arrays{cell.vertices, {type}, cell.entities[cell.dimension][0].vertices};
+Mesh single_cell(const ReferenceCell& cell, const std::vector<Point>& vertices) {
+  const MeshArrays arrays{vertices, {cell.type}, cell.entities[cell.dimension][0].vertices};
   auto data = std::make_shared<MeshData>(Mesh::from_parts(PETSC_COMM_SELF, arrays).data());
   data->bey_ordered = true;
   return Mesh(std::move(data));
 }
 
+/// On a mixed mesh an element also serves cells that its name is not meant for.
+Element on_cell(const Element& element, CellType type) {
+  if (std::ranges::count(element.family().meant_for, type) > 0) return element;
+  const auto family = std::make_shared<ElementFamily>(element.family());
+  family->meant_for.clear();
+  return Element(family);
+}
+
+}  // namespace
+
+Mesh Lattice::reference_mesh(CellType type) {
+  return single_cell(reference_cell(type), reference_cell(type).vertices);
+}
+
 Lattice::Lattice(const Mesh& micro_mesh, int depth, const Element& element)
-    : space_(micro_mesh, element), depth_(depth), nodes_(space_.size()) {
+    : space_(micro_mesh, on_cell(element, micro_mesh.data().types.back())),
+      depth_(depth),
+      nodes_(space_.size()) {
   collect_shapes();
   const ReferenceCell& cell = micro_mesh.data().reference(0);
   const LagrangeBasis hats(cell.type, 1, cell.vertices);
   for (const Point& node : nodes_) sites_.push_back(site_of(cell, hats, node));
   assign_slots();
+  if (cell.type == CellType::pyramid) measure_twists();
   for (int i = 0; i < size(); ++i) {
     if (sites_[i].dimension == cell.dimension) interior_.push_back(i);
   }
@@ -52,20 +66,22 @@ Lattice::Lattice(const Mesh& micro_mesh, int depth, const Element& element)
 
 void Lattice::collect_shapes() {
   const MeshData& mesh = space_.mesh().data();
-  const std::span<const Point> local_nodes = element().nodes;
   std::array<Point, max_cell_vertices> corners{};
   for (int cell = 0; cell < mesh.cell_count(); ++cell) {
     std::ranges::transform(mesh.vertices_of(cell), corners.begin(),
                            [&](int vertex) { return mesh.vertices[vertex]; });
     // The coordinates are multiples of a power of two, so they compare exactly.
-    const AffineMap map = corner_map(mesh.cell_types[cell], corners);
+    const CellType type = mesh.cell_types[cell];
+    const AffineMap map = corner_map(type, corners);
     auto shape = std::ranges::find_if(shapes_, [&](const Shape& known) {
-      return known.jacobian.columns == map.jacobian.columns;
+      return known.type == type && known.jacobian.columns == map.jacobian.columns;
     });
-    if (shape == shapes_.end()) shape = shapes_.insert(shape, {map.jacobian, {}, {}});
+    if (shape == shapes_.end()) shape = shapes_.insert(shape, {type, map.jacobian});
+    shape->cells.push_back(cell);
     shape->origins.push_back(map.origin);
     const std::span<const PetscInt> unknowns = space_.cell_unknowns(cell);
     shape->unknowns.insert(shape->unknowns.end(), unknowns.begin(), unknowns.end());
+    const std::span<const Point> local_nodes = space_.data().element_of(cell).nodes;
     for (int i = 0; i < unknowns.size(); ++i) nodes_[unknowns[i]] = map(local_nodes[i]);
   }
 }
@@ -96,6 +112,26 @@ void Lattice::assign_slots() {
   for (int i = 0; i < size(); ++i) unknowns_by_slot_[slots_[i]] = i;
 }
 
+// The children of a pyramid have straight edges, and so leave the map of one whose base is no
+// parallelogram. Refining a pyramid with one corner out of place tells where they go.
+void Lattice::measure_twists() {
+  const ReferenceCell& cell = reference_cell(CellType::pyramid);
+  std::vector<Point> vertices = cell.vertices;
+  vertices[2][0] += 1;
+  const Mesh twisted = single_cell(cell, vertices).refined(depth_);
+  twists_.resize(size());
+  for (int i = 0; const Point& vertex : space_.mesh().data().vertices) {
+    twists_[unknown_at(vertex)] = twisted.data().vertices[i++][0] - vertex[0];
+  }
+}
+
+Point Lattice::map(const CellGeometry& macro_cell, const Point& point) const {
+  if (twists_.empty() || macro_cell.affine()) return macro_cell.map(point);
+  const std::span<const Point> corners = macro_cell.nodes();
+  const Point twist = (corners[0] - corners[1]) + (corners[2] - corners[3]);
+  return corner_map(CellType::pyramid, corners)(point) + twists_[unknown_at(point)] * twist;
+}
+
 int Lattice::unknown_at(const Point& point) const {
   const auto [cube, remainder] = on_grid(point);
   const std::size_t kind = std::ranges::find(remainders_, remainder) - remainders_.begin();
@@ -121,12 +157,13 @@ Lattice::Combination Lattice::value_at(const Point& point) const {
 CellGeometry Lattice::micro_cell(const CellGeometry& macro_cell, int cell) const {
   const CellGeometry inner = space_.mesh().data().geometry(cell);
   const ReferenceCell& reference = inner.reference();
-  const std::size_t count = macro_cell.nodes().size();
+  const bool curved = macro_cell.nodes().size() > macro_cell.reference().vertices.size();
+  const std::size_t count = curved ? macro_cell.nodes().size() : reference.vertices.size();
   std::array<Point, max_cell_nodes> nodes;
   for (int i = 0; i < count; ++i) {
-    nodes[i] = macro_cell.map(i < reference.vertex_count()
-                                  ? inner.vertex(i)
-                                  : inner.map(reference.centre(reference.second_order_sites[i])));
+    nodes[i] = map(macro_cell, i < reference.vertex_count()
+                                   ? inner.vertex(i)
+                                   : inner.map(reference.centre(reference.second_order_sites[i])));
   }
   return {reference.type, {nodes.data(), count}};
 }

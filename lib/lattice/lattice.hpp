@@ -18,8 +18,12 @@ class Lattice {
  public:
   /// The cells of the refined reference cell ("micro" cells) that are translates of each other.
   struct Shape {
+    /// That of the macro cell; but the children of a pyramid are tetrahedra too.
+    CellType type;
     /// From a micro cell's reference cell into the macro cell's.
     Jacobian jacobian;
+    /// The cells of the lattice's mesh, and their first vertices.
+    std::vector<int> cells;
     std::vector<Point> origins;
     /// The lattice's unknowns in each of the micro cells in turn.
     std::vector<int> unknowns;
@@ -32,6 +36,7 @@ class Lattice {
   [[nodiscard]] static Mesh reference_mesh(CellType type);
 
   [[nodiscard]] const Space& space() const { return space_; }
+  /// On the macro cell's type.
   [[nodiscard]] const FiniteElement& element() const { return space_.data().element_of(0); }
   [[nodiscard]] int depth() const { return depth_; }
   [[nodiscard]] int size() const { return static_cast<int>(nodes_.size()); }
@@ -58,6 +63,8 @@ class Lattice {
 
   /// The part of a macro cell that a cell of the lattice's mesh stands for.
   [[nodiscard]] CellGeometry micro_cell(const CellGeometry& macro_cell, int cell) const;
+  /// Where a point of one of the element's functionals lies in a macro cell.
+  [[nodiscard]] Point map(const CellGeometry& macro_cell, const Point& point) const;
 
  private:
   struct GridPoint {
@@ -67,6 +74,7 @@ class Lattice {
   [[nodiscard]] GridPoint on_grid(const Point& point) const;
   void collect_shapes();
   void assign_slots();
+  void measure_twists();
 
   Space space_;
   int depth_;
@@ -78,6 +86,8 @@ class Lattice {
   std::vector<int> slots_;
   std::vector<int> unknowns_by_slot_;
   int slot_count_ = 0;
+  // For each unknown of a pyramid, the share that it takes of the twist of the base.
+  std::vector<double> twists_;
 };
 
 }  // namespace terrace

@@ -5,6 +5,7 @@
 #include "forms/integrals.hpp"
 #include "lattice/lattice_facets.hpp"
 #include "lattice/lattice_integrals.hpp"
+#include "lattice/lattice_pyramids.hpp"
 #include "lattice/lattice_vector.hpp"
 
 namespace terrace {
@@ -13,6 +14,7 @@ namespace {
 void add_source(const LatticeLayout& layout, const Term& term, LatticeVector& load) {
   const MacroMesh& mesh = layout.mesh();
   const FiniteElement& element = layout.lattice().element();
+  if (element.cell == CellType::pyramid) return add_source_on_pyramids(layout, term, load);
   const LatticeForm form =
       load_form(layout.lattice(), load_rule(element, mesh.mesh().data().curved));
   const DenseMatrix integrals = form.constant_integrals();
@@ -62,9 +64,11 @@ void add_fluxes(const LatticeLayout& layout, std::span<const FacetData> fluxes,
 /// For each unknown of a lattice, its functional as points of the macro cell with weights.
 std::vector<Quadrature> lattice_functionals(const Lattice& lattice) {
   const MeshData& mesh = lattice.space().mesh().data();
-  const Functionals local = lattice.element().functionals(mesh.geometry(0));
   std::vector<Quadrature> functionals(lattice.size());
   for (const Lattice::Shape& shape : lattice.shapes()) {
+    const int cell = shape.cells.front();
+    const Functionals local =
+        lattice.space().data().element_of(cell).functionals(mesh.geometry(cell));
     for (std::size_t k = 0; k < shape.unknowns.size(); ++k) {
       Quadrature& functional = functionals[shape.unknowns[k]];
       if (functional.size() > 0) continue;
@@ -82,12 +86,13 @@ std::vector<Quadrature> lattice_functionals(const Lattice& lattice) {
 }
 
 /// Sets the entries of one run to the functionals of its unknowns, applied to the data.
-void interpolate_run(std::span<const Quadrature> functionals, std::span<const int> unknowns,
-                     const CellGeometry& cell, const Function& data, double* entries,
-                     std::string_view name = "Dirichlet value") {
+void interpolate_run(const Lattice& lattice, std::span<const Quadrature> functionals,
+                     std::span<const int> unknowns, const CellGeometry& cell, const Function& data,
+                     double* entries, std::string_view name = "Dirichlet value") {
   std::vector<Point> points;
   for (const int unknown : unknowns) {
-    for (const Point& point : functionals[unknown].points) points.push_back(cell.map(point));
+    for (const Point& point : functionals[unknown].points)
+      points.push_back(lattice.map(cell, point));
   }
   std::vector<double> values;
   evaluate_data(data, 1, name, points, values);
@@ -99,10 +104,29 @@ void interpolate_run(std::span<const Quadrature> functionals, std::span<const in
   }
 }
 
+void interpolate_runs(const LatticeLayout& layout, const EntityData& data,
+                      std::span<double> entries) {
+  const MacroMesh& mesh = layout.mesh();
+  const std::vector<Quadrature> functionals = lattice_functionals(layout.lattice());
+  for (int batch = 0; batch < mesh.batch_count(); ++batch) {
+    std::span<const int> unknowns = layout.unknowns(batch);
+    const int* starts = layout.starts(batch, true);
+    for (const auto [site, size] : layout.runs()) {
+      for (const int cell : mesh.batches()[batch].cells) {
+        const int start = *starts++;
+        if (start < 0) continue;
+        interpolate_run(layout.lattice(), functionals, unknowns.first(size), mesh.geometry(cell),
+                        data(site.dimension, mesh.entity(cell, site)), &entries[start]);
+      }
+      unknowns = unknowns.subspan(size);
+    }
+  }
+}
+
 }  // namespace
 
 std::vector<Lattice::Combination> descendant_unknowns(const LatticeLayout& layout, int macro_cell,
-                                                      const MeshData& fine) {
+                                                      const MeshData& fine, int first) {
   const Lattice& lattice = layout.lattice();
   const ReferenceCell& reference = layout.mesh().reference();
   std::vector<Point> corners;
@@ -113,8 +137,8 @@ std::vector<Lattice::Combination> descendant_unknowns(const LatticeLayout& layou
   const Jacobian inverse = turn.jacobian.inverse_transpose();
   const int count = lattice.space().mesh().local_cells();
   std::vector<Lattice::Combination> unknowns;
-  for (int descendant = macro_cell * count; descendant < (macro_cell + 1) * count; ++descendant) {
-    for (Point point : lattice.element().nodes) {
+  for (int descendant = first; descendant < first + count; ++descendant) {
+    for (Point point : lattice.space().element().family().on(fine.cell_types[descendant]).nodes) {
       const MeshData* mesh = &fine;
       for (int level = 0, cell = descendant; level < lattice.depth(); ++level) {
         const Nesting& nesting = mesh->nesting.value();
@@ -128,37 +152,24 @@ std::vector<Lattice::Combination> descendant_unknowns(const LatticeLayout& layou
   return unknowns;
 }
 
-Handle<Vec> lattice_load(const LatticeLayout& layout, const Term& source,
+Handle<Vec> lattice_load(const LatticeLayouts& layouts, const Term& source,
                          std::span<const FacetData> fluxes) {
-  Handle<Vec> vector = create_vector(layout.comm(), layout.local_size());
-  LatticeVector load(layout, vector);
-  collectively(layout.comm(), [&] {
-    if (!vanishes(source)) add_source(layout, source, load);
-    add_fluxes(layout, fluxes, load);
-  });
-  load.send_ghosts();
+  Handle<Vec> vector = create_vector(layouts.front()->comm(), layouts.front()->local_size());
+  for (const auto& layout : layouts) {
+    LatticeVector load(*layout, vector);
+    collectively(layout->comm(), [&] {
+      if (!vanishes(source)) add_source(*layout, source, load);
+      add_fluxes(*layout, fluxes, load);
+    });
+    load.send_ghosts();
+  }
   return vector;
 }
 
-Handle<Vec> lattice_interpolant(const LatticeLayout& layout, const EntityData& data) {
-  const MacroMesh& mesh = layout.mesh();
-  Handle<Vec> values = create_vector(layout.comm(), layout.local_size());
-  collectively(layout.comm(), [&] {
-    const WriteEntries entries(values);
-    const std::vector<Quadrature> functionals = lattice_functionals(layout.lattice());
-    for (int batch = 0; batch < mesh.batch_count(); ++batch) {
-      std::span<const int> unknowns = layout.unknowns(batch);
-      const int* starts = layout.starts(batch, true);
-      for (const auto [site, size] : layout.runs()) {
-        for (const int cell : mesh.batches()[batch].cells) {
-          const int start = *starts++;
-          if (start < 0) continue;
-          interpolate_run(functionals, unknowns.first(size), mesh.geometry(cell),
-                          data(site.dimension, mesh.entity(cell, site)), &entries[start]);
-        }
-        unknowns = unknowns.subspan(size);
-      }
-    }
+Handle<Vec> lattice_interpolant(const LatticeLayouts& layouts, const EntityData& data) {
+  Handle<Vec> values = create_vector(layouts.front()->comm(), layouts.front()->local_size());
+  collectively(layouts.front()->comm(), [&] {
+    for (const auto& layout : layouts) interpolate_runs(*layout, data, WriteEntries(values));
   });
   return values;
 }
@@ -187,8 +198,8 @@ void interpolate_on(const LatticeLayout& layout, std::span<const CellFacet> plac
           if (side < 0 || mesh.reference().on_facet(lattice.sites()[i], side))
             unknowns.push_back(i);
         }
-        interpolate_run(functionals, unknowns, mesh.geometry(place.cell), data.on(place.cell),
-                        found.data(), name);
+        interpolate_run(lattice, functionals, unknowns, mesh.geometry(place.cell),
+                        data.on(place.cell), found.data(), name);
         std::vector<double> pairs(2 * found.size());
         for (std::size_t k = 0; k < unknowns.size(); ++k) {
           pairs[2 * unknowns[k]] = found[k];
@@ -209,14 +220,18 @@ void interpolate_on(const LatticeLayout& layout, std::span<const CellFacet> plac
   }
 }
 
-RowParts row_parts(const LatticeLayout& layout, const MeshParts& parts) {
-  RowParts rows{parts.count, std::vector<int>(parts.count > 1 ? layout.local_size() : 0)};
+RowParts row_parts(const LatticeLayouts& layouts, const MeshParts& parts) {
+  if (parts.count <= 1) return {parts.count, {}};
+  RowParts rows{parts.count, std::vector<int>(layouts.front()->local_size())};
   std::vector<int> places;
-  const auto lanes = layout.mesh().lanes();
-  for (int cell = 0; cell < lanes.size() && parts.count > 1; ++cell) {
-    layout.places(lanes[cell].batch, lanes[cell].lane, places);
-    for (const int place : places) {
-      if (place >= 0) rows.of_row[place] = parts.of_cell[cell];
+  for (const auto& layout : layouts) {
+    const auto lanes = layout->mesh().lanes();
+    for (int cell = 0; cell < lanes.size(); ++cell) {
+      if (lanes[cell].batch < 0) continue;
+      layout->places(lanes[cell].batch, lanes[cell].lane, places);
+      for (const int place : places) {
+        if (place >= 0) rows.of_row[place] = parts.of_cell[cell];
+      }
     }
   }
   return rows;

@@ -36,7 +36,6 @@ FacetIntegrator::FacetIntegrator(const LatticeLayout& layout)
 
 void FacetIntegrator::tabulate(const Lattice& lattice, int side) {
   const Space& space = lattice.space();
-  const FiniteElement& element = lattice.element();
   const bool conforming = space.element().family().is_lagrange();
   // One basis for each facet of a micro cell, so that each keeps its tabulation.
   std::vector<CellBasis> bases(sides_.size(), CellBasis(space.element()));
@@ -44,6 +43,7 @@ void FacetIntegrator::tabulate(const Lattice& lattice, int side) {
   std::vector<int> present;
   for (const auto [cell, facet] : micro_facets_.on_side(side)) {
     const CellGeometry geometry = space.mesh().data().geometry(cell);
+    const FiniteElement& element = space.data().element_of(cell);
     const Quadrature& rule = facet_rule(element, facet);
     map_rule(geometry, facet, rule);
     bases[facet].evaluate(geometry, rule.points);
@@ -58,8 +58,8 @@ void FacetIntegrator::tabulate(const Lattice& lattice, int side) {
       table.rule.weights.push_back(mapped_.weights[q]);
       for (const int i : present) table.values.push_back(bases[facet].values(q)[i]);
     }
-    functions_ = static_cast<int>(present.size());
-    points_ = rule.size();
+    table.functions = static_cast<int>(present.size());
+    table.points = rule.size();
   }
   table.unit_load.resize(lattice.size());
   add_loads(table, table.rule.weights, table.unit_load);
@@ -84,8 +84,8 @@ void FacetIntegrator::add_loads(const Side& side, std::span<const double> weight
                                 std::span<double> sums) const {
   const double* value = side.values.data();
   for (std::size_t q = 0; q < weights.size(); ++q) {
-    const int* unknowns = &side.unknowns[q / points_ * functions_];
-    for (int i = 0; i < functions_; ++i) sums[unknowns[i]] += weights[q] * *value++;
+    const int* unknowns = &side.unknowns[q / side.points * side.functions];
+    for (int i = 0; i < side.functions; ++i) sums[unknowns[i]] += weights[q] * *value++;
   }
 }
 
@@ -113,15 +113,16 @@ std::span<const double> FacetIntegrator::load(CellFacet facet, const Function& f
 template <class Add>
 void FacetIntegrator::for_each_entry(Side& side, std::span<const double> weights,
                                      LatticePattern& pattern, const Add& add) const {
-  for (std::size_t micro = 0, entry = 0; micro < weights.size() / points_; ++micro) {
-    const int* unknowns = &side.unknowns[micro * functions_];
-    for (int i = 0; i < functions_; ++i) {
+  for (std::size_t micro = 0, entry = 0; micro < weights.size() / side.points; ++micro) {
+    const int* unknowns = &side.unknowns[micro * side.functions];
+    for (int i = 0; i < side.functions; ++i) {
       for (int j = 0; j <= i; ++j, ++entry) {
         if (entry == side.entries.size())
           side.entries.push_back(pattern.weight(unknowns[i], unknowns[j], true));
         double sum = 0;
-        for (std::size_t q = micro * points_; q < (micro + 1) * points_; ++q)
-          sum += weights[q] * side.values[q * functions_ + i] * side.values[q * functions_ + j];
+        for (std::size_t q = micro * side.points; q < (micro + 1) * side.points; ++q)
+          sum += weights[q] * side.values[q * side.functions + i] *
+                 side.values[q * side.functions + j];
         add(side.entries[entry], sum);
       }
     }

@@ -60,6 +60,9 @@ class FacetIntegrator {
     std::vector<double> unit_load;
     /// The weight of each pair of those functions, if a matrix has been asked for.
     std::vector<int> entries;
+    /// How many of each a micro facet has.
+    int functions = 0;
+    int points = 0;
   };
 
   void tabulate(const Lattice& lattice, int side);
@@ -73,8 +76,6 @@ class FacetIntegrator {
   const MacroMesh& mesh_;
   MicroFacets micro_facets_;
   std::vector<Side> sides_;
-  int functions_ = 0;  // on a micro facet
-  int points_ = 0;     // on a micro facet
   MappedRule mapped_;
   std::vector<double> data_, sums_;
 };

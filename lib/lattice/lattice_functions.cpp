@@ -12,39 +12,54 @@ class LatticeFunctions final : public MacroFunctions {
   explicit LatticeFunctions(std::vector<LatticePiece> pieces)
       : MacroFunctions(pieces[0].layout->mesh().mesh()),
         pieces_(std::move(pieces)),
-        batches_(pieces_[0].layout->mesh()),
-        lanes_(batches_.lanes()) {
+        places_(mesh.local_cells()) {
     for (const LatticePiece& piece : pieces_) {
       vectors_.emplace_back(*piece.layout, piece.values).fetch_ghosts();
+      const MacroMesh& cells = piece.layout->mesh();
+      for (int cell = 0; const MacroMesh::Lane lane : cells.lanes()) {
+        if (lane.batch >= 0) places_[cell] = {&cells, lane};
+        ++cell;
+      }
     }
   }
 
   [[nodiscard]] const Element& element(int block) const override {
-    return lattice(block).space().element();
+    return std::ranges::find(pieces_, block, &LatticePiece::block)
+        ->layout->lattice()
+        .space()
+        .element();
   }
-  [[nodiscard]] const Space* micro_space(int /*cell*/, int block) const override {
-    return &lattice(block).space();
+  [[nodiscard]] const Space* micro_space(int cell, int block) const override {
+    const auto found = std::ranges::find_if(
+        pieces_, [&](const auto& piece) { return serves(piece, cell, block); });
+    return &found->layout->lattice().space();
   }
   void read(int cell, int block, std::vector<double>& values) const override {
-    values.assign(lattice(block).size(), 0.0);
+    values.assign(micro_space(cell, block)->size(), 0.0);
+    const auto [batch, lane] = places_[cell].lane;
     for (std::size_t k = 0; k < pieces_.size(); ++k) {
-      if (pieces_[k].block == block)
-        vectors_[k].add_to(lanes_[cell].batch, lanes_[cell].lane, values);
+      if (serves(pieces_[k], cell, block)) vectors_[k].add_to(batch, lane, values);
     }
   }
-  [[nodiscard]] CellGeometry geometry(int cell) const override { return batches_.geometry(cell); }
+  [[nodiscard]] CellGeometry geometry(int cell) const override {
+    return places_[cell].cells->geometry(cell);
+  }
   [[nodiscard]] CornerOrder corner_order(int cell) const override {
-    return batches_.vertex_order(cell);
+    return places_[cell].cells->vertex_order(cell);
   }
 
  private:
-  [[nodiscard]] const Lattice& lattice(int block) const {
-    return std::ranges::find(pieces_, block, &LatticePiece::block)->layout->lattice();
+  struct Place {
+    const MacroMesh* cells = nullptr;
+    MacroMesh::Lane lane;
+  };
+
+  [[nodiscard]] bool serves(const LatticePiece& piece, int cell, int block) const {
+    return piece.block == block && &piece.layout->mesh() == places_[cell].cells;
   }
 
   std::vector<LatticePiece> pieces_;
-  const MacroMesh& batches_;
-  std::vector<MacroMesh::Lane> lanes_;
+  std::vector<Place> places_;
   mutable std::deque<LatticeVector> vectors_;
 };
 

@@ -6,7 +6,7 @@
 
 namespace terrace {
 
-/// One of the terms that add up to a block.
+/// One of the terms that add up to a block, on one part of the mesh.
 struct LatticePiece {
   int block;
   const LatticeLayout* layout;

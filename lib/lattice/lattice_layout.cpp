@@ -13,19 +13,44 @@ constexpr int blank = ~0;
 
 }  // namespace
 
-LatticeLayout::LatticeLayout(std::shared_ptr<const MacroMesh> mesh,
-                             std::shared_ptr<const Lattice> lattice, const Selection& selected)
-    : mesh_(std::move(mesh)), lattice_(std::move(lattice)) {
-  list_runs();
-  // Each lane gets its own blank run. The kernel adds into those too, and additions to one address
-  // would wait for each other.
-  starts_.resize(mesh_->batch_count() * runs_.size() * batch_width);
-  for (std::size_t i = 0; i < starts_.size(); ++i) {
-    starts_[i] = ~static_cast<int>(i % batch_width * (blank_size_ / batch_width));
+LatticeLayouts LatticeLayout::number(std::span<const Part> parts, const Selection& selected) {
+  const MacroMesh& mesh = *parts.front().mesh;
+  MPI_Comm comm = mesh.mesh().comm();
+  std::vector<LatticeLayout> layouts;
+  Numbering shared;
+  std::array<bool, 3> has_runs{};
+  for (const Part& part : parts) {
+    for (const auto [site, size] : layouts.emplace_back(LatticeLayout(part)).runs_) {
+      shared.blank_size = std::max(shared.blank_size, batch_width * size);
+      shared.first_rows[site.dimension].resize(mesh.entities(site.dimension).size(), -1);
+      has_runs[site.dimension] = true;
+    }
   }
-  exclusive_starts_ = starts_;
-  ByEntity first_rows = number_own_runs(selected, number_interiors(selected));
-  place_ghost_runs(first_rows);
+  // Interiors that fill their vectors come first, so that they stay aligned.
+  for (const bool full : {true, false}) {
+    for (LatticeLayout& layout : layouts) layout.number_interiors(selected, full, shared.count);
+  }
+  for (LatticeLayout& layout : layouts) layout.number_own_runs(selected, shared);
+  if (global_max(comm, shared.count) > std::numeric_limits<int>::max()) {
+    throw InputError("one rank would hold more than 2^31 unknowns; use more ranks");
+  }
+  const RowRanges rows(comm, shared.count);
+  if (rank_count(comm) > 1) {
+    for (int d = 0; d < has_runs.size(); ++d) {
+      for (GlobalIndex& first : shared.first_rows[d]) first += first >= 0 ? rows.first() : 0;
+      if (has_runs[d]) mesh.entities(d).take_largest(shared.first_rows[d]);
+      shared.places[d].assign(shared.first_rows[d].size(), blank);
+    }
+    for (LatticeLayout& layout : layouts) layout.place_ghost_runs(shared);
+  }
+  LatticeLayouts result;
+  for (LatticeLayout& layout : layouts) {
+    layout.rows_ = rows;
+    layout.blank_size_ = shared.blank_size;
+    layout.ghost_rows_ = shared.ghost_rows;
+    result.push_back(std::make_shared<LatticeLayout>(std::move(layout)));
+  }
+  return result;
 }
 
 LatticeLayout::LatticeLayout(const LatticeLayout& whole, std::shared_ptr<const MacroMesh> part)
@@ -49,14 +74,15 @@ LatticeLayout::LatticeLayout(const LatticeLayout& whole, std::shared_ptr<const M
   first_rows_.assign(mesh_->batch_count() + 1, 0);
 }
 
-void LatticeLayout::list_runs() {
+/// Lists the runs of a cell, but numbers nothing.
+LatticeLayout::LatticeLayout(const Part& part)
+    : mesh_(part.mesh), lattice_(part.lattice), interiors_(mesh_->batch_count() * batch_width) {
   const ReferenceCell& cell = mesh_->reference();
   EntityUnknowns by_entity(cell.type, lattice_->sites(), lattice_->nodes());
   for (int d = 0; d < cell.dimension; ++d) {
     for (int e = 0; e < cell.entities[d].size(); ++e) {
       const int size = by_entity.count({d, e});
       if (size > 0) runs_.push_back({{d, e}, size});
-      blank_size_ = std::max(blank_size_, batch_width * size);
     }
   }
   for (const std::vector<GlobalIndex>& numbers : mesh_->orientations()) {
@@ -84,74 +110,57 @@ void LatticeLayout::for_each_run(Visit visit) const {
   }
 }
 
-/// Interleaves as many cells as a vector has lanes in single precision. Full vectors come first, so
-/// that they stay aligned. Returns the number of rows.
-GlobalIndex LatticeLayout::number_interiors(const Selection& selected) {
+/// Interleaves as many cells as a vector has lanes in single precision. It takes either the groups
+/// of cells that are `full`, or the others.
+void LatticeLayout::number_interiors(const Selection& selected, bool full, GlobalIndex& count) {
   const int lanes = vector_lanes<float>();
   const int dimension = mesh_->reference().dimension;
-  interiors_.resize(mesh_->batch_count() * batch_width);
-  GlobalIndex count = 0;
-  for (const bool full : {true, false}) {
-    for (int b = 0; b < mesh_->batch_count(); ++b) {
-      const MacroMesh::Batch& batch = mesh_->batches()[b];
-      if (!selected(dimension, mesh_->entity(batch.cells[0], {dimension, 0}))) continue;
-      for (int first = 0; first < batch.size; first += lanes) {
-        const int cells = std::min(lanes, batch.size - first);
-        if (full != (cells == lanes)) continue;
-        for (int k = 0; k < cells; ++k) {
-          interiors_[b * batch_width + first + k] = {static_cast<int>(count + k), cells};
-        }
-        count += cells * std::ssize(lattice_->interior());
+  for (int b = 0; b < mesh_->batch_count(); ++b) {
+    const MacroMesh::Batch& batch = mesh_->batches()[b];
+    if (!selected(dimension, mesh_->entity(batch.cells[0], {dimension, 0}))) continue;
+    for (int first = 0; first < batch.size; first += lanes) {
+      const int cells = std::min(lanes, batch.size - first);
+      if (full != (cells == lanes)) continue;
+      for (int k = 0; k < cells; ++k) {
+        interiors_[b * batch_width + first + k] = {static_cast<int>(count + k), cells};
       }
+      count += cells * std::ssize(lattice_->interior());
     }
   }
-  return count;
 }
 
-/// Numbers them from row `count` on.
-LatticeLayout::ByEntity LatticeLayout::number_own_runs(const Selection& selected,
-                                                       GlobalIndex count) {
-  ByEntity first_rows;
-  for (const Run& run : runs_) {
-    first_rows[run.site.dimension].resize(mesh_->entities(run.site.dimension).size(), -1);
+void LatticeLayout::number_own_runs(const Selection& selected, Numbering& shared) {
+  // Each lane gets its own blank run. The kernel adds into those too, and additions to one address
+  // would wait for each other.
+  starts_.resize(mesh_->batch_count() * runs_.size() * batch_width);
+  for (std::size_t i = 0; i < starts_.size(); ++i) {
+    starts_[i] = ~static_cast<int>(i % batch_width * (shared.blank_size / batch_width));
   }
-  first_rows_.assign(mesh_->batch_count() + 1, static_cast<int>(count));
+  exclusive_starts_ = starts_;
+  first_rows_.assign(mesh_->batch_count() + 1, static_cast<int>(shared.count));
   for_each_run([&](int batch, std::size_t index, const Run& run, int entity) {
     const int d = run.site.dimension;
-    GlobalIndex& first = first_rows[d][entity];
+    GlobalIndex& first = shared.first_rows[d][entity];
     if (first < 0 && mesh_->entities(d).owned(entity) && selected(d, entity)) {
-      first = std::exchange(count, count + run.size);
+      first = std::exchange(shared.count, shared.count + run.size);
       exclusive_starts_[index] = static_cast<int>(first);
     }
     if (first >= 0) starts_[index] = static_cast<int>(first);
-    first_rows_[batch + 1] = static_cast<int>(count);
+    first_rows_[batch + 1] = static_cast<int>(shared.count);
   });
-  rows_ = RowRanges(comm(), count);
-  if (global_max(comm(), count) > std::numeric_limits<int>::max()) {
-    throw InputError("one rank would hold more than 2^31 unknowns; use more ranks");
-  }
-  return first_rows;
 }
 
-void LatticeLayout::place_ghost_runs(ByEntity& first_rows) {
-  if (rank_count(comm()) == 1) return;
-  std::array<std::vector<int>, 4> places;
-  for (const Run& run : runs_) {
-    const int d = run.site.dimension;
-    if (run.site.entity > 0) continue;
-    for (GlobalIndex& first : first_rows[d]) first += first >= 0 ? rows_.first() : 0;
-    mesh_->entities(d).take_largest(first_rows[d]);
-    places[d].assign(first_rows[d].size(), blank);
-  }
+void LatticeLayout::place_ghost_runs(Numbering& shared) {
   for_each_run([&](int /*batch*/, std::size_t index, const Run& run, int entity) {
     const int d = run.site.dimension;
-    const auto first = static_cast<PetscInt>(first_rows[d][entity]);
+    const auto first = static_cast<PetscInt>(shared.first_rows[d][entity]);
     if (first < 0 || mesh_->entities(d).owned(entity)) return;
-    if (places[d][entity] == blank) {
-      places[d][entity] = ~outer_size();
-      for (int i = 0; i < run.size; ++i) ghost_rows_.push_back(first + i);
+    int& place = shared.places[d][entity];
+    if (place == blank) {
+      place = ~(shared.blank_size + static_cast<int>(shared.ghost_rows.size()));
+      for (int i = 0; i < run.size; ++i) shared.ghost_rows.push_back(first + i);
     }
-    starts_[index] = places[d][entity];
+    starts_[index] = place;
   });
 }
 

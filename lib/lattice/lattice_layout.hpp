@@ -11,6 +11,10 @@
 
 namespace terrace {
 
+class LatticeLayout;
+/// The layouts of one vector, for each part of the mesh; see MacroMesh::divide.
+using LatticeLayouts = std::vector<std::shared_ptr<const LatticeLayout>>;
+
 /// Where the unknowns of a lattice on every macro cell lie in a vector.
 ///
 /// Each unknown is stored once. The vector begins with the interiors of the macro cells, which hold
@@ -18,6 +22,8 @@ namespace terrace {
 /// unknowns of a macro vertex, edge or face serve cells in several lanes. They form a contiguous
 /// run, which the kernels transpose into and out of the lanes, and which needs one index. Runs are
 /// numbered as the batches first meet them.
+///
+/// A layout serves one part of the mesh. Those of all parts share their rows.
 class LatticeLayout {
  public:
   /// Whether the unknowns on an entity of MacroMesh::entities(dimension) are in the vector.
@@ -35,21 +41,22 @@ class LatticeLayout {
     int stride = 0;
   };
 
+  /// A lattice on some cells.
+  struct Part {
+    std::shared_ptr<const MacroMesh> mesh;
+    std::shared_ptr<const Lattice> lattice;
+  };
+
+  /// Numbers the selected unknowns of parts of one mesh, whose lattices must match where they meet.
   /// The ranks that share an entity must select it alike, and either all cells are selected or
   /// none. Collective.
-  LatticeLayout(std::shared_ptr<const MacroMesh> mesh, std::shared_ptr<const Lattice> lattice,
-                const Selection& selected);
+  [[nodiscard]] static LatticeLayouts number(std::span<const Part> parts,
+                                             const Selection& selected);
 
   /// The same rows as `whole`, for only some of its cells. Kernels may read through it, not write.
   LatticeLayout(const LatticeLayout& whole, std::shared_ptr<const MacroMesh> part);
 
-  /// A layout of the same lattice, for some of the cells and the selected entities of theirs.
-  /// Collective.
-  [[nodiscard]] LatticeLayout subset(std::shared_ptr<const MacroMesh> part,
-                                     const Selection& selected) const {
-    return {std::move(part), lattice_, selected};
-  }
-
+  [[nodiscard]] Part part() const { return {mesh_, lattice_}; }
   [[nodiscard]] const MacroMesh& mesh() const { return *mesh_; }
   [[nodiscard]] const Lattice& lattice() const { return *lattice_; }
   [[nodiscard]] MPI_Comm comm() const { return mesh_->mesh().comm(); }
@@ -96,20 +103,28 @@ class LatticeLayout {
   [[nodiscard]] PetscInt global_row(int place) const;
 
  private:
-  using ByEntity = std::array<std::vector<GlobalIndex>, 4>;
+  /// What the layouts of one vector have in common while it is numbered.
+  struct Numbering {
+    GlobalIndex count = 0;
+    int blank_size = batch_width;
+    /// For each entity, its first row, and the place of its ghosts.
+    std::array<std::vector<GlobalIndex>, 3> first_rows;
+    std::array<std::vector<int>, 3> places;
+    std::vector<PetscInt> ghost_rows;
+  };
 
-  void list_runs();
+  explicit LatticeLayout(const Part& part);
   template <class Visit>
   void for_each_run(Visit visit) const;
-  [[nodiscard]] GlobalIndex number_interiors(const Selection& selected);
-  [[nodiscard]] ByEntity number_own_runs(const Selection& selected, GlobalIndex count);
-  void place_ghost_runs(ByEntity& first_rows);
+  void number_interiors(const Selection& selected, bool full, GlobalIndex& count);
+  void number_own_runs(const Selection& selected, Numbering& shared);
+  void place_ghost_runs(Numbering& shared);
 
   std::shared_ptr<const MacroMesh> mesh_;
   std::shared_ptr<const Lattice> lattice_;
   RowRanges rows_;
   std::vector<PetscInt> ghost_rows_;
-  int blank_size_ = batch_width;
+  int blank_size_ = 0;
   std::vector<Interior> interiors_;
   bool interleaved_ = true;
   std::vector<Run> runs_;

@@ -24,25 +24,23 @@ class MacroRows {
   std::vector<std::vector<int>> places_;
 };
 
-}  // namespace
-
-std::vector<Point> lattice_nodes(const LatticeLayout& layout) {
+void place_nodes(const LatticeLayout& layout, std::vector<Point>& nodes) {
   const MacroMesh& mesh = layout.mesh();
-  std::vector<Point> nodes(layout.local_size());
+  const Lattice& lattice = layout.lattice();
   std::vector<int> places;
   for (int batch = 0; batch < mesh.batch_count(); ++batch) {
     for (int lane = 0; lane < mesh.batches()[batch].size; ++lane) {
       const CellGeometry cell = mesh.geometry(mesh.batches()[batch].cells[lane]);
       layout.places(batch, lane, places);
       for (std::size_t i = 0; i < places.size(); ++i) {
-        if (places[i] >= 0) nodes[places[i]] = cell.map(layout.lattice().nodes()[i]);
+        if (places[i] >= 0) nodes[places[i]] = lattice.map(cell, lattice.nodes()[i]);
       }
     }
   }
-  return nodes;
 }
 
-FacetRows lattice_facet_rows(const LatticeLayout& layout, std::span<const CellFacet> facets) {
+void add_facet_rows(const LatticeLayout& layout, std::span<const CellFacet> facets,
+                    FacetRows& result) {
   const ReferenceCell& reference = layout.mesh().reference();
   std::vector<std::vector<int>> by_side(reference.facets().size());
   for (int side = 0; side < by_side.size(); ++side) {
@@ -52,7 +50,6 @@ FacetRows lattice_facet_rows(const LatticeLayout& layout, std::span<const CellFa
   }
   const std::vector<MacroMesh::Lane> lanes = layout.mesh().lanes();
   std::vector<int> places;
-  FacetRows result;
   for (int k = 0; k < facets.size(); ++k) {
     const auto [batch, lane] = lanes[facets[k].cell];
     if (batch < 0) continue;
@@ -61,15 +58,37 @@ FacetRows lattice_facet_rows(const LatticeLayout& layout, std::span<const CellFa
       result.rows.push_back(layout.global_row(places[i]));
     result.facets.resize(result.rows.size(), k);
   }
+}
+
+}  // namespace
+
+std::vector<Point> lattice_nodes(const LatticeLayouts& layouts) {
+  std::vector<Point> nodes(layouts.front()->local_size());
+  for (const auto& layout : layouts) place_nodes(*layout, nodes);
+  return nodes;
+}
+
+FacetRows lattice_facet_rows(const LatticeLayouts& layouts, std::span<const CellFacet> facets) {
+  FacetRows result;
+  for (const auto& layout : layouts) add_facet_rows(*layout, facets, result);
   return result;
 }
 
 Backend::BasisAt lattice_point_basis(const LatticeLayout& free, const LatticeLayout& held) {
   const Space& micro = free.lattice().space();
-  return [&mesh = free.mesh(), &micro, descent = Descent(micro.mesh(), free.lattice().depth()),
+  return [&mesh = free.mesh(), &lattice = free.lattice(), &micro,
+          descent = Descent(micro.mesh(), free.lattice().depth()),
           basis = CellBasis(micro.element()), free_rows = MacroRows(free),
           held_rows = MacroRows(held)](int cell, const Point& point, PointBasis& result) mutable {
-    const Descent::Place place = descent({0, pull_back(mesh.geometry(cell), point)});
+    const CellGeometry macro_cell = mesh.geometry(cell);
+    Descent::Place place = descent({0, pull_back(macro_cell, point)});
+    // The micro cells of a twisted pyramid lie a little off its map, so the aim is corrected.
+    const bool twisted = macro_cell.type() == CellType::pyramid && !macro_cell.affine();
+    Point aim = point;
+    for (int round = 0; twisted && round < 30; ++round) {
+      aim += point - lattice.micro_cell(macro_cell, place.cell).map(place.point);
+      place = descent({0, pull_back(macro_cell, aim)});
+    }
     result.evaluate(basis, micro.mesh().data().geometry(place.cell), place.point);
     auto unknown = micro.cell_unknowns(place.cell).begin();
     for (PointBasis::Entry& entry : result.entries) {

@@ -8,10 +8,10 @@
 namespace terrace {
 
 /// Of this rank's rows.
-[[nodiscard]] std::vector<Point> lattice_nodes(const LatticeLayout& layout);
+[[nodiscard]] std::vector<Point> lattice_nodes(const LatticeLayouts& layouts);
 
-/// The layout must have all unknowns of these macro facets.
-[[nodiscard]] FacetRows lattice_facet_rows(const LatticeLayout& layout,
+/// The layouts must have all unknowns of these macro facets.
+[[nodiscard]] FacetRows lattice_facet_rows(const LatticeLayouts& layouts,
                                            std::span<const CellFacet> facets);
 
 /// The result refers to the layouts, which between them have all unknowns of one lattice.

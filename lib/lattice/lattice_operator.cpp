@@ -5,13 +5,26 @@
 namespace terrace {
 namespace {
 
+std::string describe_lattices(const LatticeSum& matrix) {
+  std::string result;
+  for (const LatticeMatrix& part : matrix) {
+    result += text(result.empty() ? "" : ", ", part.stencil->stored ? "stored" : "constant",
+                   " stencils on lattices of ", part.rows.layout->lattice().size(), " unknowns");
+    const MacroMesh& cells = part.rows.layout->mesh();
+    if (matrix.size() == 1) break;
+    result += text(" (", cells.reference().name, ": ",
+                   global_sum<GlobalIndex>(cells.mesh().comm(), cells.cell_count()), " cells)");
+  }
+  return result;
+}
+
 template <class T>
 class LatticeOperator final : public Operator<T> {
  public:
-  LatticeOperator(const LatticeMatrix& matrix, double scale)
-      : layout_(matrix.rows.layout),
-        stored_(matrix.stencil->stored),
-        product_(matrix.product<T>(scale)),
+  LatticeOperator(const LatticeSum& matrix, double scale)
+      : layout_(matrix.front().rows.layout),
+        description_(describe_lattices(matrix)),
+        product_(lattice_product<T>(matrix, scale)),
         inverse_row_sums_(layout_->local_size()) {
     product_.run({.start = Start::zero, .y = inverse_row_sums_.data(), .row_sums = true});
     for (T& entry : inverse_row_sums_) entry = 1 / entry;
@@ -22,8 +35,7 @@ class LatticeOperator final : public Operator<T> {
   [[nodiscard]] int local_size() const override { return layout_->local_size(); }
   [[nodiscard]] std::span<const T> inverse_row_sums() const override { return inverse_row_sums_; }
   [[nodiscard]] std::string description() const override {
-    return text("matrix-free, ", stored_ ? "stored" : "constant", " stencils on lattices of ",
-                layout_->lattice().size(), " unknowns, ", vector_lanes<T>(), " cells at a time");
+    return text("matrix-free, ", description_, ", ", vector_lanes<T>(), " cells at a time");
   }
 
   void apply(const T* x, T* y) override { product_.run({.start = Start::zero, .x = x, .y = y}); }
@@ -42,14 +54,14 @@ class LatticeOperator final : public Operator<T> {
                   .momentum = static_cast<T>(step.momentum),
                   .scale = inverse_row_sums_.data(),
                   .outer_scale = outer_inverse_row_sums_.data(),
-                  .scale_repeats = !stored_});
+                  .scale_repeats = true});
   }
 
  private:
   using Start = typename Update<T>::Start;
 
   std::shared_ptr<const LatticeLayout> layout_;
-  bool stored_;
+  std::string description_;
   LatticeProduct<T> product_;
   Buffer<T> inverse_row_sums_;
   Buffer<T> outer_inverse_row_sums_;
@@ -58,21 +70,34 @@ class LatticeOperator final : public Operator<T> {
 }  // namespace
 
 template <class T>
-LatticeProduct<T> LatticeMatrix::product(double scale) const {
-  if constexpr (std::is_same_v<T, double>) {
-    if (scale == 1) return {rows, columns, stencil, data};
+LatticeProduct<T> lattice_product(const LatticeSum& matrix, double scale) {
+  std::vector<typename LatticeProduct<T>::Part> parts;
+  for (const auto& [rows, columns, stencil, data] : matrix) {
+    parts.push_back({rows, columns, stencil});
+    auto& scaled = parts.back().data;
+    if constexpr (std::is_same_v<T, double>) {
+      if (scale == 1) scaled = data;
+    }
+    if (data && !scaled) scaled = std::make_shared<LaneArray<T>>(*data, scale);
   }
-  return {rows, columns, stencil, data ? std::make_shared<LaneArray<T>>(*data, scale) : nullptr};
+  return LatticeProduct<T>(std::move(parts));
 }
 
 template <class T>
-std::shared_ptr<Operator<T>> lattice_operator(const LatticeMatrix& matrix, double scale) {
+LatticeProduct<T> LatticeMatrix::product(double scale) const {
+  return lattice_product<T>({*this}, scale);
+}
+
+template <class T>
+std::shared_ptr<Operator<T>> lattice_operator(const LatticeSum& matrix, double scale) {
   return std::make_shared<LatticeOperator<T>>(matrix, scale);
 }
 
+template LatticeProduct<float> lattice_product(const LatticeSum&, double);
+template LatticeProduct<double> lattice_product(const LatticeSum&, double);
 template LatticeProduct<float> LatticeMatrix::product(double) const;
 template LatticeProduct<double> LatticeMatrix::product(double) const;
-template std::shared_ptr<Operator<float>> lattice_operator(const LatticeMatrix&, double);
-template std::shared_ptr<Operator<double>> lattice_operator(const LatticeMatrix&, double);
+template std::shared_ptr<Operator<float>> lattice_operator(const LatticeSum&, double);
+template std::shared_ptr<Operator<double>> lattice_operator(const LatticeSum&, double);
 
 }  // namespace terrace

@@ -21,10 +21,17 @@ struct LatticeSide {
 template <class T>
 class LatticeProduct {
  public:
-  /// `data` holds the stencil's factors or stored weights; null for one factor that is one.
-  /// Collective.
-  LatticeProduct(LatticeSide rows, LatticeSide columns, std::shared_ptr<const Stencil> stencil,
-                 std::shared_ptr<const LaneArray<T>> data);
+  /// The matrix on one part of the mesh.
+  struct Part {
+    LatticeSide rows;
+    LatticeSide columns;
+    std::shared_ptr<const Stencil> stencil;
+    /// The stencil's factors or stored weights; null for one factor that is one.
+    std::shared_ptr<const LaneArray<T>> data;
+  };
+
+  /// The parts come in the order in which their layouts were numbered. Collective.
+  explicit LatticeProduct(std::vector<Part> parts);
 
   /// Collective.
   void run(const Update<T>& update);
@@ -33,28 +40,22 @@ class LatticeProduct {
   [[nodiscard]] Buffer<T> outer_array(const T* row_values);
 
  private:
-  struct Side {
-    explicit Side(LatticeSide side);
-    [[nodiscard]] T* ghosts() { return outer.data() + layout->blank_size(); }
-    [[nodiscard]] std::size_t scratch_size() const {
-      return static_cast<std::size_t>(layout->lattice().slot_count()) * vector_lanes<T>();
-    }
-    [[nodiscard]] SweepSide<T> plan(T* scratch) {
-      return {layout.get(), exclusive, outer.data(), scratch};
-    }
+  /// What all parts share of the rows, or of the columns.
+  struct Outer {
+    explicit Outer(const LatticeSide& side);
+    [[nodiscard]] T* ghosts() { return values.data() + blank_size; }
 
-    std::shared_ptr<const LatticeLayout> layout;
-    bool exclusive;
-    Buffer<T> outer;
+    int blank_size;
+    Buffer<T> values;
     std::optional<Halo<T>> halo;
   };
 
-  Side rows_;
-  Side columns_;
-  std::shared_ptr<const Stencil> stencil_;
-  std::shared_ptr<const LaneArray<T>> data_;
-  std::vector<T> combinations_;
-  Buffer<T> weights_;
+  void sweep_part(std::size_t index, const Update<T>& update, int first_batch, int last_batch);
+
+  std::vector<Part> parts_;
+  std::vector<std::vector<T>> combinations_;  // by part
+  Outer rows_;
+  Outer columns_;
 };
 
 }  // namespace terrace

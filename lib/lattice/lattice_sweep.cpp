@@ -29,7 +29,7 @@ class Sweeper {
     const LatticeLayout& output = *plan_.output.layout;
     const int size = output.mesh().batches()[batch].size;
     for (int lane = 0; lane < size; lane += n) {
-      update_.row_sums ? fill_with_ones() : gather(batch, lane);
+      update_.x == nullptr ? fill_with_ones() : gather(batch, lane);
       const Pass pass{plan_.input.layout->interior(batch, lane), output.interior(batch, lane),
                       std::min(n, size - lane), weights_of(batch, lane)};
       plan_.stencil->stored ? multiply<true>(pass) : multiply<false>(pass);
@@ -54,6 +54,8 @@ class Sweeper {
   /// How many rows ahead the interiors are fetched. The blocks meet them slightly out of order,
   /// which defeats the processor's own prefetching.
   static constexpr int rows_ahead = 96;
+  /// Stored weights lie in the order of their first use, and are fetched so many ahead.
+  static constexpr int weights_ahead = 128;
   /// Shorter runs are moved entry by entry, which beats transposing mostly empty vectors.
   static constexpr int shortest_transposed = n / 4 + 1;
 
@@ -289,25 +291,21 @@ class Sweeper {
   /// before its first use, and their results go from the registers straight into y.
   template <bool stored>
   HWY_NOINLINE void multiply(const Pass pass) const {
-    const Update<T> u = update_;
+    Update<T> u = update_;
+    u.scale_repeats &= !stored;
     const Stencil& stencil = *plan_.stencil;
     const Stencil::Load* const loads = stencil.loads.data();
     T* const scratch = plan_.input.scratch;
     const T* const x = locate<const T>({plan_.input.outer, u.x}, pass.input.start);
     const T* const b = u.b != nullptr ? u.b : u.y;
-    const bool gathered = u.row_sums || !plan_.input.layout->interleaved();
+    const bool gathered = u.x == nullptr || !plan_.input.layout->interleaved();
     std::ptrdiff_t loaded = gathered ? std::ssize(stencil.loads) : 0;
     std::ptrdiff_t coming_row = pass.output.start + rows_ahead * pass.output.stride;
-    const int weights_a_block = stored ? plan_.data->count() / stencil.blocks.size() + 1 : 0;
-    const T* coming_weight = pass.weights + weights_a_block * (stencil.blocks.size() / 8) * n;
     for (const Stencil::Block& block : stencil.blocks) {
       for (const int needed = block.loads_needed; loaded < needed; ++loaded) {
         __builtin_prefetch(x + (loaded + rows_ahead) * pass.input.stride);
         const T* from = x + loads[loaded].index * pass.input.stride;
         hn::Store(load_first(from, pass.cells), tag, scratch + loads[loaded].slot * n);
-      }
-      for (int w = 0; w < weights_a_block; ++w, coming_weight += n) {
-        __builtin_prefetch(coming_weight, 0, 2);
       }
       if (block.interior() && pass.output.start < 0) continue;
       for (int r = 0; block.interior() && r < block.rows; ++r, coming_row += pass.output.stride) {
@@ -360,7 +358,9 @@ class Sweeper {
     for (const Stencil::Term* end = next + block.single_terms; next != end; ++next) {
       const Stencil::Term term = *next;
       unrolled<rows>([&](int r) TERRACE_INLINED {
-        const V factor = weight(stored ? *index++ : term.weight());
+        const std::size_t w = stored ? *index++ : term.weight();
+        if (stored) __builtin_prefetch(pass.weights + (w + weights_ahead) * n);
+        const V factor = weight(w);
         sums[r] = hn::MulAdd(factor, input(r, term.offset()), sums[r]);
       });
     }

@@ -20,6 +20,7 @@ struct Update {
 
   Start start = Start::keep;
   T alpha = 1;
+  /// Null stands for a vector of ones.
   const T* x = nullptr;
   T* y = nullptr;
   const T* b = nullptr;
@@ -28,10 +29,10 @@ struct Update {
   /// The diagonal of S, on this rank's rows and in the outer array; null for the identity.
   const T* scale = nullptr;
   const T* outer_scale = nullptr;
-  /// Replaces M x by the sums of the magnitudes in the rows of each cell's M; x is not read.
+  /// Replaces the entries of each cell's M by their magnitudes. With no x, that gives row sums.
   bool row_sums = false;
-  /// Whether S is the same for the rows inside a cell that have the same weights, as row sums of a
-  /// constant stencil are. It then need not be read for each.
+  /// Whether S is the same for the rows inside a cell that have the same constant stencil, as their
+  /// sums are. It then need not be read for each.
   bool scale_repeats = false;
 };
 

@@ -8,6 +8,7 @@
 #include "core/vec.hpp"
 #include "forms/integrals.hpp"
 #include "lattice/lattice_facets.hpp"
+#include "lattice/lattice_pyramids.hpp"
 #include "sparse/sparse_rows.hpp"
 #include "terrace/transfer.hpp"
 
@@ -37,6 +38,21 @@ int largest_geometry_degree(const MeshData& mesh) {
   return global_max(mesh.comm, degree);
 }
 
+bool is_constant_on(const Mesh& mesh, const Form& form, const std::function<bool(int)>& counts) {
+  bool constant = true;
+  for (const Term& term : form) {
+    const CellFunctions coefficient(mesh, term);
+    for (const CellFacet facet : coefficient.facets())
+      constant &= !counts(facet.cell) || coefficient.of(coefficient.choice(facet)).uniform();
+    if (term.integrand == Integrand::facet_values) continue;
+    for (int cell = 0; cell < mesh.local_cells() && constant; ++cell) {
+      constant =
+          !counts(cell) || (coefficient.on(cell).uniform() && mesh.data().geometry(cell).affine());
+    }
+  }
+  return !global_any(mesh.comm(), !constant);
+}
+
 }  // namespace
 
 LatticeMatrix LatticeWeights::matrix(const Layout& rows, const Layout& columns) const {
@@ -57,16 +73,17 @@ LatticeMatrix LatticeWeights::transpose(const Layout& rows, const Layout& column
   return result.matrix(rows, columns);
 }
 
-void LatticeWeights::diagonal(const Layout& layout, double* result) const {
+LatticeMatrix LatticeWeights::diagonal_matrix(const Layout& layout) const {
   LatticeWeights part{pattern, data, combinations};
   for (int i = 0; i < pattern.rows.size(); ++i) {
     std::erase_if(part.pattern.rows[i], [i](auto entry) { return entry.column != i; });
   }
-  Buffer<double> ones(layout->local_size());
-  std::ranges::fill(ones, 1.0);
-  part.matrix(layout, layout)
-      .product<double>()
-      .run({.start = Update<double>::Start::zero, .x = ones.data(), .y = result});
+  return part.matrix(layout, layout);
+}
+
+void LatticeWeights::diagonal(const Layout& layout, double* result) const {
+  diagonal_matrix(layout).product<double>().run(
+      {.start = Update<double>::Start::zero, .y = result});
 }
 
 Handle<Mat> LatticeWeights::assembled(const LatticeLayout& layout) const {
@@ -89,18 +106,32 @@ Handle<Mat> LatticeWeights::assembled(const LatticeLayout& layout) const {
   return builder.finish();
 }
 
+Handle<Mat> lattice_shell(const LatticeSum& matrix, std::vector<LatticeWeights> weights) {
+  using Start = Update<double>::Start;
+  const LatticeLayout& layout = *matrix.front().rows.layout;
+  const auto product = std::make_shared<LatticeProduct<double>>(lattice_product<double>(matrix));
+  const auto multiply = [product](Vec x, Vec y) {
+    product->run({.start = Start::zero, .x = ReadEntries(x).data(), .y = WriteEntries(y).data()});
+  };
+  Handle<Mat> shell =
+      shell_matrix(layout.comm(), layout.local_size(), layout.local_size(), multiply, multiply);
+  set_diagonal(shell, [matrix, weights = std::move(weights)](Vec result) {
+    LatticeSum diagonal;
+    for (std::size_t p = 0; p < matrix.size(); ++p)
+      diagonal.push_back(weights[p].diagonal_matrix(matrix[p].rows.layout));
+    lattice_product<double>(diagonal).run({.start = Start::zero, .y = WriteEntries(result).data()});
+  });
+  return shell;
+}
+
 bool has_constant_stencils(const Mesh& mesh, const Form& form) {
-  bool constant = true;
-  for (const Term& term : form) {
-    const CellFunctions coefficient(mesh, term);
-    for (const CellFacet facet : coefficient.facets())
-      constant &= coefficient.of(coefficient.choice(facet)).uniform();
-    if (term.integrand == Integrand::facet_values) continue;
-    for (int cell = 0; cell < mesh.local_cells() && constant; ++cell) {
-      constant = coefficient.on(cell).uniform() && mesh.data().geometry(cell).affine();
-    }
-  }
-  return !global_any(mesh.comm(), !constant);
+  return is_constant_on(mesh, form, [](int /*cell*/) { return true; });
+}
+
+bool has_constant_stencils(const MacroMesh& cells, const Form& form) {
+  const std::vector<MacroMesh::Lane> lanes = cells.lanes();
+  return cells.reference().type != CellType::pyramid &&
+         is_constant_on(cells.mesh(), form, [&](int cell) { return lanes[cell].batch >= 0; });
 }
 
 std::vector<int> batch_kinds(const Mesh& mesh, const Form& form) {
@@ -122,6 +153,11 @@ std::vector<LatticeWeights> integrate_form(const Form& form, const LatticeLayout
                                            const Multipliers& multipliers) {
   const MacroMesh& mesh = rows.mesh();
   const MeshData& cells = mesh.mesh().data();
+  if (mesh.reference().type == CellType::pyramid) {
+    std::vector<LatticeWeights> block;
+    collectively(cells.comm, [&] { block.push_back(integrate_on_pyramids(form, rows)); });
+    return block;
+  }
   const Lattice& test = rows.lattice();
   const Lattice& trial = columns.lattice();
   Variation variation{false, !constant && cells.curved,
@@ -185,29 +221,26 @@ std::vector<LatticeWeights> integrate_form(const Form& form, const LatticeLayout
   return blocks;
 }
 
-Handle<Mat> lattice_mass_matrix(const LatticeWeights::Layout& layout) {
+Handle<Mat> lattice_mass_matrix(const LatticeLayouts& layouts) {
   const Form form{{Integrand::values}};
-  const LatticeWeights weights =
-      integrate_form(form, *layout, *layout, has_constant_stencils(layout->mesh().mesh(), form))[0];
-  const auto product =
-      std::make_shared<LatticeProduct<double>>(weights.matrix(layout, layout).product<double>());
-  const auto multiply = [product](Vec x, Vec y) {
-    product->run({.start = Update<double>::Start::zero,
-                  .x = ReadEntries(x).data(),
-                  .y = WriteEntries(y).data()});
-  };
-  Handle<Mat> matrix =
-      shell_matrix(layout->comm(), layout->local_size(), layout->local_size(), multiply, multiply);
-  set_diagonal(matrix, [=](Vec result) { weights.diagonal(layout, WriteEntries(result).data()); });
-  return matrix;
+  std::vector<LatticeWeights> weights;
+  LatticeSum matrix;
+  for (const auto& layout : layouts) {
+    const bool constant = has_constant_stencils(layout->mesh(), form);
+    weights.push_back(integrate_form(form, *layout, *layout, constant)[0]);
+    matrix.push_back(weights.back().matrix(layout, layout));
+  }
+  return lattice_shell(matrix, std::move(weights));
 }
 
 LatticeWeights prolongation_weights(const Lattice& coarse, const Lattice& fine) {
   // A projection would give the means of a quadratic function differently from the two sides of a
   // macro facet. The true means agree, and keep the flux out of every cell.
   const bool means = fine.space().element().family().continuity == Continuity::facet_means;
-  const Handle<Mat> matrix = transfer_matrix(coarse.space(), fine.space(),
-                                             {means ? "interpolation" : "local", "arithmetic"});
+  // The same goes for pyramids, whose spaces are not nested.
+  const bool interpolates = means || fine.element().cell == CellType::pyramid;
+  const Handle<Mat> matrix = transfer_matrix(
+      coarse.space(), fine.space(), {interpolates ? "interpolation" : "local", "arithmetic"});
   const SparseRows entries = sparse_rows(matrix);
   LatticeWeights weights;
   weights.pattern.rows.resize(fine.size());

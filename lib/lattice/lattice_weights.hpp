@@ -25,14 +25,22 @@ struct LatticeWeights {
 
   [[nodiscard]] LatticeMatrix matrix(const Layout& rows, const Layout& columns) const;
   [[nodiscard]] LatticeMatrix transpose(const Layout& rows, const Layout& columns) const;
-  /// These two serve a square matrix, and are collective.
+  /// These three serve a square matrix, and the last two are collective.
+  [[nodiscard]] LatticeMatrix diagonal_matrix(const Layout& layout) const;
   void diagonal(const Layout& layout, double* result) const;
   [[nodiscard]] Handle<Mat> assembled(const LatticeLayout& layout) const;
 };
 
+/// A symmetric matrix, with the weights of its parts, as a MATSHELL that has a diagonal.
+/// Collective.
+[[nodiscard]] Handle<Mat> lattice_shell(const LatticeSum& matrix,
+                                        std::vector<LatticeWeights> weights);
+
 /// Whether the stencils are the same throughout each macro cell: whether the cells are affine and
 /// the coefficients constant on each. Collective.
 [[nodiscard]] bool has_constant_stencils(const Mesh& mesh, const Form& form);
+/// The same for a part of a mesh. Those of pyramids never are.
+[[nodiscard]] bool has_constant_stencils(const MacroMesh& cells, const Form& form);
 
 /// For MacroMesh: cells of one kind can share the evaluation of all coefficients.
 [[nodiscard]] std::vector<int> batch_kinds(const Mesh& mesh, const Form& form);
@@ -48,7 +56,7 @@ struct LatticeWeights {
                                                          const Multipliers& multipliers = {});
 
 /// The integrals of u v, as a MATSHELL with a diagonal. Collective.
-[[nodiscard]] Handle<Mat> lattice_mass_matrix(const LatticeWeights::Layout& layout);
+[[nodiscard]] Handle<Mat> lattice_mass_matrix(const LatticeLayouts& layouts);
 
 /// The prolongation between two lattices by the local projection, which is the same on all macro
 /// cells and so has no data. The coarse space must be continuous.

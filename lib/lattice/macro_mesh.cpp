@@ -40,10 +40,13 @@ std::vector<VertexOrder> symmetries(const ReferenceCell& cell) {
       for (int d = 0; d < cell.dimension; ++d) {
         map.jacobian.columns[d] = cell.vertices[neighbours[d]] - map.origin;
       }
-      std::ranges::transform(cell.vertices, found.emplace_back().begin(), [&](const Point& vertex) {
+      VertexOrder order{};
+      std::ranges::transform(cell.vertices, order.begin(), [&](const Point& vertex) {
         return static_cast<int>(std::ranges::find(cell.vertices, map(vertex)) -
                                 cell.vertices.begin());
       });
+      // The axes of a prism or a pyramid are not all alike.
+      if (std::ranges::count(order, cell.vertex_count()) == 0) found.push_back(order);
     } while (std::next_permutation(neighbours.begin(), neighbours.end()));
   }
   return found;
@@ -83,13 +86,43 @@ std::uint64_t facet_orientations(const ReferenceCell& cell, std::span<const Glob
   return bits;
 }
 
+std::shared_ptr<const std::vector<Entities>> all_entities(const Mesh& mesh) {
+  auto entities = std::make_shared<std::vector<Entities>>();
+  for (int d = 0; d <= mesh.dimension(); ++d) entities->emplace_back(mesh.data(), d);
+  return entities;
+}
+
 }  // namespace
 
 MacroMesh::MacroMesh(Mesh mesh, std::span<const int> kinds)
-    : mesh_(std::move(mesh)), reference_(&reference_cell(mesh_.data().types.front())) {
-  for (int d = 0; d <= mesh_.dimension(); ++d) entities_.emplace_back(mesh_.data(), d);
+    : mesh_(std::move(mesh)), entities_(all_entities(mesh_)) {
+  take_cells(mesh_.data().types.front(), std::vector<char>(mesh_.local_cells(), 1), kinds);
+}
+
+std::vector<std::shared_ptr<const MacroMesh>> MacroMesh::divide(const Mesh& mesh,
+                                                                std::span<const int> families,
+                                                                std::span<const int> kinds) {
+  const MacroMesh empty(mesh, all_entities(mesh));
+  const int last = global_max(mesh.comm(), families.empty() ? 0 : std::ranges::max(families));
+  std::vector<std::shared_ptr<const MacroMesh>> parts;
+  std::vector<char> keep(mesh.local_cells());
+  for (const CellType type : mesh.data().types) {
+    for (int family = 0; family <= last; ++family) {
+      for (int cell = 0; cell < keep.size(); ++cell)
+        keep[cell] = char{mesh.data().cell_types[cell] == type && families[cell] == family};
+      if (!global_any(mesh.comm(), std::ranges::count(keep, 1) > 0)) continue;
+      const auto part = std::make_shared<MacroMesh>(empty);
+      part->take_cells(type, keep, kinds);
+      parts.push_back(part);
+    }
+  }
+  return parts;
+}
+
+void MacroMesh::take_cells(CellType type, std::span<const char> keep, std::span<const int> kinds) {
+  reference_ = &reference_cell(type);
   list_turns();
-  form_batches(turn_cells(), kinds);
+  form_batches(turn_cells(keep), kinds);
   centre_exchanging_batches();
 }
 
@@ -129,14 +162,16 @@ void MacroMesh::list_turns() {
   }
 }
 
-std::vector<int> MacroMesh::turn_cells() {
+std::vector<int> MacroMesh::turn_cells(std::span<const char> keep) {
   const MeshData& mesh = mesh_.data();
-  const auto heights = vertex_heights(mesh, entities_[0]);
+  const auto heights = vertex_heights(mesh, entities(0));
   const int corners = reference().vertex_count();
   const bool has_diagonal = reference().type == CellType::tetrahedron;
   std::map<std::uint64_t, int> known;
-  std::vector<int> classes;
+  std::vector<int> classes(mesh.cell_count(), -1);
+  turn_of_.assign(mesh.cell_count(), 0);
   for (int cell = 0; cell < mesh.cell_count(); ++cell) {
+    if (keep[cell] == 0) continue;
     const std::span<const int> vertices = mesh.vertices_of(cell);
     std::array<GlobalIndex, max_cell_vertices> ranks{};
     for (int i = 0; i < corners; ++i) {
@@ -145,20 +180,19 @@ std::vector<int> MacroMesh::turn_cells() {
     }
     const int diagonal = refinement_diagonal(mesh, cell);
     std::array<GlobalIndex, max_cell_vertices> best{corners};
-    turn_of_.push_back(0);
     for (int t = 0; t < turns_.size(); ++t) {
       const VertexOrder& order = turns_[t].order;
-      if (ranks[order[0]] != 0 || (has_diagonal && !keeps_diagonal(order, diagonal))) continue;
+      if (ranks[order[0]] > best[0] || (has_diagonal && !keeps_diagonal(order, diagonal))) continue;
       std::array<GlobalIndex, max_cell_vertices> turned{};
       for (int i = 0; i < corners; ++i) turned[i] = ranks[order[i]];
       if (turned >= best) continue;
       best = turned;
-      turn_of_.back() = static_cast<std::uint8_t>(t);
+      turn_of_[cell] = static_cast<std::uint8_t>(t);
     }
     const auto [entry, is_new] =
         known.emplace(facet_orientations(reference(), best), static_cast<int>(known.size()));
     if (is_new) orientations_.emplace_back(best.begin(), best.begin() + corners);
-    classes.push_back(entry->second);
+    classes[cell] = entry->second;
   }
   return classes;
 }
@@ -166,6 +200,7 @@ std::vector<int> MacroMesh::turn_cells() {
 // The mesh's cells follow a space-filling curve, and so do the batches of each class.
 void MacroMesh::form_batches(std::span<const int> classes, std::span<const int> kinds) {
   std::map<std::tuple<int, int, bool>, std::size_t> open;
+  cell_count_ = static_cast<int>(std::ssize(classes) - std::ranges::count(classes, -1));
   for (int cell = 0; cell < classes.size(); ++cell) {
     if (classes[cell] < 0) continue;
     // One cell that is not affine makes the integrals of its whole batch costly.
@@ -184,7 +219,7 @@ void MacroMesh::centre_exchanging_batches() {
   const auto is_local = [&](const Batch& batch) {
     return std::ranges::all_of(batch.cells, [&](int cell) {
       return std::ranges::all_of(mesh_.data().vertices_of(cell),
-                                 [&](int vertex) { return entities_[0].owned(vertex); });
+                                 [&](int vertex) { return entities(0).owned(vertex); });
     });
   };
   const auto exchanging = std::stable_partition(batches_.begin(), batches_.end(), is_local);

@@ -1,6 +1,7 @@
 // The coarse ("macro") mesh whose cells carry the lattices, sorted into batches for vector lanes.
 #pragma once
 
+#include <memory>
 #include <span>
 #include <vector>
 
@@ -11,7 +12,7 @@ namespace terrace {
 /// Cells in a batch: the most lanes that a vector has. Narrower vectors take several passes.
 constexpr int batch_width = 16;
 
-/// The cells of a mesh of one cell type, in batches that one index pattern serves.
+/// A part of a mesh, whose cells have one type, in batches that one index pattern serves.
 ///
 /// The cells around an edge or face must agree on its orientation. They take it from the heights
 /// of its vertices in a fixed, skew direction, and each cell is turned, as far as its symmetries
@@ -29,8 +30,14 @@ class MacroMesh {
     std::array<int, batch_width> cells{};
   };
 
-  /// Cells of different `kinds`, if given, never share a batch. Collective.
+  /// A whole mesh of one type. Cells of different `kinds`, if given, never share a batch.
+  /// Collective.
   explicit MacroMesh(Mesh mesh, std::span<const int> kinds = {});
+
+  /// Divides a mesh into parts by the types of its cells, and by their `families`, which are small
+  /// numbers. A part may be empty on some ranks. Collective.
+  [[nodiscard]] static std::vector<std::shared_ptr<const MacroMesh>> divide(
+      const Mesh& mesh, std::span<const int> families, std::span<const int> kinds);
 
   /// Only the cells for which `keep` is nonzero, in batches of their own.
   MacroMesh(const MacroMesh& whole, std::span<const char> keep);
@@ -39,11 +46,12 @@ class MacroMesh {
   [[nodiscard]] const ReferenceCell& reference() const { return *reference_; }
   [[nodiscard]] std::span<const Batch> batches() const { return batches_; }
   [[nodiscard]] int batch_count() const { return static_cast<int>(batches_.size()); }
+  [[nodiscard]] int cell_count() const { return cell_count_; }
   struct Lane {
     int batch = -1;
     int lane = 0;
   };
-  /// Where each cell of the mesh is.
+  /// Where each cell of the mesh is. The batch is negative for those that are in none.
   [[nodiscard]] std::vector<Lane> lanes() const;
   /// The batches that touch other ranks' unknowns lie in the middle, between these two indices, so
   /// that the messages before and after them overlap with the work on the rest.
@@ -63,10 +71,10 @@ class MacroMesh {
   [[nodiscard]] int mesh_entity(int cell, ReferenceCell::Site site) const {
     return turns_[turn_of_[cell]].entities[site.dimension][site.entity];
   }
-  [[nodiscard]] const Entities& entities(int dimension) const { return entities_[dimension]; }
+  [[nodiscard]] const Entities& entities(int dimension) const { return (*entities_)[dimension]; }
   /// The index among entities(site.dimension) of an entity of the turned cell.
   [[nodiscard]] int entity(int cell, ReferenceCell::Site site) const {
-    return entities_[site.dimension].of(cell, mesh_entity(cell, site));
+    return entities(site.dimension).of(cell, mesh_entity(cell, site));
   }
 
  private:
@@ -77,18 +85,23 @@ class MacroMesh {
     std::vector<int> nodes;
   };
 
+  /// Has no cells yet.
+  MacroMesh(Mesh mesh, std::shared_ptr<const std::vector<Entities>> entities)
+      : mesh_(std::move(mesh)), entities_(std::move(entities)) {}
+  void take_cells(CellType type, std::span<const char> keep, std::span<const int> kinds);
   void list_turns();
-  [[nodiscard]] std::vector<int> turn_cells();
+  [[nodiscard]] std::vector<int> turn_cells(std::span<const char> keep);
   void form_batches(std::span<const int> classes, std::span<const int> kinds);
   void centre_exchanging_batches();
 
   Mesh mesh_;
-  const ReferenceCell* reference_;
-  std::vector<Entities> entities_;
+  const ReferenceCell* reference_ = nullptr;
+  std::shared_ptr<const std::vector<Entities>> entities_;
   std::vector<Turn> turns_;
   std::vector<std::uint8_t> turn_of_;
   std::vector<std::vector<GlobalIndex>> orientations_;
   std::vector<Batch> batches_;
+  int cell_count_ = 0;
   std::array<int, 2> exchanging_{};
 };
 

@@ -30,8 +30,9 @@ std::string lattice_obstacle(const MeshHierarchy& meshes, const Equation& equati
   const std::vector<CellType>& types = meshes.mesh.data().types;
   const ElementFamily& family = equation.element.family();
   if (meshes.refinements == 0) return "the mesh is not refined";
-  if (types.size() > 1 || types[0] == CellType::prism || types[0] == CellType::pyramid) {
-    return "the cells are not all simplices or all boxes";
+  if (equation.pressure &&
+      (types.size() > 1 || types[0] == CellType::prism || types[0] == CellType::pyramid)) {
+    return "the cells of a flow are not all simplices or all boxes";
   }
   if (family.continuity != Continuity::facet_means && !family.is_lagrange()) {
     return text("there is none for the element ", family.name);

@@ -77,6 +77,99 @@ TEST_P(ParallelMatrixFree, EqualsTheAssembledPath) {
                             uneven_problem(element, true));
 }
 
+TEST(ParallelMatrixFreeMesh, MayBeOfPrisms) {
+  for (const bool varying : {false, true}) {
+    const Mesh mesh = test::distorted_box(prism, 4, varying ? 0.15 : 0);
+    expect_equal_to_assembled({mesh, 2}, uneven_problem(Element("p1"), varying));
+    expect_equal_to_assembled({mesh, 1}, uneven_problem(Element("p2"), varying));
+  }
+}
+
+TEST(ParallelMatrixFreeMesh, MayMixTrianglesAndQuadrilaterals) {
+  for (const bool varying : {false, true}) {
+    for (const char* element : {"p1", "q2", "p3"}) {
+      expect_equal_to_assembled({test::mixed_square(12, varying ? 0.15 : 0), 3},
+                                uneven_problem(Element(element), varying));
+    }
+    expect_equal_to_assembled({test::mixed_square(12, 0), 3},
+                              uneven_problem(Element("cr"), varying));
+  }
+}
+
+TEST(ParallelMatrixFreeMesh, MayMixHexahedraAndPrisms) {
+  for (const bool varying : {false, true}) {
+    const Mesh mesh = test::mixed_cube(5, varying ? 0.15 : 0, false);
+    expect_equal_to_assembled({mesh, 2}, uneven_problem(Element("p1"), varying));
+    expect_equal_to_assembled({mesh, 1}, uneven_problem(Element("q2"), varying));
+  }
+}
+
+TEST(ParallelMatrixFreeMesh, MayHaveAllFourSolids) {
+  for (const bool varying : {false, true}) {
+    expect_equal_to_assembled({test::mixed_cube(4, varying ? 0.15 : 0, true), 2},
+                              uneven_problem(Element("p1"), varying));
+  }
+  expect_equal_to_assembled({test::pyramid_cube(), 4}, uneven_problem(Element("p1"), true));
+}
+
+/// What a system tells of itself beside the solution must not depend on the kernel either.
+TEST(ParallelMatrixFreeMesh, GivesFluxesMassesAndPointValuesOnAllFourSolids) {
+  const MeshHierarchy meshes{test::mixed_cube(3, 0.15, true), 2};
+  PoissonProblem problem = uneven_problem(Element("p1"), true);
+  problem.robin = {{"front", Function::parse("1 + x"), Function::parse("z")}};
+  std::mt19937 random(1);
+  std::uniform_real_distribution<double> unit;
+  std::vector<Point> points(200);
+  for (Point& point : points) point = {unit(random), unit(random), unit(random)};
+  const auto figures_of = [&](const std::string& kernel) {
+    const SolvedPoisson solved(meshes, problem, "-ksp_rtol 1e-12 -pc_terrace_kernel " + kernel);
+    const PoissonSystem& system = solved.system;
+    std::vector<double> figures(points.size());
+    system.node_map(points).to_nodes(solved.solution, figures);
+    for (const GroupFlux& group : system.fluxes(solved.solution)) figures.push_back(group.flux);
+    const Handle<Vec> image = system.interpolate(0.0);
+    check(
+        MatMult(system.mass_matrix(), system.interpolate(Function::parse("exp(x*y - z)")), image));
+    check(VecDot(image, solved.solution, &figures.emplace_back()));
+    double moment = 0;
+    for (const Point& node : system.nodes()) moment += dot(node, node);
+    figures.push_back(global_sum(PETSC_COMM_WORLD, moment));
+    return figures;
+  };
+  const std::vector<double> fast = figures_of("matrix_free");
+  const std::vector<double> plain = figures_of("assembled");
+  ASSERT_EQ(fast.size(), plain.size());
+  for (std::size_t i = 0; i < fast.size(); ++i) EXPECT_NEAR(fast[i], plain[i], 1e-8) << i;
+}
+
+TEST(ParallelMatrixFreeMesh, KeepsItsIterationsOnAllFourSolids) {
+  const Mesh mesh = test::mixed_cube(4, 0.1, true);
+  const int coarse = SolvedPoisson({mesh, 2}, {}).report.iterations;
+  const SolveReport fine = SolvedPoisson({mesh, 3}, {}).report;
+  EXPECT_TRUE(fine.hierarchy.matrix_free);
+  EXPECT_LE(fine.iterations, std::min(coarse + 2, 14));
+}
+
+TEST(ParallelMatrixFreeMesh, StoresStencilsOnlyWhereCellsAreWarped) {
+  MeshArrays arrays = test::box_arrays(quadrilateral, 16);
+  *std::ranges::find(arrays.vertices, Point{0.5, 0.5, 0}) += Point{0.028, 0.028, 0};
+  *std::ranges::find(arrays.vertices, Point{0.25, 0.25, 0}) += Point{0.002, 0, 0};
+  const MeshHierarchy meshes{Mesh::distribute(PETSC_COMM_WORLD, arrays), 2};
+  const PoissonSystem system(meshes, {});
+  const auto levels =
+      std::dynamic_pointer_cast<const LatticeLevels>(attached_system(system.matrix())->matrix_free);
+  const auto stored_cells = [](const LatticeSum& matrix) {
+    GlobalIndex count = 0;
+    for (const LatticeMatrix& part : matrix)
+      count += part.stencil->stored ? part.rows.layout->mesh().cell_count() : 0;
+    return global_sum(PETSC_COMM_WORLD, count);
+  };
+  EXPECT_EQ(stored_cells(levels->finest()), 8);
+  EXPECT_GT(stored_cells(levels->operators().front()), 0);
+  EXPECT_LE(stored_cells(levels->operators().front()), 4);
+  expect_equal_to_assembled(meshes, {});
+}
+
 TEST(ParallelMatrixFreeMesh, LeavesDistortedRannacherTurekCellsToAssembly) {
   const Function linear = Function::parse("1 + 2*x - y");
   PoissonProblem problem{.source = 0.0, .element = Element("rannacher_turek")};
@@ -177,7 +270,8 @@ TEST(ParallelMatrixFreeCycle, FreezesOnlyStencilsThatVaryLittle) {
     const SolvedPoisson exact(meshes, problem, "-pc_terrace_galerkin true");
     const auto levels = std::dynamic_pointer_cast<const LatticeLevels>(
         attached_system(chosen.system.matrix())->matrix_free);
-    EXPECT_EQ(levels->operators().front().stencil->stored, !frozen) << coefficient << options;
+    EXPECT_EQ(levels->operators().front().front().stencil->stored, !frozen)
+        << coefficient << options;
     EXPECT_NEAR(chosen.report.energy, exact.report.energy, 1e-9 * exact.report.energy);
     EXPECT_LE(chosen.report.iterations, 1.6 * exact.report.iterations);
   };
@@ -220,7 +314,7 @@ TEST(ParallelMatrixFreeChoice, FollowsTheOptions) {
   EXPECT_EQ(hierarchy("-pc_terrace_levels 1").unknowns.size(), 1);
   EXPECT_EQ(hierarchy("-pc_terrace_coarse_size 3000").unknowns.front(), 47 * 47);
   const test::ScopedOptions insisting("-pc_terrace_kernel matrix_free");
-  EXPECT_THROW(PoissonSystem({test::mixed_square(2), 2}, {}), InputError);
+  EXPECT_THROW(PoissonSystem(meshes, {.element = Element("hermite")}), InputError);
 }
 
 }  // namespace

@@ -111,6 +111,39 @@ Mesh mixed_square(int cells, double amplitude) {
   return distort(PETSC_COMM_WORLD, std::move(arrays), amplitude / cells, 1);
 }
 
+Mesh mixed_cube(int cells, double amplitude, bool with_pyramids) {
+  using enum CellType;
+  MeshArrays arrays = box_arrays(hexahedron, cells);
+  std::erase_if(arrays.facet_groups,
+                [](const auto& group) { return group.name == "bottom" || group.name == "top"; });
+  const std::vector<int> boxes = std::exchange(arrays.cell_vertices, {});
+  arrays.cell_types.clear();
+  for (auto first = boxes.begin(); first != boxes.end(); first += 8) {
+    std::vector<int> corners(first, first + 8);
+    const auto add = [&](CellType type, const std::vector<int>& vertices) {
+      arrays.cell_types.push_back(type);
+      for (const int i : vertices) arrays.cell_vertices.push_back(corners[i]);
+    };
+    const Point origin = arrays.vertices[corners[0]];
+    const long column = std::lround((origin[0] + 2 * origin[1]) * cells) % 3;
+    if (column == 1) {
+      add(prism, {0, 1, 2, 4, 5, 6});
+      add(prism, {0, 2, 3, 4, 6, 7});
+    } else if (column == 2 && with_pyramids) {
+      corners.push_back(static_cast<int>(arrays.vertices.size()));
+      arrays.vertices.push_back(0.5 * (origin + arrays.vertices[corners[6]]));
+      for (int i = 0; i < 4; ++i) add(pyramid, {i, i + 4, (i + 1) % 4 + 4, (i + 1) % 4, 8});
+      for (const int i : {0, 4}) {
+        add(tetrahedron, {i, i + 1, i + 2, 8});
+        add(tetrahedron, {i, i + 2, i + 3, 8});
+      }
+    } else {
+      add(hexahedron, {0, 1, 2, 3, 4, 5, 6, 7});
+    }
+  }
+  return distort(PETSC_COMM_WORLD, std::move(arrays), amplitude / cells, 1);
+}
+
 Mesh pyramid_cube() {
   MeshArrays arrays = box_arrays(CellType::hexahedron, 1);
   const std::vector<int> corners = std::exchange(arrays.cell_vertices, {});

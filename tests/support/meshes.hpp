@@ -21,6 +21,10 @@ void shuffle(MeshArrays& arrays, unsigned seed);
 /// The same for the unit square as a chequerboard of quadrilaterals and pairs of triangles.
 [[nodiscard]] Mesh mixed_square(int cells, double amplitude = 0.15);
 
+/// The same for the unit cube in columns of hexahedra and of prisms. `with_pyramids` cuts further
+/// columns into pyramids and tetrahedra. It has no groups at its top and bottom.
+[[nodiscard]] Mesh mixed_cube(int cells, double amplitude, bool with_pyramids);
+
 /// The unit cube as six pyramids.
 [[nodiscard]] Mesh pyramid_cube();
 

@@ -4,6 +4,7 @@
 
 #include "core/error.hpp"
 #include "core/parallel.hpp"
+#include "multigrid/policy/thresholds.hpp"
 
 namespace terrace {
 namespace {
@@ -65,6 +66,20 @@ FrozenForm freeze_form(const Mesh& mesh, const Form& form,
   });
   frozen.spread = global_max(mesh.comm(), frozen.spread);
   return frozen;
+}
+
+std::vector<int> stencil_families(const Mesh& mesh, const Term& term) {
+  std::vector<int> families(mesh.local_cells());
+  collectively(mesh.comm(), [&] {
+    const CellFunctions coefficient(mesh, term);
+    for (int cell = 0; cell < families.size(); ++cell) {
+      const CellGeometry geometry = mesh.data().geometry(cell);
+      if (geometry.affine() || geometry.type() == CellType::pyramid) continue;
+      const Range metric = relative_metric(geometry, coefficient.isotropic_map(cell, geometry));
+      families[cell] = metric.largest <= threshold::frozen_spread * metric.least ? 1 : 2;
+    }
+  });
+  return families;
 }
 
 }  // namespace terrace

@@ -22,4 +22,9 @@ struct FrozenForm {
 [[nodiscard]] FrozenForm freeze_form(const Mesh& mesh, const Form& form,
                                      std::span<const std::vector<Range>> ranges);
 
+/// Families for MacroMesh::divide, so that a few cells do not decide the stencils of all: the
+/// affine cells, those whose shape allows frozen stencils for a term of gradients, and the rest.
+/// Collective.
+[[nodiscard]] std::vector<int> stencil_families(const Mesh& mesh, const Term& term);
+
 }  // namespace terrace

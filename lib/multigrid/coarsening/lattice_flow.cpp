@@ -155,7 +155,7 @@ LatticeFlowLevels::LatticeFlowLevels(const Equation& equation,
   for (std::size_t k = 0; k + 1 < walls_.size(); ++k) add_level(equation, k);
   if (equation.slip.empty()) return;
   const auto facets_of = [&](std::size_t k) {
-    return wall_facets(*velocity_->levels()[k].layout, *pressure_->levels()[k].layout, slip);
+    return wall_facets(*velocity_->levels()[k].layout(), *pressure_->levels()[k].layout(), slip);
   };
   for (std::size_t k = 0; k < walls_.size(); ++k)
     walls_[k] = std::make_shared<SlipWalls>(facets_of(k));
@@ -173,8 +173,8 @@ LatticeFlowLevels::LatticeFlowLevels(const Equation& equation,
 
 void LatticeFlowLevels::add_level(const Equation& equation, std::size_t k) {
   const Mesh& mesh = velocity_->mesh().mesh();
-  const auto& u = velocity_->levels()[k].layout;
-  const auto& p = pressure_->levels()[k].layout;
+  const auto& u = velocity_->levels()[k].layout();
+  const auto& p = pressure_->levels()[k].layout();
   const bool constant = has_constant_stencils(mesh, equation.form);
   const auto viscous = [&](const Multipliers& multipliers) {
     return integrate_form(equation.form, *u, *u, constant, multipliers);
@@ -186,8 +186,8 @@ void LatticeFlowLevels::add_level(const Equation& equation, std::size_t k) {
       schur_form(equation, mesh, p->lattice().space().element(), p->lattice().depth(), stabilising);
   const LatticeWeights schur = integrate_form(
       blend.form, *p, *p, has_constant_stencils(mesh, blend.form), blend.multipliers)[0];
-  Blocks& level =
-      levels_.emplace_back(Blocks{component_matrix(weights, u), {}, {}, schur.matrix(p, p), !stabilising.empty()});
+  Blocks& level = levels_.emplace_back(
+      Blocks{component_matrix(weights, u), {}, {}, schur.matrix(p, p), !stabilising.empty()});
   const Form& gradient = equation.pressure.value().gradient;
   for (const LatticeWeights& axis :
        integrate_form(gradient, *u, *p, has_constant_stencils(mesh, gradient))) {
@@ -248,24 +248,24 @@ void LatticeFlowLevels::append(const Plan& plan, FieldScales scales,
     const bool separate = viscous.blocks.size() == 1 && !walls_[k];
     Level<T>& level = levels.emplace_back();
     level.matrix = std::make_shared<SaddleOperator<T>>(SaddleParts<T>{
-        .viscous = separate ? lattice_operator<T>(viscous.blocks[0], scale)
+        .viscous = separate ? lattice_operator<T>({viscous.blocks[0]}, scale)
                             : velocity_operator<T>(viscous, walls_[k], scale),
         .copies = separate ? viscous.components : 1,
         .coupling = std::make_unique<LatticeCoupling<T>>(
             levels_[k], scales.primal * scales.pressure, walls_[k]),
-        .mass = lattice_operator<T>(levels_[k].schur, scales.pressure * scales.pressure)});
+        .mass = lattice_operator<T>({levels_[k].schur}, scales.pressure * scales.pressure)});
     level.smoother = make_smoother<T>({plan, level.matrix});
     level.transfer = saddle_transfer<T>(
-        {lattice_transfer<T>(u[0], u[1]), u[0].layout->local_size(), u[1].layout->local_size()},
+        {lattice_transfer<T>(u[0], u[1]), u[0].layout()->local_size(), u[1].layout()->local_size()},
         viscous.components, lattice_transfer<T>(p[0], p[1]));
     if (walls_[k]) slide_transfer(level, walls_[k], walls_[k + 1]);
     if (walls_[k] && k == 0) solve_normal_parts(level, walls_[k], wall_diagonal_, scale);
     // An artificial viscosity makes a correction too small.
     level.visited_twice = k > 0 && levels_[k].stabilised;
-    const Lattice& lattice = u[0].layout->lattice();
-    level.origin =
-        text(lattice.space().element().name(), "-", p[0].layout->lattice().space().element().name(),
-             " on the macro mesh refined ", lattice.depth(), " times");
+    const Lattice& lattice = u[0].layout()->lattice();
+    level.origin = text(lattice.space().element().name(), "-",
+                        p[0].layout()->lattice().space().element().name(),
+                        " on the macro mesh refined ", lattice.depth(), " times");
   }
 }
 

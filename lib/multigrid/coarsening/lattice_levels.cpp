@@ -2,8 +2,6 @@
 
 #include "core/error.hpp"
 #include "core/log.hpp"
-#include "core/shell_matrix.hpp"
-#include "core/vec.hpp"
 #include "multigrid/coarsening/frozen_metric.hpp"
 #include "multigrid/coarsening/space_levels.hpp"
 #include "multigrid/policy/thresholds.hpp"
@@ -19,10 +17,7 @@ template <class T>
 class LatticeTransfer final : public LevelTransfer<T> {
  public:
   LatticeTransfer(const LatticeSpaces::Level& fine, const LatticeSpaces::Level& coarse)
-      : forward_({fine.layout, true}, {coarse.layout},
-                 fine.prolongation.matrix(fine.layout, coarse.layout).stencil, nullptr),
-        transposed_({coarse.layout}, {fine.layout, true},
-                    fine.prolongation.transpose(coarse.layout, fine.layout).stencil, nullptr) {}
+      : forward_(parts(fine, coarse, false)), transposed_(parts(fine, coarse, true)) {}
 
   void prolong_add(const T* coarse, T* fine) override { forward_.run({.x = coarse, .y = fine}); }
   void restrict_to(const T* fine, T* coarse) override {
@@ -30,6 +25,22 @@ class LatticeTransfer final : public LevelTransfer<T> {
   }
 
  private:
+  static auto parts(const LatticeSpaces::Level& fine, const LatticeSpaces::Level& coarse,
+                    bool transposed) {
+    std::vector<typename LatticeProduct<T>::Part> result;
+    for (std::size_t p = 0; p < fine.layouts.size(); ++p) {
+      const LatticeWeights& weights = fine.prolongations[p];
+      const LatticeSide upper{fine.layouts[p], true};
+      const LatticeSide lower{coarse.layouts[p]};
+      if (transposed) {
+        result.push_back({lower, upper, weights.transpose(lower.layout, upper.layout).stencil});
+      } else {
+        result.push_back({upper, lower, weights.matrix(upper.layout, lower.layout).stencil});
+      }
+    }
+    return result;
+  }
+
   LatticeProduct<T> forward_;
   LatticeProduct<T> transposed_;
 };
@@ -82,62 +93,53 @@ template std::unique_ptr<LevelTransfer<double>> lattice_transfer(const LatticeSp
 
 LatticeLevels::LatticeLevels(const Form& form, std::shared_ptr<const LatticeSpaces> field,
                              bool may_freeze)
-    : field_(std::move(field)), constant_(has_constant_stencils(field_->mesh().mesh(), form)) {
+    : field_(std::move(field)), levels_(field_->levels().size() - 1) {
   const LogEvent event("TerraceStencils");
-  const auto& layout = field_->finest();
-  weights_ = integrate_form(form, *layout, *layout, constant_)[0];
-  finest_ = weights_.matrix(layout, layout);
-  add_levels(form, may_freeze);
+  stretches_ = cell_stretches(field_->mesh().mesh(), form.front());
+  // All cells get the degree for a mild tensor, and the stretched regions that for the rest.
+  added_stretch_ = std::clamp(added_stretch(field_->mesh().mesh(), form.front()), 1.0, 2.0);
+  for (double& stretch : stretches_) stretch /= added_stretch_;
+  for (std::size_t p = 0; p < field_->meshes().size(); ++p) add_part(p, form, may_freeze);
 }
 
-void LatticeLevels::add_levels(const Form& posed, bool may_freeze) {
-  const auto [form, middles, spread] =
-      constant_ ? FrozenForm{posed} : freeze_form(field_->mesh().mesh(), posed, weights_.ranges);
-  stretches_ = cell_stretches(field_->mesh().mesh(), posed.front());
-  // All cells get the degree for a mild tensor, and the stretched regions that for the rest.
-  added_stretch_ = std::clamp(added_stretch(field_->mesh().mesh(), posed.front()), 1.0, 2.0);
-  for (double& stretch : stretches_) stretch /= added_stretch_;
-  const bool frozen = !constant_ && may_freeze && spread <= threshold::frozen_spread;
-  if (frozen) remark_ = text(", with stencils frozen that vary ", spread, "-fold at most");
+void LatticeLevels::add_part(std::size_t p, const Form& posed, bool may_freeze) {
+  const MacroMesh& cells = *field_->meshes()[p];
   const std::span<const LatticeSpaces::Level> spaces = field_->levels();
-  LatticeWeights weights = weights_;
+  const auto& top = spaces.front().layouts[p];
+  const bool stored = cells.reference().type == CellType::pyramid;
+  const bool constant = has_constant_stencils(cells, posed);
+  LatticeWeights weights = weights_.emplace_back(integrate_form(posed, *top, *top, constant)[0]);
+  finest_.push_back(weights.matrix(top, top));
+
+  const auto [form, middles, spread] =
+      constant || stored ? FrozenForm{posed} : freeze_form(cells.mesh(), posed, weights.ranges);
+  const bool frozen = !constant && !stored && may_freeze && spread <= threshold::frozen_spread;
+  if (frozen) frozen_spread_ = std::max(frozen_spread_, spread);
   for (std::size_t k = 0; k < spaces.size(); ++k) {
-    const auto& layout = spaces[k].layout;
-    if (frozen || (constant_ && k > 0)) {
+    const auto& layout = spaces[k].layouts[p];
+    if (frozen || (constant && k > 0)) {
       weights = integrate_form(form, *layout, *layout, true, middles)[0];
     } else if (k > 0) {
-      weights = galerkin_product(weights, spaces[k - 1].prolongation, layout->lattice().size());
+      weights = galerkin_product(weights, spaces[k - 1].prolongations[p], layout->lattice().size());
     }
-    if (k + 1 == spaces.size()) break;
-    levels_.push_back(k == 0 && !frozen ? finest_ : weights.matrix(layout, layout));
+    if (k == levels_.size()) break;
+    levels_[k].push_back(k == 0 && !frozen ? finest_.back() : weights.matrix(layout, layout));
   }
-  coarse_matrix_ = weights.assembled(*spaces.back().layout);
+  const Handle<Mat> part = weights.assembled(*spaces.back().layouts[p]);
+  if (coarse_matrix_) check(MatAXPY(part, 1, coarse_matrix_, DIFFERENT_NONZERO_PATTERN));
+  coarse_matrix_ = part;
 }
 
-Handle<Mat> LatticeLevels::shell() const {
-  const auto& layout = field_->finest();
-  const auto product = std::make_shared<LatticeProduct<double>>(finest_.product<double>());
-  const auto multiply = [product](Vec x, Vec y) {
-    product->run({.start = Update<double>::Start::zero,
-                  .x = ReadEntries(x).data(),
-                  .y = WriteEntries(y).data()});
-  };
-  Handle<Mat> matrix =
-      shell_matrix(layout->comm(), layout->local_size(), layout->local_size(), multiply, multiply);
-  set_diagonal(matrix, [layout, weights = weights_](Vec result) {
-    weights.diagonal(layout, WriteEntries(result).data());
-  });
-  return matrix;
-}
+Handle<Mat> LatticeLevels::shell() const { return lattice_shell(finest_, weights_); }
 
 template <class T>
 void LatticeLevels::append(const Plan& plan, FieldScales scales,
                            std::vector<Level<T>>& levels) const {
-  const std::vector<StretchedRegion> regions = stretched_regions(field_->mesh(), stretches_);
+  const std::vector<StretchedRegion> regions = stretched_regions(field_->meshes(), stretches_);
   const double scale = scales.primal * scales.primal;
   for (std::size_t k = 0; k < levels_.size(); ++k) {
     const auto u = field_->levels().subspan(k, 2);
-    const Lattice& lattice = u[0].layout->lattice();
+    const Lattice& lattice = u[0].layout()->lattice();
     Level<T>& level = levels.emplace_back();
     level.matrix = lattice_operator<T>(levels_[k], scale);
     level.transfer = lattice_transfer<T>(u[0], u[1]);
@@ -146,7 +148,9 @@ void LatticeLevels::append(const Plan& plan, FieldScales scales,
             {plan, level.matrix, lattice_smooth_steps(lattice.space(), added_stretch_)}),
         levels_[k], scale, regions);
     level.origin = text(lattice.space().element().name(), " on the macro mesh refined ",
-                        lattice.depth(), " times", k == 0 ? remark_ : "");
+                        lattice.depth(), " times");
+    if (k == 0 && frozen_spread_ > 0)
+      level.origin += text(", with stencils frozen that vary ", frozen_spread_, "-fold at most");
   }
 }
 

@@ -19,17 +19,17 @@ template <class T>
 ///
 /// With constant stencils, each level is discretised anew. Where the stencils vary within a macro
 /// cell, coarser levels are Galerkin products. If they vary little, the cycle may take constant
-/// ones instead, which it applies several times as fast.
+/// ones instead, which it applies several times as fast. Each part of the mesh chooses for itself.
 class LatticeLevels final : public MatrixFreeLevels {
  public:
   LatticeLevels(const Form& form, std::shared_ptr<const LatticeSpaces> field, bool may_freeze);
 
   /// The true operator on the finest level.
-  [[nodiscard]] const LatticeMatrix& finest() const { return finest_; }
+  [[nodiscard]] const LatticeSum& finest() const { return finest_; }
   /// A MATSHELL that multiplies by it in double precision, and has a diagonal.
   [[nodiscard]] Handle<Mat> shell() const;
   /// The cycle's operators, finest first.
-  [[nodiscard]] std::span<const LatticeMatrix> operators() const { return levels_; }
+  [[nodiscard]] std::span<const LatticeSum> operators() const { return levels_; }
   /// The matrix of the last level of the spaces.
   [[nodiscard]] const Handle<Mat>& coarse_matrix() const { return coarse_matrix_; }
 
@@ -40,19 +40,18 @@ class LatticeLevels final : public MatrixFreeLevels {
              std::vector<Level<double>>& levels) const override;
 
  private:
-  void add_levels(const Form& posed, bool may_freeze);
+  void add_part(std::size_t p, const Form& posed, bool may_freeze);
   template <class T>
   void append(const Plan& plan, FieldScales scales, std::vector<Level<T>>& levels) const;
 
   std::shared_ptr<const LatticeSpaces> field_;
-  bool constant_;
-  LatticeWeights weights_;  // of finest_
-  LatticeMatrix finest_;
+  std::vector<LatticeWeights> weights_;  // of finest_
+  LatticeSum finest_;
   std::vector<double> stretches_;  // of the macro cells, as the operator sees them
   double added_stretch_ = 1;
-  std::vector<LatticeMatrix> levels_;
+  std::vector<LatticeSum> levels_;
   Handle<Mat> coarse_matrix_;
-  std::string remark_;  // on the finest level, for -ksp_view
+  double frozen_spread_ = 0;  // zero if no stencils are frozen
 };
 
 }  // namespace terrace

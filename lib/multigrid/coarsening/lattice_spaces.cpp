@@ -22,15 +22,14 @@ std::vector<LatticeLevelPlan> plan_lattices(const Mesh& mesh, int depth, const E
   return plans;
 }
 
-LatticeSpaces::LatticeSpaces(std::shared_ptr<const MacroMesh> mesh,
-                             std::span<const LatticeLevelPlan> plans,
+LatticeSpaces::LatticeSpaces(MacroMeshes meshes, std::span<const LatticeLevelPlan> plans,
                              std::span<const FacetData> dirichlet)
-    : mesh_(std::move(mesh)) {
-  for (int d = 0; d <= mesh_->reference().dimension; ++d) {
-    const Entities& entities = mesh_->entities(d);
+    : meshes_(std::move(meshes)) {
+  for (int d = 0; d <= mesh().reference().dimension; ++d) {
+    const Entities& entities = mesh().entities(d);
     conditions_[d].assign(entities.size(), -1);
     for (int i = 0; i < dirichlet.size(); ++i) {
-      mark_closures(mesh_->mesh().data(), entities, d, dirichlet[i].facets, i, conditions_[d]);
+      mark_closures(mesh().mesh().data(), entities, d, dirichlet[i].facets, i, conditions_[d]);
     }
     entities.take_largest(conditions_[d]);
   }
@@ -38,48 +37,64 @@ LatticeSpaces::LatticeSpaces(std::shared_ptr<const MacroMesh> mesh,
   const auto is_free = [this](int dimension, int entity) {
     return condition(dimension, entity) < 0;
   };
-  std::vector<Mesh> micro_meshes{Lattice::reference_mesh(mesh_->reference().type)};
-  while (micro_meshes.size() <= plans[0].depth)
-    micro_meshes.push_back(micro_meshes.back().refined());
-  for (const auto& [element, depth] : plans) {
-    const auto lattice = std::make_shared<Lattice>(micro_meshes[depth], depth, element);
-    if (levels_.empty()) {
-      finest_lattice_ = lattice;
-    } else {
-      levels_.back().prolongation =
-          prolongation_weights(*lattice, levels_.back().layout->lattice());
+  std::vector<std::vector<LatticeLayout::Part>> parts(plans.size());
+  levels_.resize(plans.size());
+  for (std::size_t p = 0; p < meshes_.size(); ++p) {
+    const CellType type = meshes_[p]->reference().type;
+    // Parts of one type follow each other, and share their tables.
+    const bool known = p > 0 && meshes_[p - 1]->reference().type == type;
+    std::vector<Mesh> micro_meshes{Lattice::reference_mesh(type)};
+    while (!known && micro_meshes.size() <= plans[0].depth)
+      micro_meshes.push_back(micro_meshes.back().refined());
+    for (std::size_t k = 0; k < plans.size(); ++k) {
+      const auto& [element, depth] = plans[k];
+      const auto lattice =
+          known ? parts[k].back().lattice
+                : std::make_shared<const Lattice>(micro_meshes[depth], depth, element);
+      parts[k].push_back({meshes_[p], lattice});
+      if (k == 0) continue;
+      std::vector<LatticeWeights>& above = levels_[k - 1].prolongations;
+      above.push_back(known ? above.back()
+                            : prolongation_weights(*lattice, *parts[k - 1].back().lattice));
     }
-    levels_.push_back({std::make_shared<LatticeLayout>(mesh_, lattice, is_free), {}});
   }
+  for (std::size_t k = 0; k < plans.size(); ++k)
+    levels_[k].layouts = LatticeLayout::number(parts[k], is_free);
 }
 
-std::shared_ptr<const LatticeLayout> LatticeSpaces::dirichlet_layout() const {
-  return std::make_shared<LatticeLayout>(mesh_, finest_lattice_, [this](int dimension, int entity) {
-    return condition(dimension, entity) >= 0;
-  });
+LatticeLayouts LatticeSpaces::dirichlet_layouts() const {
+  std::vector<LatticeLayout::Part> parts;
+  for (const auto& layout : levels_.front().layouts) parts.push_back(layout->part());
+  return LatticeLayout::number(
+      parts, [this](int dimension, int entity) { return condition(dimension, entity) >= 0; });
 }
 
 Space LatticeSpaces::coarsest_space() const {
-  const LatticeLayout& layout = *levels_.back().layout;
-  const Lattice& lattice = layout.lattice();
-  const std::size_t corners = lattice.size();
-  std::vector<PetscInt> unknowns(mesh_->mesh().local_cells() * corners);
+  const LatticeLayouts& layouts = levels_.back().layouts;
+  const MeshData& data = mesh().mesh().data();
+  std::vector<std::size_t> firsts{0};
+  const Element& element = layouts.front()->lattice().space().element();
+  for (const CellType type : data.cell_types)
+    firsts.push_back(firsts.back() + element.family().on(type).size());
+  std::vector<PetscInt> unknowns(firsts.back());
   std::vector<int> places;
-  for (int batch = 0; batch < mesh_->batch_count(); ++batch) {
-    for (int lane = 0; lane < mesh_->batches()[batch].size; ++lane) {
-      const int cell = mesh_->batches()[batch].cells[lane];
-      layout.places(batch, lane, places);
-      for (int i = 0; i < corners; ++i) {
-        const ReferenceCell::Site site = lattice.sites()[i];
-        int local = mesh_->mesh_entity(cell, site);
+  for (const auto& layout : layouts) {
+    const MacroMesh& cells = layout->mesh();
+    for (const auto [batch, lane] : cells.lanes()) {
+      if (batch < 0) continue;
+      const int cell = cells.batches()[batch].cells[lane];
+      layout->places(batch, lane, places);
+      for (std::size_t i = 0; i < places.size(); ++i) {
+        const ReferenceCell::Site site = layout->lattice().sites()[i];
+        int local = cells.mesh_entity(cell, site);
         // An element of degree two or less has one unknown on each entity that has any.
         for (int d = 0; d < site.dimension; ++d)
-          local += static_cast<int>(mesh_->reference().entities[d].size());
-        unknowns[cell * corners + local] = layout.global_row(places[i]);
+          local += static_cast<int>(cells.reference().entities[d].size());
+        unknowns[firsts[cell] + local] = layout->global_row(places[i]);
       }
     }
   }
-  return {mesh_->mesh(), lattice.space().element(), unknowns, layout.local_size()};
+  return {mesh().mesh(), element, unknowns, layouts.front()->local_size()};
 }
 
 int lattice_depth(const Mesh& mesh, int refinements, const Element& element, bool stored) {
@@ -91,8 +106,10 @@ int lattice_depth(const Mesh& mesh, int refinements, const Element& element, boo
   const double fewest_cells = 3.0 * batch_width * rank_count(mesh.comm());
   const auto cells = static_cast<double>(global_sum<GlobalIndex>(mesh.comm(), mesh.local_cells()));
   int depth = 1;
-  Mesh micro_mesh = Lattice::reference_mesh(mesh.data().types.front()).refined();
-  while (depth < refinements && Space(micro_mesh, element).size() * children <= room &&
+  const CellType largest = std::ranges::max(
+      mesh.data().types, {}, [](CellType type) { return reference_cell(type).vertex_count(); });
+  Mesh micro_mesh = Lattice::reference_mesh(largest).refined();
+  while (depth < refinements && Lattice(micro_mesh, depth, element).size() * children <= room &&
          cells * std::pow(children, refinements - depth - 1) >= fewest_cells) {
     micro_mesh = micro_mesh.refined();
     ++depth;

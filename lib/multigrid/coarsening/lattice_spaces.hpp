@@ -28,26 +28,36 @@ struct LatticeLevelPlan {
 /// The spaces of some levels on a refined macro mesh, without any fine mesh.
 class LatticeSpaces {
  public:
+  /// Each has a member for each part of the mesh.
   struct Level {
     /// Without the Dirichlet unknowns.
-    std::shared_ptr<const LatticeLayout> layout;
+    LatticeLayouts layouts;
     /// From the next level; empty on the last, whose lattice is one element.
-    LatticeWeights prolongation;
+    std::vector<LatticeWeights> prolongations;
+
+    /// For a mesh of one part; and of any other, for its rows and its depth.
+    [[nodiscard]] const std::shared_ptr<const LatticeLayout>& layout() const {
+      return layouts.front();
+    }
   };
 
-  /// `dirichlet` lies on the macro mesh. Collective.
-  LatticeSpaces(std::shared_ptr<const MacroMesh> mesh, std::span<const LatticeLevelPlan> plans,
+  using MacroMeshes = std::vector<std::shared_ptr<const MacroMesh>>;
+
+  /// `meshes` are those of MacroMesh::divide, and `dirichlet` lies on them. Collective.
+  LatticeSpaces(MacroMeshes meshes, std::span<const LatticeLevelPlan> plans,
                 std::span<const FacetData> dirichlet);
 
-  [[nodiscard]] const MacroMesh& mesh() const { return *mesh_; }
+  [[nodiscard]] const MacroMeshes& meshes() const { return meshes_; }
+  /// This and finest() belong to the first part.
+  [[nodiscard]] const MacroMesh& mesh() const { return *meshes_.front(); }
   /// Finest first.
   [[nodiscard]] std::span<const Level> levels() const { return levels_; }
   [[nodiscard]] const std::shared_ptr<const LatticeLayout>& finest() const {
-    return levels_.front().layout;
+    return levels_.front().layout();
   }
 
   /// The unknowns that the finest level leaves out. Collective.
-  [[nodiscard]] std::shared_ptr<const LatticeLayout> dirichlet_layout() const;
+  [[nodiscard]] LatticeLayouts dirichlet_layouts() const;
   /// The last Dirichlet condition that touches an entity of the macro mesh, or -1.
   [[nodiscard]] int condition(int dimension, int entity) const {
     return conditions_[dimension][entity];
@@ -57,8 +67,7 @@ class LatticeSpaces {
   [[nodiscard]] Space coarsest_space() const;
 
  private:
-  std::shared_ptr<const MacroMesh> mesh_;
-  std::shared_ptr<const Lattice> finest_lattice_;
+  MacroMeshes meshes_;
   std::array<std::vector<int>, 4> conditions_;
   std::vector<Level> levels_;
 };

@@ -8,8 +8,9 @@
 namespace terrace {
 namespace {
 
-StretchedRegion region_beyond(const MacroMesh& mesh, std::span<const double> stretches,
-                              double bound) {
+StretchedRegion region_beyond(std::span<const std::shared_ptr<const MacroMesh>> meshes,
+                              std::span<const double> stretches, double bound) {
+  const MacroMesh& mesh = *meshes.front();
   const MeshData& data = mesh.mesh().data();
   StretchedRegion region{.least_stretch = bound};
   // The other cells of a batch are computed anyway, so all interiors are smoothed.
@@ -17,7 +18,7 @@ StretchedRegion region_beyond(const MacroMesh& mesh, std::span<const double> str
   for (int d = 0; d < data.dimension; ++d) {
     region.entities[d].assign(mesh.entities(d).size(), 0);
     for (int cell = 0; cell < data.cell_count(); ++cell) {
-      for (int e = 0; stretches[cell] > bound && e < mesh.reference().entities[d].size(); ++e) {
+      for (int e = 0; stretches[cell] > bound && e < data.reference(cell).entities[d].size(); ++e) {
         region.entities[d][mesh.entities(d).of(cell, e)] = 1;
       }
     }
@@ -25,48 +26,69 @@ StretchedRegion region_beyond(const MacroMesh& mesh, std::span<const double> str
   }
   std::vector<char> touching(data.cell_count(), 0);
   for (int cell = 0; cell < data.cell_count(); ++cell) {
-    for (const int vertex : data.vertices_of(cell)) touching[cell] |= region.entities[0][vertex];
+    for (int i = 0; i < data.reference(cell).vertex_count(); ++i)
+      touching[cell] |= region.entities[0][mesh.entities(0).of(cell, i)];
   }
-  region.cells = std::make_shared<MacroMesh>(mesh, touching);
+  for (const auto& whole : meshes)
+    region.cells.push_back(std::make_shared<MacroMesh>(*whole, touching));
   return region;
 }
 
-/// The rows of a matrix in a region, with all its columns.
-LatticeMatrix rows_in(const StretchedRegion& region, const LatticeMatrix& matrix) {
+/// A matrix on some of its cells only. Its columns are still the whole's, and it has no rows yet.
+LatticeMatrix on_cells(const std::shared_ptr<const MacroMesh>& part, const LatticeMatrix& matrix) {
   const LatticeLayout& whole = *matrix.rows.layout;
-  const MacroMesh& part = *region.cells;
-  const auto seen = std::make_shared<LatticeLayout>(whole, region.cells);
-  const auto data = std::make_shared<LaneArray<double>>(part.batch_count(), matrix.data->count());
+  const auto data = std::make_shared<LaneArray<double>>(part->batch_count(), matrix.data->count());
   const std::vector<MacroMesh::Lane> lanes = whole.mesh().lanes();
-  auto selected = region.entities;
-  for (int batch = 0; batch < part.batch_count(); ++batch) {
-    for (int lane = 0; lane < part.batches()[batch].size; ++lane) {
-      const int cell = part.batches()[batch].cells[lane];
+  for (int batch = 0; batch < part->batch_count(); ++batch) {
+    for (int lane = 0; lane < part->batches()[batch].size; ++lane) {
+      const MacroMesh::Lane from = lanes[part->batches()[batch].cells[lane]];
       for (int i = 0; i < data->count(); ++i) {
-        (*data)(batch, lane, i) = (*matrix.data)(lanes[cell].batch, lanes[cell].lane, i);
-      }
-      const int* start = seen->starts(batch) + lane;
-      for (const auto [site, size] : seen->runs()) {
-        if (seen->global_row(*start) < 0) selected[site.dimension][part.entity(cell, site)] = 0;
-        start += batch_width;
+        (*data)(batch, lane, i) = (*matrix.data)(from.batch, from.lane, i);
       }
     }
   }
-  const LatticeSide rows{std::make_shared<LatticeLayout>(
-      whole.subset(region.cells, [&](int d, int entity) { return selected[d][entity] != 0; }))};
-  const LatticeSide columns{seen};
-  return {rows, columns, matrix.stencil, data};
+  return {{}, {std::make_shared<LatticeLayout>(whole, part)}, matrix.stencil, data};
 }
 
-/// For each of a region's own rows, the row of the whole level.
-std::vector<int> whole_rows(const LatticeLayout& region, const LatticeLayout& whole) {
-  std::vector<int> rows(region.local_size());
+void deselect_blank_runs(const LatticeLayout& layout, std::array<std::vector<int>, 4>& selected) {
+  const MacroMesh& mesh = layout.mesh();
+  for (int batch = 0; batch < mesh.batch_count(); ++batch) {
+    const int* start = layout.starts(batch);
+    for (const auto [site, size] : layout.runs()) {
+      for (const int cell : mesh.batches()[batch].cells) {
+        if (layout.global_row(*start++) < 0) selected[site.dimension][mesh.entity(cell, site)] = 0;
+      }
+    }
+  }
+}
+
+/// The rows of a matrix in a region, with all its columns.
+LatticeSum rows_in(const StretchedRegion& region, const LatticeSum& matrix) {
+  LatticeSum result;
+  std::vector<LatticeLayout::Part> parts;
+  auto selected = region.entities;
+  for (std::size_t p = 0; p < matrix.size(); ++p) {
+    const LatticeLayout& seen =
+        *result.emplace_back(on_cells(region.cells[p], matrix[p])).columns.layout;
+    deselect_blank_runs(seen, selected);
+    parts.push_back(seen.part());
+  }
+  const LatticeLayouts rows =
+      LatticeLayout::number(parts, [&](int d, int entity) { return selected[d][entity] != 0; });
+  for (std::size_t p = 0; p < matrix.size(); ++p) result[p].rows = {rows[p]};
+  return result;
+}
+
+/// For each own row of such a matrix, the row of the whole level.
+std::vector<int> whole_rows(const LatticeSum& matrix) {
+  std::vector<int> rows(matrix.front().rows.layout->local_size());
   std::vector<int> own;
   std::vector<int> borrowed;
-  for (int batch = 0; batch < region.mesh().batch_count(); ++batch) {
-    for (int lane = 0; lane < region.mesh().batches()[batch].size; ++lane) {
-      region.places(batch, lane, own);
-      whole.places(batch, lane, borrowed);
+  for (const LatticeMatrix& part : matrix) {
+    for (const auto [batch, lane] : part.rows.layout->mesh().lanes()) {
+      if (batch < 0) continue;
+      part.rows.layout->places(batch, lane, own);
+      part.columns.layout->places(batch, lane, borrowed);
       for (std::size_t i = 0; i < own.size(); ++i) {
         if (own[i] >= 0) rows[own[i]] = borrowed[i];
       }
@@ -78,19 +100,19 @@ std::vector<int> whole_rows(const LatticeLayout& region, const LatticeLayout& wh
 template <class T>
 class LocalSmoothing final : public Smoother<T> {
  public:
-  LocalSmoothing(std::unique_ptr<Smoother<T>> global, const LatticeMatrix& coupling, double scale,
+  LocalSmoothing(std::unique_ptr<Smoother<T>> global, const LatticeSum& coupling, double scale,
                  std::span<const StretchedRegion> regions)
       : global_(std::move(global)),
-        coupling_(coupling.product<T>(scale)),
-        rows_(whole_rows(*coupling.rows.layout, *coupling.columns.layout)),
+        coupling_(lattice_product<T>(coupling, scale)),
+        rows_(whole_rows(coupling)),
         residual_(rows_.size()),
         correction_(rows_.size()),
         work_(rows_.size()),
-        description_(text("then on the ", coupling.rows.layout->rows().size(),
+        description_(text("then on the ", coupling.front().rows.layout->rows().size(),
                           " unknowns of cells stretched beyond ", regions[0].least_stretch,
                           " to 1:")) {
-    LatticeMatrix block = coupling;
-    block.columns = block.rows;
+    LatticeSum block = coupling;
+    for (LatticeMatrix& part : block) part.columns = part.rows;
     local_ = with_local_smoothing(
         make_smoother<T>({Plan(), lattice_operator<T>(block, scale), regions[0].degree}), block,
         scale, regions.subspan(1));
@@ -133,13 +155,13 @@ class LocalSmoothing final : public Smoother<T> {
 
 }  // namespace
 
-std::vector<StretchedRegion> stretched_regions(const MacroMesh& mesh,
-                                               std::span<const double> stretches) {
-  const double worst = global_max(mesh.mesh().comm(), max_norm(stretches));
+std::vector<StretchedRegion> stretched_regions(
+    std::span<const std::shared_ptr<const MacroMesh>> meshes, std::span<const double> stretches) {
+  const double worst = global_max(meshes.front()->mesh().comm(), max_norm(stretches));
   std::vector<StretchedRegion> regions;
   for (const double bound : threshold::stretch_for_local_smoothing) {
     if (worst < threshold::stretch_margin * bound) break;
-    regions.push_back(region_beyond(mesh, stretches, bound));
+    regions.push_back(region_beyond(meshes, stretches, bound));
     regions.back().degree =
         static_cast<int>(std::min(worst, 3 * bound) / threshold::stretch_per_degree);
   }
@@ -148,7 +170,7 @@ std::vector<StretchedRegion> stretched_regions(const MacroMesh& mesh,
 
 template <class T>
 std::unique_ptr<Smoother<T>> with_local_smoothing(std::unique_ptr<Smoother<T>> smoother,
-                                                  const LatticeMatrix& matrix, double scale,
+                                                  const LatticeSum& matrix, double scale,
                                                   std::span<const StretchedRegion> regions) {
   if (regions.empty()) return smoother;
   return std::make_unique<LocalSmoothing<T>>(std::move(smoother), rows_in(regions[0], matrix),
@@ -156,10 +178,10 @@ std::unique_ptr<Smoother<T>> with_local_smoothing(std::unique_ptr<Smoother<T>> s
 }
 
 template std::unique_ptr<Smoother<float>> with_local_smoothing(std::unique_ptr<Smoother<float>>,
-                                                               const LatticeMatrix&, double,
+                                                               const LatticeSum&, double,
                                                                std::span<const StretchedRegion>);
 template std::unique_ptr<Smoother<double>> with_local_smoothing(std::unique_ptr<Smoother<double>>,
-                                                                const LatticeMatrix&, double,
+                                                                const LatticeSum&, double,
                                                                 std::span<const StretchedRegion>);
 
 }  // namespace terrace

@@ -14,8 +14,8 @@ namespace terrace {
 
 /// The closures of the cells that are stretched beyond some bound.
 struct StretchedRegion {
-  /// Those cells, and all that touch them.
-  std::shared_ptr<const MacroMesh> cells;
+  /// Those cells, and all that touch them, by part of the mesh.
+  std::vector<std::shared_ptr<const MacroMesh>> cells;
   /// For each dimension, one for the entities whose unknowns are smoothed.
   std::array<std::vector<int>, 4> entities;
   double least_stretch = 0;
@@ -23,14 +23,14 @@ struct StretchedRegion {
 };
 
 /// Regions of ever worse cells, each inside the one before; none for a good mesh. Collective.
-[[nodiscard]] std::vector<StretchedRegion> stretched_regions(const MacroMesh& mesh,
-                                                             std::span<const double> stretches);
+[[nodiscard]] std::vector<StretchedRegion> stretched_regions(
+    std::span<const std::shared_ptr<const MacroMesh>> meshes, std::span<const double> stretches);
 
 /// Follows a smoother of `scale` times the matrix with further smoothing in the regions.
 /// Collective.
 template <class T>
 [[nodiscard]] std::unique_ptr<Smoother<T>> with_local_smoothing(
-    std::unique_ptr<Smoother<T>> smoother, const LatticeMatrix& matrix, double scale,
+    std::unique_ptr<Smoother<T>> smoother, const LatticeSum& matrix, double scale,
     std::span<const StretchedRegion> regions);
 
 }  // namespace terrace
