@@ -195,6 +195,7 @@ class Benchmarks:
         return {
             "poisson": lambda: comparison_table(comparisons(self.race("poisson"))),
             "parts": self.parts,
+            "terms": lambda: self.verbatim("terms"),
             "size": self.size,
             "ranks": self.ranks,
             "kernels": lambda: self.program("kernels").strip(),
