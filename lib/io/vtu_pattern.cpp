@@ -55,12 +55,19 @@ std::vector<int> shared_connectivity(const Mesh& cells, const VtkCell& kind) {
 
 }  // namespace
 
+// These also take the nodes of the discontinuous elements onto one another.
+Point reflected(CellType type, const Point& point) {
+  const auto [x, y, z] = point;
+  const bool flips = type == CellType::interval || type == CellType::quadrilateral;
+  return flips ? Point{1 - x, y, z} : Point{y, x, z};
+}
+
 VtuPattern::VtuPattern(CellType type, const Mesh* micro_mesh, int degree, bool shared)
     : cells(micro_mesh != nullptr ? *micro_mesh : lone_cell(type)),
       kind(vtk_cell(type, degree)),
       connectivity(cell_count() * kind.nodes.size()) {
   const ReferenceCell& reference = reference_cell(type);
-  for (const Point& node : kind.nodes) mirror.push_back(kind.node_at({node[1], node[0], node[2]}));
+  for (const Point& node : kind.nodes) mirror.push_back(kind.node_at(reflected(type, node)));
   std::iota(connectivity.begin(), connectivity.end(), 0);
   if (shared && micro_mesh != nullptr) connectivity = shared_connectivity(cells, kind);
   points.resize(std::ranges::max(connectivity) + 1);

@@ -8,6 +8,9 @@
 
 namespace terrace {
 
+/// A reflection of the reference cell onto itself, which turns a cell of negative volume over.
+[[nodiscard]] Point reflected(CellType type, const Point& point);
+
 /// The micro cells of a reference cell, as VTK's cells of one degree. They share their points, or
 /// else each has its own.
 struct VtuPattern {

@@ -2,6 +2,22 @@
 
 namespace terrace {
 
+namespace {
+
+/// For each unknown of an element, the one at its reflected node; or else the element's size.
+std::vector<int> reflected_unknowns(const FiniteElement& element) {
+  std::vector<int> images;
+  for (const Point& node : element.nodes) {
+    const Point image = reflected(element.cell, node);
+    const auto is_there = [&](const Point& other) { return norm(other - image) < 1e-12; };
+    images.push_back(
+        static_cast<int>(std::ranges::find_if(element.nodes, is_there) - element.nodes.begin()));
+  }
+  return images;
+}
+
+}  // namespace
+
 VtuValues::VtuValues(const MacroFunctions& source, const VtuPoints& points, OutputField field)
     : source_(source),
       points_(points),
@@ -11,7 +27,12 @@ VtuValues::VtuValues(const MacroFunctions& source, const VtuPoints& points, Outp
       components_(family_.on(source.mesh.data().types.front()).components),
       width_(field_.blocks * components_ == 2 ? 3 : field_.blocks * components_) {
   for (const CellType type : source.mesh.data().types) {
-    stride_ = std::max(stride_, family_.on(type).size());
+    const FiniteElement& element = family_.on(type);
+    stride_ = std::max(stride_, element.size());
+    std::vector<int>& images = reflections_[static_cast<int>(type)];
+    images = element.size() == 1 ? std::vector{0} : reflected_unknowns(element);
+    may_be_turned_ = may_be_turned_ && family_.continuity != Continuity::unknown &&
+                     element.parametric() && std::ranges::count(images, element.size()) == 0;
   }
 }
 
@@ -56,16 +77,22 @@ void VtuValues::at_points(int cell, std::vector<double>& values) {
   }
 }
 
-void VtuValues::unknowns(int cell, int width, std::vector<double>& values) {
+void VtuValues::unknowns(int cell, int width, std::span<const char> turned,
+                         std::vector<double>& values) {
   const Space* micro = source_.micro_space(cell, field_.first_block);
-  const int cells = points_.pattern(cell).cell_count();
-  values.assign(static_cast<std::size_t>(cells) * width, 0.0);
+  const VtuPattern& pattern = points_.pattern(cell);
+  const std::vector<int>& images = reflections_[static_cast<int>(pattern.kind.type)];
+  const int size = family_.on(pattern.kind.type).size();
+  values.assign(static_cast<std::size_t>(pattern.cell_count()) * width, 0.0);
   for (int block = 0; block < field_.blocks; ++block) {
     source_.read(cell, field_.first_block + block, coefficients_);
-    if (micro == nullptr) std::ranges::copy(coefficients_, &values[block * stride_]);
-    for (int m = 0; micro != nullptr && m < cells; ++m) {
-      std::ranges::transform(micro->cell_unknowns(m), &values[m * width + block * stride_],
-                             [&](PetscInt unknown) { return coefficients_[unknown]; });
+    for (int m = 0; m < pattern.cell_count(); ++m) {
+      const PetscInt* unknowns = micro != nullptr ? micro->cell_unknowns(m).data() : nullptr;
+      for (int i = 0; i < size; ++i) {
+        const int function = turned[m] != 0 ? images[i] : i;
+        values[m * width + block * stride_ + i] =
+            coefficients_[unknowns != nullptr ? unknowns[function] : function];
+      }
     }
   }
 }

@@ -28,8 +28,11 @@ class VtuValues {
 
   /// width() values for each point of the cell's pattern.
   void at_points(int cell, std::vector<double>& values);
-  /// `width` values for each of its micro cells, of which the first are their unknowns.
-  void unknowns(int cell, int width, std::vector<double>& values);
+  /// Whether reflecting a cell merely permutes its unknowns.
+  [[nodiscard]] bool may_be_turned() const { return may_be_turned_; }
+  /// `width` values for each of its micro cells, of which the first are their unknowns. `turned`
+  /// tells which of those cells are written reflected.
+  void unknowns(int cell, int width, std::span<const char> turned, std::vector<double>& values);
 
  private:
   /// The share of one coefficient of the first block in one entry of the values at the points.
@@ -49,6 +52,8 @@ class VtuValues {
   int components_;  // of the element
   int stride_ = 0;
   int width_;
+  bool may_be_turned_ = true;
+  std::array<std::vector<int>, cell_type_count> reflections_;  // of the unknowns
   std::map<CellType, std::vector<Weight>> parametric_weights_;
   std::vector<double> coefficients_;
 };

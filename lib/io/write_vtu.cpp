@@ -74,7 +74,7 @@ class VtuWriter {
   void add_array(const char* section, std::string name, int width, GlobalIndex tuples, int items,
                  Fill fill) {
     file_.add<T>(section, std::move(name), width, global_sum(file_.comm(), tuples),
-                 [items, fill](OutputFile& out) {
+                 [items, fill = std::move(fill)](OutputFile& out) {
                    out.append([&](const OutputFile::Put& put) {
                      std::vector<T> values;
                      for (int item = 0; item < items; ++item) {
@@ -115,9 +115,10 @@ class VtuWriter {
     const Element& element = source_.element(field.first_block);
     VtuValues& values = values_.emplace_back(source_, points_, field);
     const auto add_unknowns = [&](std::string name, int width) {
-      add_cell_array<double>(
-          "CellData", std::move(name), width,
-          [&values, width](int cell, auto& out) { values.unknowns(cell, width, out); });
+      add_cell_array<double>("CellData", std::move(name), width,
+                             [this, &values, width](int cell, auto& out) {
+                               values.unknowns(cell, width, turned_cells(cell), out);
+                             });
     };
     if (is_cellwise_constant(element)) return add_unknowns(field.name, values.width());
     add_point_array<double>("PointData", field.name, values.width(),
@@ -129,7 +130,7 @@ class VtuWriter {
                                          : own_array::unknowns_version;
     add_unknowns(text(own_array::unknowns, version, ":", element.name(), ":", field.name),
                  values.unknowns_width());
-    keeps_vertex_order_ = true;
+    keeps_vertex_order_ |= !values.may_be_turned();
   }
 
   void positions(int cell, std::vector<double>& values) const {
@@ -173,16 +174,25 @@ class VtuWriter {
     return corner_map(mesh_.cell_types[cell], corners).jacobian.determinant() < 0;
   }
 
+  /// Which of the micro cells are written reflected, so that they have a positive volume.
+  std::span<const char> turned_cells(int cell) {
+    const VtuPattern& pattern = points_.pattern(cell);
+    turned_.assign(pattern.cell_count(), 0);
+    if (keeps_vertex_order_ || mesh_.dimension == 1) return turned_;
+    const bool inverted = is_inverted(cell);
+    for (int m = 0; m < turned_.size(); ++m) turned_[m] = char{inverted != pattern.mirrored[m]};
+    return turned_;
+  }
+
   template <class Index>
   void connectivity(int cell, std::vector<Index>& entries) {
     const VtuPattern& pattern = points_.pattern(cell);
-    const bool may_turn = !keeps_vertex_order_ && mesh_.dimension > 1;
-    const bool inverted = may_turn && is_inverted(cell);
+    const std::span<const char> turned = turned_cells(cell);
     points_.indices(cell, indices_);
     entries.resize(pattern.connectivity.size());
     Index* entry = entries.data();
     for (int m = 0; m < pattern.cell_count(); ++m) {
-      const bool turns = may_turn && inverted != pattern.mirrored[m];
+      const bool turns = turned[m] != 0;
       const std::span<const int> points = pattern.points_of(m);
       for (int node = 0; node < points.size(); ++node) {
         *entry++ = static_cast<Index>(indices_[points[turns ? pattern.mirror[node] : node]]);
@@ -278,10 +288,11 @@ class VtuWriter {
   bool shared_;
   VtuPoints points_;
   std::deque<VtuValues> values_;
-  bool keeps_vertex_order_ = false;          // as stored unknowns need
+  bool keeps_vertex_order_ = false;          // as unknowns with an orientation need
   std::vector<GlobalIndex> first_cells_{0};  // the file's index of each macro cell's first
   GlobalIndex last_offset_ = 0;
   std::vector<GlobalIndex> indices_;
+  std::vector<char> turned_;
 };
 
 void require_fit(const NamedField& named, const Mesh& mesh) {

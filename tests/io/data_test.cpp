@@ -1,5 +1,7 @@
 #include <gmock/gmock.h>
 
+#include <cmath>
+
 #include "core/error.hpp"
 #include "mesh/mesh_data.hpp"
 #include "support/meshes.hpp"
@@ -78,6 +80,26 @@ TEST(ParallelData, ComeFromAGmshFileOnItsPlainAndItsPeriodicMesh) {
               testing::ThrowsMessage<InputError>(testing::HasSubstr("has the material, wind")));
   EXPECT_THAT([&] { return read_data(periodic.refined(), path, "wind"); },
               testing::ThrowsMessage<InputError>(testing::HasSubstr("the given mesh is another")));
+}
+
+TEST(Data, DamagedSectionsAreReadOrRefused) {
+  const Scratch scratch;
+  const Mesh mesh = read_periodic_mesh(PETSC_COMM_WORLD, scratch.write("a", square_with_data));
+  int refusals = 0;
+  for (auto at = square_with_data.find("$Periodic"); at < square_with_data.size(); ++at) {
+    for (const char* damage : {"", "-", "0", "9999999999", "nan"}) {
+      const std::string path =
+          scratch.write("b", std::string(square_with_data).replace(at, 1, damage));
+      try {
+        static_cast<void>(read_periodic_mesh(mesh.comm(), path));
+        EXPECT_FALSE(std::isnan(distance_to(read_data(mesh, path, "the material"), "0")));
+        EXPECT_FALSE(std::isnan(distance_to(read_data(mesh, path, "wind"), "0, 0")));
+      } catch (const InputError&) {
+        ++refusals;
+      }
+    }
+  }
+  EXPECT_GT(refusals, 100);
 }
 
 TEST(ParallelData, ComeFromArraysAndFromVtu) {

@@ -4,7 +4,7 @@
 
 #include "core/error.hpp"
 #include "core/parallel.hpp"
-#include "mesh/mesh_data.hpp"
+#include "fem/space_data.hpp"
 #include "support/meshes.hpp"
 #include "support/options.hpp"
 #include "support/poisson.hpp"
@@ -25,6 +25,11 @@ void expect_same_field(const Field& read, const Field& built) {
   const ErrorNorms expected = error_norms(built, Function::parse(formula));
   EXPECT_NEAR(found.l2, expected.l2, 1e-8);
   EXPECT_NEAR(found.h1, expected.h1, 1e-6);
+  const MeshData& mesh = read.space.mesh().data();
+  for (int cell = 0; cell < mesh.cell_count() && mesh.dimension > 1; ++cell) {
+    if (!read.space.data().element_of(cell).parametric()) continue;
+    EXPECT_GT(mesh.geometry(cell).jacobian(mesh.reference(cell).centre()).determinant(), 0);
+  }
   const MeshSummary after = read.space.mesh().summary();
   const MeshSummary before = built.space.mesh().summary();
   EXPECT_EQ(after.cells, before.cells);
