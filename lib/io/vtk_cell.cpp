@@ -188,7 +188,8 @@ std::optional<VtkCell> vtk_cell(int code, std::size_t nodes, HexahedronEdges edg
 }
 
 int VtkCell::node_at(const Point& point) const {
-  const auto found = std::ranges::find(nodes, point);
+  const auto found =
+      std::ranges::find_if(nodes, [&](const Point& node) { return norm(node - point) < 1e-12; });
   return found == nodes.end() ? -1 : static_cast<int>(found - nodes.begin());
 }
 

@@ -38,6 +38,8 @@ Handle<Mat> smoothed_projection(const Request& request) {
   const FormSpace forms = target_forms(request);
   request.require(forms.degree <= highest_smoothed_degree,
                   text("it covers degrees up to ", highest_smoothed_degree));
+  request.require(!request.target.mesh().data().periodic(),
+                  "its shifts would leave a periodic mesh through the seams");
   const Source::Traits& from = request.source.traits();
   const Space moments(request.target.mesh(), moment_element(forms));
   const Mollifier mollifier(moments.mesh(),
