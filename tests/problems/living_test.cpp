@@ -9,6 +9,7 @@
 #include "support/options.hpp"
 #include "support/poisson.hpp"
 #include "support/spaces.hpp"
+#include "support/stokes.hpp"
 #include "terrace/preconditioner.hpp"
 
 namespace terrace::test {
@@ -213,6 +214,20 @@ TEST(ParallelLiving, TheLevelsFollowAScaledMatrix) {
     check(VecScale(solution, 50));
     EXPECT_LT(distance(solution, expected), 1e-10) << kernel;
     EXPECT_LE(solver.iterations, iterations + 1) << kernel;
+  }
+}
+
+TEST(ParallelLiving, TheLevelsFollowAScaledFlow) {
+  for (const std::string kernel : both_kernels) {
+    const ScopedOptions scope(kernel + " -ksp_rtol 1e-11");
+    const SolvedStokes flow({distorted_box(triangle, 8), 2},
+                            {.source = Function::parse("y, x^2"), .slip = {"top"}});
+    const Handle<Vec> solution = flow.system.interpolate(0.0);
+    check(MatScale(flow.system.matrix(), 1e3));
+    const SolveReport report = solve(flow.system.matrix(), flow.system.rhs(), solution);
+    check(VecScale(solution, 1e3));
+    EXPECT_LT(distance(solution, flow.solution), 1e-7) << kernel;
+    EXPECT_LE(report.iterations, flow.report.iterations + 1) << kernel;
   }
 }
 

@@ -66,6 +66,19 @@ class Terms(ProgramTest):
             self.assertEqual(report["kernel"], "matrix_free")
             self.assertLess(report["error_l2"], 1e-10)
 
+    def test_stencils_stay_constant(self) -> None:
+        for words in (["-mesh", self.write("layers.vtk", LAYERS), "-coefficient", "@full"],
+                      ["-mesh", "cube:2", "-reaction", 3, "-robin_top", "2,sin(x)"]):
+            view = self.run_terrace("poisson", *words, "-refine", 3, "-ksp_view").stdout
+            self.assertIn("constant stencils", view)
+            self.assertNotRegex(view, "stored stencils|frozen")
+
+    def test_a_tensor_costs_no_iterations(self) -> None:
+        bracket = ["poisson", "-mesh", BRACKET, "-refine", 3]
+        plain = self.report(*bracket)["iterations"]
+        for tensor in "4,1,1", "1,4,4", "2,2,2,1,1,1":
+            self.assertLessEqual(self.report(*bracket, "-coefficient", tensor)["iterations"], plain)
+
     def test_bad_input(self) -> None:
         layers = ["-mesh", self.write("layers.vtk", LAYERS)]
         square = ["-mesh", "square"]
