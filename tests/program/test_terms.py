@@ -4,7 +4,7 @@ import re
 import subprocess
 import unittest
 
-from harness import BRACKET, TERRACE, ProgramTest
+from harness import BRACKET, TERRACE, ProgramTest, Word
 
 # Two layers, with the solution that has the flux 3 along x in both.
 LAYERS = """# vtk DataFile Version 2.0
@@ -40,10 +40,10 @@ LOOKUP_TABLE default
 
 class Terms(ProgramTest):
     def test_a_cooled_rod(self) -> None:
-        rod = ["poisson", "-mesh", "cube:2", "-source", 0, "-coefficient", "2,1,1", "-neumann", 0,
-               "-dirichlet_left", 100, "-robin_right", "max(1,2),2*20", "-ksp_rtol", 1e-12]
-        for more, ranks in (["-refine", 2], 1), (["-refine", 2], 3), (["-adapt", 1], 2):
-            report = self.report(*rod, *more, ranks=ranks)
+        rod = ("poisson -mesh cube:2 -source 0 -coefficient 2,1,1 -neumann 0 -dirichlet_left 100 "
+               "-robin_right max(1,2),2*20 -ksp_rtol 1e-12 ")
+        for more, ranks in ("-refine 2", 1), ("-refine 2", 3), ("-adapt 1", 2):
+            report = self.report(*(rod + more).split(), ranks=ranks)
             self.assert_close(report["flux"]["right"], 80)
             self.assert_close(report["flux"]["left"], -80)
             self.assertEqual(report["flux"]["top"], 0)
@@ -67,20 +67,20 @@ class Terms(ProgramTest):
             self.assertLess(report["error_l2"], 1e-10)
 
     def test_stencils_stay_constant(self) -> None:
-        for words in (["-mesh", self.write("layers.vtk", LAYERS), "-coefficient", "@full"],
-                      ["-mesh", "cube:2", "-reaction", 3, "-robin_top", "2,sin(x)"]):
+        for words in (["-mesh", str(self.write("layers.vtk", LAYERS)), "-coefficient", "@full"],
+                      ["-mesh", "cube:2", "-reaction", "3", "-robin_top", "2,sin(x)"]):
             view = self.run_terrace("poisson", *words, "-refine", 3, "-ksp_view").stdout
             self.assertIn("constant stencils", view)
             self.assertNotRegex(view, "stored stencils|frozen")
 
     def test_a_tensor_costs_no_iterations(self) -> None:
-        bracket = ["poisson", "-mesh", BRACKET, "-refine", 3]
+        bracket: list[Word] = ["poisson", "-mesh", BRACKET, "-refine", 3]
         plain = self.report(*bracket)["iterations"]
         for tensor in "4,1,1", "1,4,4", "2,2,2,1,1,1":
             self.assertLessEqual(self.report(*bracket, "-coefficient", tensor)["iterations"], plain)
 
     def test_bad_input(self) -> None:
-        layers = ["-mesh", self.write("layers.vtk", LAYERS)]
+        layers = ["-mesh", str(self.write("layers.vtk", LAYERS))]
         square = ["-mesh", "square"]
         for message, words, ranks in (
                 ("positive definite", [*square, "-coefficient", "1,1,2"], 3),
