@@ -140,8 +140,9 @@ class LatticeBackend final : public Backend {
       }
     }
     if (walls && walls->curved())
-      subtract_rim_product(
-          wall_facets(*layout(Rows::held), *layout(Rows::pressure), conditions.slip), x, y);
+      subtract_rim_product(wall_facets(*layouts(Rows::held).front(),
+                                       *layouts(Rows::pressure).front(), conditions.slip),
+                           x, y);
   }
 
   RowParts parts_of(Rows rows, const MeshParts& parts) const override {
