@@ -2,11 +2,14 @@
 #include <gmock/gmock.h>
 #include <petscdmplex.h>
 
+#include "core/object_type.hpp"
 #include "core/parallel.hpp"
 #include "core/petsc_versions.hpp"
 #include "core/vec.hpp"
 #include "support/options.hpp"
+#include "support/scratch.hpp"
 #include "support/spaces.hpp"
+#include "terrace/io.hpp"
 #include "terrace/mesh.hpp"
 #include "terrace/solve.hpp"
 #include "terrace/terrace.h"
@@ -221,6 +224,31 @@ TEST(ParallelCallerSystem, TurnsMisuseIntoErrorCodes) {
   check(TerraceSystemSetFormula(system, "source", nullptr, "1"));
   EXPECT_NEAR(outflow(system, "top"), before, 1e-12);
   check(PetscPopErrorHandler());
+}
+
+TEST(ParallelCallerSystem, TakesAPeriodicFlowAlongASlipWall) {
+  const ScopedOptions options("-flow_pc_terrace_kernel assembled");
+  const SquareSystem system("stokes");
+  check(TerraceSystemSetPeriodic(system, "left", "right"));
+  check(TerraceSystemSetSmoothBoundary(system, 40));
+  check(TerraceSystemSetElements(system, "p3", "p1"));
+  check(TerraceSystemSetSymmetricGradient(system, PETSC_TRUE));
+  check(TerraceSystemSetOptionsPrefix(system, "flow_"));
+  check(TerraceSystemSetFormula(system, "slip", "top", nullptr));
+  // The velocity is y^3 / 3 - y along x.
+  check(TerraceSystemSetFormula(system, "wind", nullptr, "5, 2"));
+  check(TerraceSystemSetFormula(system, "source", nullptr, "2*(y^2 - 1) - 2*y, 0"));
+  EXPECT_NEAR(outflow(system, "right"), -5.0 / 12, 1e-9);
+  Mat matrix = nullptr;
+  check(TerraceSystemGetMatrix(system, &matrix));
+  EXPECT_FALSE(is_one_of(matrix, MATSHELL));
+
+  const Scratch scratch;
+  check(TerraceSystemWrite(system, solution_of(system), scratch.path("flow.pvtu").c_str()));
+  const Field velocity = read_field(PETSC_COMM_WORLD, scratch.path("flow.pvtu"), "velocity");
+  EXPECT_LT(
+      error_norms({velocity.space, {velocity.components[0]}}, Function::parse("y^3/3 - y")).l2,
+      1e-9);
 }
 
 }  // namespace
