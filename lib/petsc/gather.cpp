@@ -25,10 +25,7 @@ std::optional<std::vector<double>> diagonal_of(Mat matrix) {
       !stores_entries(matrix) || (assembled == PETSC_FALSE && !is_one_of(matrix, MATNEST))) {
     return std::nullopt;
   }
-  const Handle<Vec> diagonal = create_vector(comm_of(matrix), rows);
-  check(MatGetDiagonal(matrix, diagonal));
-  const ReadEntries entries(diagonal);
-  return std::vector(entries.begin(), entries.end());
+  return diagonal_entries(matrix);
 }
 
 GlobalIndex count(MPI_Comm comm, const Marks& marks, char value) {

@@ -53,6 +53,21 @@ SparseRows join(MPI_Comm comm, std::span<const int> rows, std::span<const int> c
   return sparse_rows(comm, std::move(owners), std::move(arrays));
 }
 
+/// Adds a multiple of row i to the row that `arrays` has begun. `place` has the last entry of
+/// `arrays` in each local column.
+void add_to_last_row(double factor, const SparseRows& matrix, PetscInt i,
+                     std::vector<PetscInt>& place, RowArrays& arrays) {
+  for (PetscInt k = matrix.start[i]; k < matrix.start[i + 1]; ++k) {
+    PetscInt& last = place[matrix.column[k]];
+    if (last >= arrays.start.back()) {
+      arrays.value[last] += factor * matrix.value[k];
+    } else {
+      last = static_cast<PetscInt>(arrays.value.size());
+      arrays.add(matrix.global_column(matrix.column[k]), factor * matrix.value[k]);
+    }
+  }
+}
+
 }  // namespace
 
 SparseRows sum(const SparseRows& a, double factor, const SparseRows& b) {
@@ -60,18 +75,8 @@ SparseRows sum(const SparseRows& a, double factor, const SparseRows& b) {
                                std::array{Block{0, 0, &a}, Block{0, 0, &b, factor}});
   RowArrays arrays;
   std::vector<PetscInt> place(both.local_columns(), -1);
-  for (int i = 0; i < both.size(); ++i) {
-    for (PetscInt k = both.start[i]; k < both.start[i + 1]; ++k) {
-      PetscInt& last = place[both.column[k]];
-      if (last >= arrays.start.back()) {
-        arrays.value[last] += both.value[k];
-      } else {
-        last = static_cast<PetscInt>(arrays.value.size());
-        arrays.add(both.global_column(both.column[k]), both.value[k]);
-      }
-    }
-    arrays.end_row();
-  }
+  for (int i = 0; i < both.size(); arrays.end_row(), ++i)
+    add_to_last_row(1, both, i, place, arrays);
   return sparse_rows(a.comm, a.columns, std::move(arrays));
 }
 
@@ -120,7 +125,15 @@ SparseRows transposed(const SparseRows& matrix) {
 }
 
 SparseRows product(const SparseRows& a, const SparseRows& b) {
-  return GalerkinProduct(diagonal_matrix(a.comm, std::vector(a.size(), 1.0)), a, b)(a, false);
+  const SparseRows right = with_ghost_rows(b, a);
+  RowArrays arrays;
+  arrays.reserve(a.size(), std::size_t{2} * std::max(a.entries(), b.entries()));
+  std::vector<PetscInt> place(right.local_columns(), -1);
+  for (int i = 0; i < a.size(); arrays.end_row(), ++i) {
+    for (PetscInt k = a.start[i]; k < a.start[i + 1]; ++k)
+      add_to_last_row(a.value[k], right, a.column[k], place, arrays);
+  }
+  return sparse_rows(a.comm, b.columns, std::move(arrays));
 }
 
 std::vector<double> mirrored_entries(const SparseRows& matrix) {

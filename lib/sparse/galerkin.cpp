@@ -1,7 +1,9 @@
 #include "sparse/galerkin.hpp"
 
 #include <algorithm>
+
 #include "core/log.hpp"
+#include "sparse/dense_blocks.hpp"
 
 namespace terrace {
 namespace {
@@ -154,19 +156,17 @@ GalerkinProduct::GalerkinProduct(const SparseRows& left, const SparseRows& matri
     : coarse_rows_(left.columns),
       restriction_(local_transpose(left)),
       restriction_ghosts_(left.ghosts),
-      extended_(with_ghost_rows(prolongation, matrix)) {}
+      extended_(with_ghost_rows(prolongation, matrix)),
+      block_size_(product_block_size(restriction_, matrix, extended_)) {}
 
 // Each row of P^T A is multiplied by P as soon as it is known, so that factor is never stored.
 template <class Left, class Result, class Record>
 SparseRows GalerkinProduct::product(const SparseRows& matrix, Left left, Result result,
                                     const Record& record) const {
-  const LogEvent event("TerraceGalerkin");
-  // Room that is never written costs nothing, unlike growing.
   constexpr std::size_t typical_row = 64;
   const SparseRows& r = restriction_;
   RowArrays product;
-  product.column.reserve(typical_row * r.size());
-  product.value.reserve(typical_row * r.size());
+  product.reserve(r.size(), typical_row * r.size());
   for (int row = 0; row < r.size(); ++row) {
     const PetscInt first = r.start[row];
     const std::span<const PetscInt> middle =
@@ -186,6 +186,9 @@ SparseRows GalerkinProduct::product(const SparseRows& matrix, Left left, Result 
 }
 
 SparseRows GalerkinProduct::operator()(const SparseRows& matrix, bool keep_patterns) {
+  const LogEvent event("TerraceGalerkin");
+  if (block_size_ > 1)
+    return sum_over_ranks(matrix.comm, block_product(restriction_, matrix, extended_, block_size_));
   if (has_patterns_) {
     return product(matrix, KnownRowSum(matrix.local_columns(), left_pattern_),
                    KnownRowSum(extended_.local_columns(), result_pattern_),

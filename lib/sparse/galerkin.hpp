@@ -45,6 +45,7 @@ class GalerkinProduct {
   SparseRows restriction_;
   std::vector<PetscInt> restriction_ghosts_;  // the global numbers of its last rows
   SparseRows extended_;                       // P, with a row for each local column of A
+  int block_size_;                            // one unless the factors have dense blocks
   bool has_patterns_ = false;
   Pattern left_pattern_;  // of P^T A
   Pattern result_pattern_;

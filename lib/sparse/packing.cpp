@@ -3,6 +3,8 @@
 #include <array>
 #include <limits>
 
+#include "sparse/dense_blocks.hpp"
+
 namespace terrace {
 namespace {
 
@@ -84,7 +86,6 @@ void for_each_block_entry(const SparseRows& a, const RowLayout& layout, int firs
                           const Visit& visit) {
   const int owned = a.owned_columns();
   for (int place = first; place < std::min(first + Size, layout.size()); ++place) {
-    a.prefetch_ahead(layout.order, place);
     const int i = layout.order[place];
     for (PetscInt k = a.start[i], end = a.start[i + 1]; k < end; ++k) {
       const PetscInt j = a.column[k];
@@ -103,6 +104,44 @@ void grow(Buffer<Item>& buffer, std::size_t size) {
   buffer = std::move(larger);
 }
 
+/// Appends the row of blocks that begins at a place, if the matrix has those blocks in full and
+/// needs no search for them. There must be room.
+template <int Size, class T>
+bool copy_dense_blocks(const SparseRows& a, const RowLayout& layout, int first,
+                       BlockMatrix<T>& blocks) {
+  const auto is_group = [&](PetscInt i) {
+    const int place = layout.place[i];
+    return place % Size == 0 && layout.place[i + 1] == place + 1 &&
+           layout.place[i + Size - 1] == place + Size - 1;
+  };
+  const int i = layout.order[first];
+  const int owned = a.owned_columns();
+  if (i + Size > a.size() || owned % Size != 0 || !is_group(i) || !has_dense_blocks(a, i, Size))
+    return false;
+  const std::span<const PetscInt> columns = a.columns_of(i);
+  const double* values = a.values_of(i).data();
+  const double* scale = layout.scale.data();
+  std::size_t next = blocks.start.back();
+  for (std::size_t k = 0; k < columns.size(); k += Size) {
+    const PetscInt j = columns[k];
+    if (j >= owned) continue;
+    if (!is_group(j)) {
+      if (std::any_of(scale + j, scale + j + Size, std::identity())) return false;
+      continue;
+    }
+    T* block = &blocks.value[next * Size * Size];
+    blocks.column[next++] = layout.place[j];
+    for (int d = 0; d < Size; ++d) {
+      for (int c = 0; c < Size; ++c) {
+        block[d * Size + c] =
+            static_cast<T>(scale[i + c] * values[c * columns.size() + k + d] * scale[j + d]);
+      }
+    }
+  }
+  blocks.start.push_back(next);
+  return true;
+}
+
 template <int Size, class T>
 void fill_blocks(const SparseRows& a, const RowLayout& layout, BlockMatrix<T>& blocks) {
   constexpr int area = Size * Size;
@@ -117,6 +156,9 @@ void fill_blocks(const SparseRows& a, const RowLayout& layout, BlockMatrix<T>& b
   std::vector<std::size_t> after(layout.size() / Size + 1);  // the last block in each column, + 1
   for (int first = 0; first < layout.size(); first += Size) {
     const std::size_t begin = blocks.start.back();
+    for (int c = 0; c < Size; ++c) a.prefetch_ahead(layout.order, first + c);
+    reserve(begin + a.columns_of(layout.order[first]).size() / Size);
+    if (copy_dense_blocks<Size>(a, layout, first, blocks)) continue;
     std::size_t end = begin;
     for_each_block_entry<Size>(a, layout, first, [&](double entry, int row, unsigned column) {
       std::size_t& next = after[column / Size];

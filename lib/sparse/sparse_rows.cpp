@@ -5,6 +5,7 @@
 #include "core/buffer.hpp"
 #include "core/error.hpp"
 #include "core/object_type.hpp"
+#include "core/vec.hpp"
 
 namespace terrace {
 namespace {
@@ -77,6 +78,13 @@ SparseRows join_blocks(Mat matrix) {
 
 }  // namespace
 
+std::optional<PetscInt> SparseRows::local_column(PetscInt global) const {
+  if (columns.owns(global)) return global - columns.first();
+  const auto ghost = std::ranges::lower_bound(ghosts, global);
+  if (ghost == ghosts.end() || *ghost != global) return std::nullopt;
+  return owned_columns() + static_cast<PetscInt>(ghost - ghosts.begin());
+}
+
 std::vector<PetscInt> localise(const RowRanges& owners, std::span<PetscInt> columns) {
   const PetscInt first = owners.first();
   const PetscInt owned = owners.local_size();
@@ -103,6 +111,20 @@ SparseRows sparse_rows(MPI_Comm comm, RowRanges columns, RowArrays arrays) {
   return rows;
 }
 
+SparseRows with_columns(const SparseRows& rows, RowRanges columns,
+                        std::span<const PetscInt> numbers) {
+  std::vector<PetscInt> column(rows.entries());
+  for (std::size_t k = 0; k < column.size(); ++k) column[k] = numbers[rows.column[k]];
+  SparseRows result = rows;
+  result.columns = std::move(columns);
+  result.ghosts = localise(result.columns, column);
+  const auto both = std::make_shared<std::pair<std::shared_ptr<const void>, std::vector<PetscInt>>>(
+      rows.storage, std::move(column));
+  result.column = both->second;
+  result.storage = both;
+  return result;
+}
+
 bool stores_entries(Mat matrix) {
   if (is_one_of(matrix, MATTRANSPOSEVIRTUAL)) {
     check(MatTransposeGetMat(matrix, &matrix));
@@ -126,11 +148,14 @@ bool stores_entries(Mat matrix) {
 std::uint64_t pattern_hash(const SparseRows& rows) {
   std::uint64_t hash = 0;
   for (const auto indices : {rows.start, rows.column.first(rows.entries()), {rows.ghosts}}) {
-    // The terms do not wait for each other, so this runs at the speed of memory.
-    std::uint64_t sum = 0;
-    for (std::uint64_t position = 0; const PetscInt index : indices) {
-      const std::uint64_t term = (position += 0x9e3779b97f4a7c15U) + index * 0xd6e8feb86659fd93U;
-      sum += (term >> 32U) * (term & 0xffffffffU);
+    // The products of pairs do not wait for each other, so this runs at the speed of memory. See
+    // Black and others, "UMAC: Fast and secure message authentication".
+    std::uint64_t sum = indices.size() % 2 == 0 ? 0 : indices.back();
+    for (std::size_t k = 0; k + 1 < indices.size(); k += 2) {
+      const auto keyed = [&](std::size_t n, std::uint32_t key) -> std::uint64_t {
+        return static_cast<std::uint32_t>(indices[n]) + static_cast<std::uint32_t>(k + 1) * key;
+      };
+      sum += keyed(k, 0x9e3779b9U) * keyed(k + 1, 0x6659fd93U);
     }
     hash = 31 * hash + sum;
   }
@@ -171,6 +196,29 @@ SparseRows sparse_rows(Mat matrix) {
   rows.comm = comm_of(matrix);
   rows.columns = RowRanges(rows.comm, owned);
   return rows;
+}
+
+std::vector<double> diagonal_entries(Mat matrix) {
+  if (!is_one_of(matrix, MATSEQAIJ, MATMPIAIJ)) {
+    Handle<Vec> diagonal;
+    check(MatCreateVecs(matrix, nullptr, diagonal.out()));
+    check(MatGetDiagonal(matrix, diagonal));
+    const ReadEntries entries(diagonal);
+    return {entries.begin(), entries.end()};
+  }
+  // PETSc's search waits for memory in every row. Counting the sorted columns does not branch.
+  check(MatGetDiagonalBlock(matrix, &matrix));
+  const SparseRows a = borrow(matrix);
+  std::vector<PetscInt> places(a.size());
+  for (int i = 0; i < a.size(); ++i) {
+    PetscInt k = a.start[i];
+    for (const PetscInt j : a.columns_of(i)) k += j < i ? 1 : 0;
+    places[i] = k < a.start[i + 1] && a.column[k] == i ? k : -1;
+  }
+  std::vector<double> entries(a.size());
+  std::ranges::transform(places, entries.begin(),
+                         [&](PetscInt k) { return k < 0 ? 0 : a.value[k]; });
+  return entries;
 }
 
 Handle<Mat> to_petsc(const SparseRows& rows) {

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <memory>
+#include <optional>
 #include <span>
 #include <tuple>
 #include <vector>
@@ -17,6 +18,12 @@ struct RowArrays {
   std::vector<PetscInt> column;
   std::vector<double> value;
 
+  /// Room that is never written costs nothing, unlike growing.
+  void reserve(std::size_t rows, std::size_t entries) {
+    start.reserve(rows + 1);
+    column.reserve(entries);
+    value.reserve(entries);
+  }
   void add(PetscInt j, double entry) {
     column.push_back(j);
     value.push_back(entry);
@@ -44,6 +51,14 @@ struct SparseRows {
   }
   [[nodiscard]] PetscInt global_column(PetscInt local) const {
     return local < owned_columns() ? columns.first() + local : ghosts[local - owned_columns()];
+  }
+  /// Nothing if it is neither this rank's nor a ghost.
+  [[nodiscard]] std::optional<PetscInt> local_column(PetscInt global) const;
+  [[nodiscard]] std::span<const PetscInt> columns_of(PetscInt row) const {
+    return column.subspan(start[row], start[row + 1] - start[row]);
+  }
+  [[nodiscard]] std::span<const double> values_of(PetscInt row) const {
+    return value.subspan(start[row], start[row + 1] - start[row]);
   }
 
   /// Starts to load a row that will soon be read out of turn. GCC drops the calls of a function
@@ -91,6 +106,10 @@ struct SparseRows {
 /// Takes over compressed rows whose columns are global.
 [[nodiscard]] SparseRows sparse_rows(MPI_Comm comm, RowRanges columns, RowArrays arrays);
 
+/// The same entries in other columns. `numbers` has the new global number of each local column.
+[[nodiscard]] SparseRows with_columns(const SparseRows& rows, RowRanges columns,
+                                      std::span<const PetscInt> numbers);
+
 /// False for a shell and its like, and for a matrix that has one among its parts.
 [[nodiscard]] bool stores_entries(Mat matrix);
 
@@ -110,6 +129,9 @@ struct SparseRows {
 /// Collective.
 [[nodiscard]] SparseRows sparse_rows(Mat matrix);
 
+/// The diagonal of a square matrix that has MatGetDiagonal. Collective.
+[[nodiscard]] std::vector<double> diagonal_entries(Mat matrix);
+
 /// An AIJ copy. Collective.
 [[nodiscard]] Handle<Mat> to_petsc(const SparseRows& rows);
 
@@ -120,6 +142,7 @@ struct SparseRows {
 template <class Keep>
 [[nodiscard]] SparseRows filtered(const SparseRows& rows, const Keep& keep) {
   RowArrays arrays;
+  arrays.reserve(rows.size(), rows.entries());
   for (int i = 0; i < rows.size(); ++i) {
     for (PetscInt k = rows.start[i]; k < rows.start[i + 1]; ++k) {
       if (keep(i, k)) arrays.add(rows.global_column(rows.column[k]), rows.value[k]);
