@@ -1,5 +1,6 @@
 // Terrace on a caller's matrices from unstructured meshes, with rows numbered for locality.
 //   bench_unstructured [-case bracket|nested|newton|sweep] [-repeats N] [-draws N] [-seed N]
+//                      [-peers 0] [-terrace_options " -ksp_view ..."]
 // Gmsh takes some minutes to make the meshes, once.
 #include <algorithm>
 #include <cmath>
@@ -28,31 +29,21 @@ using test::SimplexProblem;
 
 int repeats() { return integer_option("-repeats", 2); }
 
+/// None with -peers 0, which is for profiling.
+std::vector<Peer> algebraic_peers(bool thorough = false) {
+  return integer_option("-peers", 1) == 0 ? std::vector<Peer>() : standard_peers(thorough);
+}
+
 Peer terrace_peer(const char* name, const std::function<void(PC)>& describe) {
-  return {name, {""}, false, [=](PC pc) {
+  return {name, {option("-terrace_options", "")}, false, [=](PC pc) {
             use_terrace(pc);
+            check(PCSetFromOptions(pc));
             describe(pc);
           }};
 }
 
 Peer terrace_with_points(const GridSystem& system) {
   return terrace_peer("Terrace", [&](PC pc) { test::set_coordinates(pc, system); });
-}
-
-/// Only the best algebraic multigrid counts, so one that has clearly lost is stopped, or not
-/// repeated.
-void time_algebraic_peers(const GridSystem& system, bool thorough, std::vector<Timing>& timings) {
-  double best = 8 * timings.front().seconds();
-  for (const Peer& peer : standard_peers(thorough)) {
-    if (!peer.algebraic_multigrid) continue;
-    Timing timing = time_peer(peer, system.matrix, system.rhs, 1, 1.5 * best);
-    if (repeats() > 1 && timing.converged && timing.seconds() < 1.3 * best) {
-      const Timing again = time_peer(peer, system.matrix, system.rhs, repeats() - 1, 1.5 * best);
-      if (again.converged && again.seconds() < timing.seconds()) timing = again;
-    }
-    if (timing.converged) best = std::min(best, timing.seconds());
-    timings.push_back(timing);
-  }
 }
 
 /// The first of `ours` is the one that the ratios refer to.
@@ -62,7 +53,7 @@ Comparison race(const std::string& name, const GridSystem& system, const std::ve
   timings.reserve(ours.size());
   for (const Peer& peer : ours)
     timings.push_back(time_peer(peer, system.matrix, system.rhs, repeats()));
-  time_algebraic_peers(system, thorough, timings);
+  time_peers(algebraic_peers(thorough), system.matrix, system.rhs, repeats(), timings);
   PetscInt size = 0;
   check(MatGetSize(system.matrix, &size, nullptr));
   return compare(PETSC_COMM_WORLD, text(name, ", ", size, " unknowns"), timings, 1e-5);
@@ -98,14 +89,17 @@ bool run_nested() {
   check(PetscOptionsSetValue(nullptr, "-source_pc_terrace_kernel", "assembled"));
   const Mesh coarse = read_mesh(PETSC_COMM_WORLD, TERRACE_SOURCE_DIR "/solvers/data/bracket.msh");
   const PoissonSystem source({coarse, 4}, {}, "source_");
-  GridSystem system{.rhs = Handle<Vec>(source.rhs())};
+  GridSystem system{.rhs = Handle<Vec>(source.rhs()), .dimension = 3};
   check(MatDuplicate(source.matrix(), MAT_COPY_VALUES, system.matrix.out()));
   check(MatCreateVecs(system.matrix, system.solution.out(), nullptr));
+  const std::vector<Point> nodes = attached_system(source.matrix())->primal->positions().value();
+  for (const Point& x : nodes)
+    system.coordinates.insert(system.coordinates.end(), x.begin(), x.end());
   const Space space =
-      space_from_nodes(source.field(system.solution).space.mesh(), Element("p1"),
-                       attached_system(source.matrix())->primal->positions().value());
+      space_from_nodes(source.field(system.solution).space.mesh(), Element("p1"), nodes);
   return race("P1 refined 4 times, with its meshes", system,
-              {terrace_peer("Terrace", [&](PC pc) { set_space(pc, space); })})
+              {terrace_peer("Terrace", [&](PC pc) { set_space(pc, space); }),
+               terrace_peer("with points", [&](PC pc) { test::set_coordinates(pc, system); })})
       .agree;
 }
 
@@ -191,8 +185,7 @@ Timing time_steps(const Peer& peer, const std::vector<GridSystem>& steps) {
 
 bool run_newton() {
   const std::vector<GridSystem> steps = newton_steps(bracket(0.04), 100, 7);
-  std::vector<Peer> peers = standard_peers();
-  std::erase_if(peers, [](const Peer& peer) { return !peer.algebraic_multigrid; });
+  std::vector<Peer> peers = algebraic_peers();
   peers.insert(peers.begin(), terrace_with_points(steps.front()));
   std::vector<Timing> timings;
   for (const Peer& peer : peers) {
