@@ -60,7 +60,7 @@ Timing time_terrace(const MeshHierarchy& meshes, const PoissonProblem& problem, 
 Peer pcmg(Mat matrix) {
   std::vector<Handle<Mat>> prolongations;
   for (auto level = attached_system(matrix)->primal; const auto coarse = level->coarsen({});) {
-    prolongations.insert(prolongations.begin(), coarse->prolongation);
+    prolongations.insert(prolongations.begin(), to_petsc(coarse->prolongation));
     level = coarse->discretisation;
   }
   const std::string common =

@@ -240,12 +240,20 @@ std::unique_ptr<CoarseSolver<T>> Hierarchy::equip(std::vector<Level<T>>& levels)
   return coarse_solver<T>(last_method(), last, plan_, inner_);
 }
 
+/// Newton's method often starts from a symmetric Jacobian. Geometric levels serve those that follow
+/// too, unless they have convection to speak of.
+bool Hierarchy::bears_asymmetry(const TopLevel& top) const {
+  const FieldLevel& field = top.level.primal;
+  return !top.symmetric && !grid_ && !outcome_.algebraic && levels_.size() > 1 &&
+         !is_convective(field.matrix, field.layout->scale);
+}
+
 bool Hierarchy::still_serves(const TopLevel& top) const {
   const AssembledLevel& old = levels_.front();
   if (global_any(comm_, top.pattern != top_.pattern || top.rows != top_.rows ||
                             top.triangular != top_.triangular ||
                             top.dirichlet.rows() != top_.dirichlet.rows()) ||
-      (top.symmetric != top_.symmetric && !plan_.stabilises_convection)) {
+      (top.symmetric != top_.symmetric && !plan_.stabilises_convection && !bears_asymmetry(top))) {
     return false;
   }
   // The layouts and transfers were made for the old diagonal.
@@ -292,6 +300,7 @@ bool Hierarchy::update_assembled(const System& system) {
   if (outcome_.rediscretised) return false;
   TopLevel top = top_level(system);
   if (!still_serves(top)) return false;
+  plan_.stabilises_convection |= top_.symmetric && !top.symmetric;
   take_matrices(std::move(top));
   const Convection before = levels_.front().convection;
   project_again(levels_, plan_);

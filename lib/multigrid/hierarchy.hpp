@@ -47,6 +47,7 @@ class Hierarchy {
   [[nodiscard]] Verdict judge_grid();
   [[nodiscard]] bool update_assembled(const System& system);
   [[nodiscard]] Diagnosis of_given_matrix() const;
+  [[nodiscard]] bool bears_asymmetry(const TopLevel& top) const;
   [[nodiscard]] bool still_serves(const TopLevel& top) const;
   void take_matrices(TopLevel top);
   [[nodiscard]] CoarseMethod last_method() const;

@@ -116,7 +116,7 @@ class Mender {
     for (std::size_t k = 1; k < cycle_.levels().size(); ++k) {
       cycle_.levels()[k].visited_twice = levels_[k].visited_twice =
           levels_[k - 1].unknowns() >=
-          threshold::coarsening_for_mending_visit * levels_[k].unknowns();
+          threshold::coarsening_for_visit_again * levels_[k].unknowns();
     }
     report_.lines.emplace_back("mended: the coarse levels that are small enough are visited twice");
   }

@@ -4,8 +4,11 @@
 
 #include <algorithm>
 #include <cmath>
+
 #include "core/object_type.hpp"
 #include "core/parallel.hpp"
+#include "core/vec.hpp"
+#include "mesh/point.hpp"
 #include "petsc/adaptors.hpp"
 #include "sparse/sparse_rows.hpp"
 
@@ -84,10 +87,9 @@ bool has_elements(DM dm) {
 }
 
 /// PETSc's interpolations store whole cells, whose zeros would widen each coarser matrix.
-Handle<Mat> without_zeros(Mat interpolation) {
+SparseRows without_zeros(Mat interpolation) {
   const SparseRows p = sparse_rows(interpolation);
-  return to_petsc(
-      filtered(p, [&](int /*row*/, PetscInt k) { return std::abs(p.value[k]) > 1e-12; }));
+  return filtered(p, [&](int /*row*/, PetscInt k) { return std::abs(p.value[k]) > 1e-12; });
 }
 
 /// A row of a DMPlex's matrix.
@@ -101,10 +103,11 @@ struct PlexRow {
 
 /// The unknowns of a mesh point, the constrained ones included. Without elements, each counts as a
 /// component.
-std::vector<PlexRow> unknowns_at(PetscSection section, PetscInt point, bool by_fields) {
+void list_unknowns(PetscSection section, PetscInt point, bool by_fields,
+                   std::vector<PlexRow>& unknowns) {
   PetscInt fields = 1;
   if (by_fields) check(PetscSectionGetNumFields(section, &fields));
-  std::vector<PlexRow> unknowns;
+  unknowns.clear();
   for (PetscInt field = 0, first = 0; field < fields; ++field) {
     PetscInt count = 0;
     check(by_fields ? PetscSectionGetFieldDof(section, point, field, &count)
@@ -117,7 +120,6 @@ std::vector<PlexRow> unknowns_at(PetscSection section, PetscInt point, bool by_f
     }
     first += components;
   }
-  return unknowns;
 }
 
 std::vector<PlexRow> plex_rows(DM dm) {
@@ -131,6 +133,7 @@ std::vector<PlexRow> plex_rows(DM dm) {
   std::vector<PlexRow> rows(local_size(dm));
   const auto first = static_cast<PetscInt>(sum_before(comm_of(dm), std::ssize(rows)));
   const bool by_fields = has_elements(dm);
+  std::vector<PlexRow> unknowns;
   for (; point < end; ++point) {
     PetscInt row = 0;
     PetscInt count = 0;
@@ -140,12 +143,58 @@ std::vector<PlexRow> plex_rows(DM dm) {
     check(PetscSectionGetConstraintDof(local, point, &count));
     if (count > 0) check(PetscSectionGetConstraintIndices(local, point, &indices));
     const std::span constrained(indices, count);
-    for (PetscInt k = 0; const PlexRow& unknown : unknowns_at(local, point, by_fields)) {
+    list_unknowns(local, point, by_fields, unknowns);
+    for (PetscInt k = 0; const PlexRow& unknown : unknowns) {
       if (std::ranges::count(constrained, k++) == 0) rows[row++ - first] = unknown;
     }
   }
   return rows;
 }
+
+/// The centres of mesh points: the mean of a point's own coordinates if it has any, as a vertex
+/// does, and otherwise that of the centres of its sides.
+class PlexCentres {
+ public:
+  explicit PlexCentres(DM dm) : dm_(dm), coordinates_(local_coordinates(dm)) {
+    check(DMGetCoordinateSection(dm, &section_));
+    check(DMGetCoordinateDim(dm, &dimension_));
+    check(PetscSectionGetChart(section_, &first_, &end_));
+  }
+
+  [[nodiscard]] Point operator()(PetscInt point) const {
+    PetscInt count = 0;
+    Point mean{};
+    if (point >= first_ && point < end_) check(PetscSectionGetDof(section_, point, &count));
+    if (count > 0) {
+      PetscInt offset = 0;
+      check(PetscSectionGetOffset(section_, point, &offset));
+      for (PetscInt k = 0; k < count; k += dimension_) {
+        for (int a = 0; a < dimension_; ++a) mean[a] += coordinates_[offset + k + a];
+      }
+      return static_cast<double>(dimension_) / static_cast<double>(count) * mean;
+    }
+    const PetscInt* sides = nullptr;
+    check(DMPlexGetConeSize(dm_, point, &count));
+    check(DMPlexGetCone(dm_, point, &sides));
+    for (const PetscInt side : std::span(sides, count))
+      mean += 1 / static_cast<double>(count) * (*this)(side);
+    return mean;
+  }
+
+ private:
+  static Vec local_coordinates(DM dm) {
+    Vec coordinates = nullptr;
+    check(DMGetCoordinatesLocalNoncollective(dm, &coordinates));
+    return coordinates;
+  }
+
+  DM dm_;
+  ReadEntries coordinates_;
+  PetscSection section_ = nullptr;
+  PetscInt dimension_ = 0;
+  PetscInt first_ = 0;
+  PetscInt end_ = 0;
+};
 
 class Plex final : public Discretisation {
  public:
@@ -172,12 +221,13 @@ class Plex final : public Discretisation {
   }
 
   std::optional<std::vector<Point>> positions() const override {
-    const std::vector<PlexRow> rows = plex_rows(dm_);
+    const std::vector<PlexRow>& rows = own_rows();
     PetscBool periodic = PETSC_FALSE;
     check(DMGetCoordinatesLocalized(dm_, &periodic));
     const bool off_centre = global_any(comm_of(dm_), std::ranges::any_of(rows, &PlexRow::node));
     if (has_elements(dm_) && (off_centre || periodic == PETSC_TRUE)) return projected_positions();
     std::vector<Point> points(rows.size());
+    const PlexCentres centre(dm_);
     for (std::size_t i = 0; i < rows.size(); ++i) {
       points[i] =
           i > 0 && rows[i].point == rows[i - 1].point ? points[i - 1] : centre(rows[i].point);
@@ -187,7 +237,7 @@ class Plex final : public Discretisation {
 
   std::optional<std::vector<int>> components(int rows) const override {
     std::vector<int> result(rows);
-    std::ranges::transform(plex_rows(dm_), result.begin(), &PlexRow::component);
+    std::ranges::transform(own_rows(), result.begin(), &PlexRow::component);
     return result;
   }
 
@@ -209,25 +259,14 @@ class Plex final : public Discretisation {
     return points;
   }
 
-  /// The mean of the vertices of a mesh point.
-  [[nodiscard]] Point centre(PetscInt point) const {
-    DM coordinate_dm = nullptr;
-    Vec coordinates = nullptr;
-    PetscInt dimension = 0;
-    PetscInt size = 0;
-    PetscScalar* values = nullptr;
-    check(DMGetCoordinateDM(dm_, &coordinate_dm));
-    check(DMGetCoordinatesLocalNoncollective(dm_, &coordinates));
-    check(DMGetCoordinateDim(dm_, &dimension));
-    check(DMPlexVecGetClosure(coordinate_dm, nullptr, coordinates, point, &size, &values));
-    Point mean{};
-    const double weight = static_cast<double>(dimension) / static_cast<double>(size);
-    for (PetscInt k = 0; k < size; ++k) mean[k % dimension] += weight * values[k];
-    check(DMPlexVecRestoreClosure(coordinate_dm, nullptr, coordinates, point, &size, &values));
-    return mean;
+  /// Collective.
+  [[nodiscard]] const std::vector<PlexRow>& own_rows() const {
+    if (!rows_) rows_ = plex_rows(dm_);
+    return *rows_;
   }
 
   Handle<DM> dm_;
+  mutable std::optional<std::vector<PlexRow>> rows_;
 };
 
 }  // namespace

@@ -1,4 +1,5 @@
 #include "petsc/adaptors.hpp"
+#include "sparse/dense_blocks.hpp"
 
 namespace terrace {
 namespace {
@@ -12,10 +13,9 @@ class Interleaved final : public Discretisation {
     const std::optional<CoarseSpace> scalar = scalar_->coarsen(settings);
     // Local smoothing is for scalar fields.
     if (!scalar || scalar->generations) return std::nullopt;
-    CoarseSpace coarse{.discretisation = interleaved(scalar->discretisation, components_),
+    return CoarseSpace{.prolongation = for_each_component(scalar->prolongation, components_),
+                       .discretisation = interleaved(scalar->discretisation, components_),
                        .origin = scalar->origin};
-    check(MatCreateMAIJ(scalar->prolongation, components_, coarse.prolongation.out()));
-    return coarse;
   }
 
   std::optional<std::vector<Point>> positions() const override {

@@ -21,8 +21,8 @@ class ComponentLevels final : public Discretisation {
     galerkin.galerkin = true;
     std::optional<CoarseSpace> coarse = scalar_->coarsen(galerkin);
     if (!coarse) return coarse;
-    const SparseRows prolongation = sparse_rows(coarse->prolongation);
-    coarse->prolongation = to_petsc(repeated(prolongation, count_));
+    const SparseRows prolongation = coarse->prolongation;
+    coarse->prolongation = repeated(prolongation, count_);
     coarse->discretisation = std::make_shared<ComponentLevels>(coarse->discretisation, count_,
                                                                prolongation.owned_columns());
     return coarse;

@@ -40,8 +40,8 @@ class NestedGrids final : public Discretisation {
         if (x > 0) builder.add(row, (row / cells_ + up) / 2 * half + x - 1, 0.5);
       }
     }
-    return CoarseSpace{builder.finish(), coarse, std::make_shared<NestedGrids>(half, scale_),
-                       "a grid"};
+    return CoarseSpace{sparse_rows(builder.finish()), coarse,
+                       std::make_shared<NestedGrids>(half, scale_), "a grid"};
   }
   bool has_meshes() const override { return true; }
   std::optional<std::vector<Point>> positions() const override { return std::nullopt; }
@@ -79,7 +79,7 @@ class OneFreeLevel final : public MatrixFreeLevels {
   template <class T>
   void append(const Plan& plan, double scale, std::vector<Level<T>>& levels) const {
     const SparseRows a = sparse_rows(fine_);
-    const SparseRows p = sparse_rows(coarse_.prolongation);
+    const SparseRows& p = coarse_.prolongation;
     const auto matrix = sliced_operator<T>(a, plain_layout(a, scale));
     levels.push_back({matrix, make_smoother<T>({plan, matrix, 3}),
                       sliced_transfer<T>(p, local_transpose(p), plain_layout(a, 1),

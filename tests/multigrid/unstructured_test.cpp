@@ -78,6 +78,69 @@ TEST(ParallelUnstructured, QuadraticElementsStepToTheirVertices) {
   }
 }
 
+TEST(ParallelUnstructured, CrouzeixRaviartStepsToTheVerticesOfItsFacets) {
+  for (const auto& [dimension, cells] : {std::pair(2, 32), {3, 8}}) {
+    const SimplexProblem problem{.element = SimplexElement::crouzeix_raviart,
+                                 .held = [](Point x) { return x[0] == 0; }};
+    const int vertices = static_cast<int>(std::pow(cells + 1, dimension));
+    const std::string view =
+        expect_iterations(simplex_system(shaken_box(dimension, cells), problem), 15);
+    EXPECT_THAT(view, HasSubstr("the vertices of the facets"));
+    // The cells beside the held side are not seen, and with them some of its vertices.
+    const SolveReport report = test::solve(simplex_system(shaken_box(dimension, cells), problem));
+    EXPECT_NEAR(report.hierarchy.unknowns.end()[-2], vertices, 0.05 * vertices);
+  }
+}
+
+/// A square or cube that is cut from one side to its middle.
+MeshArrays slit_box(int dimension, int cells) {
+  MeshArrays mesh = shaken_box(dimension, cells);
+  const int corners = dimension + 1;
+  const auto count = static_cast<int>(mesh.vertices.size());
+  mesh.vertices.reserve(2 * mesh.vertices.size());
+  std::copy_n(mesh.vertices.begin(), count, std::back_inserter(mesh.vertices));
+  for (auto cell = mesh.cell_vertices.begin(); cell != mesh.cell_vertices.end(); cell += corners) {
+    if (mesh.vertices[*cell][1] < 0.5) continue;
+    for (auto& vertex : std::span(cell, corners))
+      vertex += mesh.vertices[vertex][0] > 0.5 ? count : 0;
+  }
+  return mesh;
+}
+
+TEST(ParallelUnstructured, TheVerticesOfFacetsDoNotReachAcrossASlit) {
+  for (const auto& [dimension, cells] : {std::pair(2, 48), {3, 10}}) {
+    const SimplexProblem problem{.element = SimplexElement::crouzeix_raviart,
+                                 .held = [](Point x) { return x[0] == 0; }};
+    EXPECT_THAT(expect_iterations(simplex_system(slit_box(dimension, cells), problem), 16),
+                HasSubstr("the vertices of the facets"));
+  }
+}
+
+TEST(ParallelUnstructured, AnElasticBodyHasDenseBlocksOnEveryLevel) {
+  for (const auto& [dimension, cells] : {std::pair(2, 64), {3, 20}}) {
+    const SimplexProblem body{.poisson_ratio = 0.3, .held = [](Point x) { return x[0] == 0; }};
+    const std::string view =
+        expect_iterations(simplex_system(shaken_box(dimension, cells), body), 20);
+    EXPECT_THAT(view, HasSubstr("a covering"));
+    EXPECT_THAT(view, Not(HasSubstr("sliced")));
+  }
+}
+
+TEST(ParallelUnstructured, LevelsOfASymmetricJacobianServeTheNextUnlessItIsConvective) {
+  const MeshArrays mesh = shaken_box(2, 64);
+  for (const double speed : {2, 200}) {
+    const test::SimplexSystem system = simplex_system(mesh, {});
+    const test::Application application(system);
+    check(KSPSetType(application.ksp, KSPFGMRES));
+    const int first = application.expect_solution(system);
+    const auto wind = [=](const Simplex&) { return Point{speed, 0, 0}; };
+    check(
+        MatCopy(simplex_system(mesh, {.wind = wind}).matrix, system.matrix, SAME_NONZERO_PATTERN));
+    EXPECT_LE(application.expect_solution(system), speed < 10 ? first + 1 : 40);
+    EXPECT_EQ(application.view().find("kept the transfers") != std::string::npos, speed < 10);
+  }
+}
+
 TEST(ParallelUnstructured, ANearlyIncompressibleBodyIsNotTakenForAnisotropic) {
   const SimplexProblem rubber{.poisson_ratio = 0.49, .held = [](Point x) { return x[0] == 0; }};
   EXPECT_THAT(expect_iterations(simplex_system(shaken_box(2, 48), rubber), 55),

@@ -3,6 +3,7 @@
 #include "core/error.hpp"
 #include "core/log.hpp"
 #include "multigrid/coarsening/continuous_step.hpp"
+#include "multigrid/coarsening/facet_step.hpp"
 #include "multigrid/coarsening/linear_step.hpp"
 #include "multigrid/coarsening/projection.hpp"
 #include "multigrid/policy/row_samples.hpp"
@@ -19,10 +20,9 @@ class MeshSource final : public LevelSource {
 
   std::variant<Step, Obstacle> step(FieldLevel& fine) override {
     const LogEvent event("TerraceCoarsen");
-    const auto coarse =
-        fine.discretisation ? fine.discretisation->coarsen(settings_) : std::nullopt;
+    auto coarse = fine.discretisation ? fine.discretisation->coarsen(settings_) : std::nullopt;
     if (!coarse) return Obstacle();
-    SparseRows prolongation = sparse_rows(coarse->prolongation);
+    SparseRows prolongation = std::move(coarse->prolongation);
     fine.require_rows(prolongation.size());
     if (prolongation.columns.size() == 0) return Obstacle();
     return Step{std::move(prolongation), coarse->origin,
@@ -63,6 +63,7 @@ class Stage {
       obstacle = descend();
     if (obstacle && leaves_algebraic_multigrid_a_poor_start()) withdraw_to(first_ + element_steps_);
     if (made_levels()) set_smoothing_steps();
+    if (source_ == SourceKind::coverings && plan_.revisits_coverings) set_second_visits();
     return obstacle.value_or(Obstacle()).reason;
   }
 
@@ -121,17 +122,26 @@ class Stage {
     return step;
   }
 
-  /// Coverings begin with the steps to the linear element, as far as the points show them.
   std::variant<Step, Obstacle> step_of(FieldLevel& field) {
-    const bool seeks = source_ == SourceKind::coverings && plan_.seeks_vertices && first_ == 0 &&
-                       !reached_vertices_;
-    if (!seeks) return primal_->step(field);
-    std::optional<Step> step = element_steps_ == 0 ? continuous_step(field) : std::nullopt;
-    reached_vertices_ = !step;
-    if (!step) step = linear_step(field);
+    std::optional<Step> step =
+        first_ == 0 && !reached_vertices_ ? element_step(field) : std::nullopt;
     if (!step) return primal_->step(field);
     ++element_steps_;
     return std::move(*step);
+  }
+
+  /// The next step towards the linear element on the same mesh, as far as the points show it.
+  std::optional<Step> element_step(FieldLevel& field) {
+    const bool any = source_ == SourceKind::coverings && plan_.seeks_vertices;
+    if (auto step = any && element_steps_ == 0 ? continuous_step(field) : std::nullopt) return step;
+    reached_vertices_ = true;
+    const bool facets =
+        any ? !plan_.saddle_point : source_ == SourceKind::algebraic && plan_.seeks_facets;
+    if (auto step = facets && element_steps_ == 0 ? facet_step(field) : std::nullopt) {
+      nonconforming_ = true;
+      return step;
+    }
+    return any ? linear_step(field) : std::nullopt;
   }
 
   [[nodiscard]] bool last_level_misses_jumps() const {
@@ -162,9 +172,17 @@ class Stage {
     const std::span<AssembledLevel> own = std::span(levels_).subspan(first_);
     std::vector<LevelSize> sizes(own.size());
     std::ranges::transform(own, sizes.begin(), size_of);
+    sizes.front().nonconforming = nonconforming_;
     const std::vector<int> steps =
         smoothing_steps(plan_, source_, primal_->aggregates(), sizes, element_steps_);
     for (std::size_t k = 0; k < own.size(); ++k) own[k].smooth_steps = steps[k];
+  }
+
+  void set_second_visits() {
+    for (std::size_t k = first_ + element_steps_ + 2; k + 1 < levels_.size(); ++k) {
+      levels_[k].visited_twice = levels_[k - 1].unknowns() >=
+                                 threshold::coarsening_for_visit_again * levels_[k].unknowns();
+    }
   }
 
   SourceKind source_;
@@ -172,6 +190,7 @@ class Stage {
   std::size_t first_;
   int element_steps_ = 0;
   bool reached_vertices_ = false;
+  bool nonconforming_ = false;
   const Plan& plan_;
   std::unique_ptr<LevelSource> primal_;
   std::unique_ptr<LevelSource> pressure_;

@@ -5,9 +5,9 @@
 
 #include "core/buffer.hpp"
 #include "core/disjoint_sets.hpp"
-#include "core/halo.hpp"
 #include "core/log.hpp"
 #include "multigrid/coarsening/fragments.hpp"
+#include "multigrid/coarsening/pieces.hpp"
 #include "multigrid/policy/thresholds.hpp"
 
 namespace terrace {
@@ -36,28 +36,28 @@ Weights interpolate(const Nodes& nodes, const Fragments& fragments, double filte
   for (std::size_t i = 0; i < size; weights.start[++i] = next) {
     if (fragments.of_row[i] < 0) continue;
     const GridCell cell(nodes.rows[i]);
-    Point t;
-    for (int a = 0; a < 3; ++a) {
-      t[a] = (nodes.rows[i].position[a] - static_cast<double>(cell.origin[a])) /
-             static_cast<double>(cell.side());
-    }
-    const std::array rank{int{t[1] > t[0]} + int{t[2] > t[0]}, int{t[0] >= t[1]} + int{t[2] > t[1]},
-                          int{t[0] >= t[2]} + int{t[1] >= t[2]}};
-    std::array<double, 5> sorted{1};
-    std::array<int, 4> step{};
-    for (int a = 0; a < 3; ++a) {
-      sorted[rank[a] + 1] = t[a];
-      step[rank[a]] = 1 << a;
-    }
-    std::array<double, 4> lambda{};
-    for (int v = 0; v < 4; ++v) lambda[v] = sorted[v] - sorted[v + 1];
+    const double per_side = 1 / static_cast<double>(cell.side());
+    const auto offset = [&](int a) {
+      return per_side * (nodes.rows[i].position[a] - static_cast<double>(cell.origin[a]));
+    };
+    const double x = offset(0);
+    const double y = offset(1);
+    const double z = offset(2);
+    const double high = std::max(std::max(x, y), z);
+    const double middle = std::max(std::min(x, y), std::min(std::max(x, y), z));
+    const double low = std::min(std::min(x, y), z);
+    const std::array lambda{1 - high, high - middle, middle - low, low};
+    // Corner v of the simplex has taken the axes that fewer than v others come before.
+    const std::array rank{int{y > x} + int{z > x}, int{x >= y} + int{z > y},
+                          int{x >= z} + int{y >= z}};
     const double least = filter * std::ranges::max(lambda);
     double kept = 0;
     for (const double weight : lambda) kept += weight >= least ? weight : 0;
-    int slot = fragments.of_row[i] << nodes.dimension;
-    for (int v = 0; v < vertices; slot += step[v++]) {
-      weights.column[next] = slot;
-      weights.value[next] = lambda[v] / kept;
+    const double factor = 1 / kept;
+    for (int v = 0; v < vertices; ++v) {
+      const int corner = int{rank[0] < v} + 2 * int{rank[1] < v} + 4 * int{rank[2] < v};
+      weights.column[next] = (fragments.of_row[i] << nodes.dimension) + corner;
+      weights.value[next] = factor * lambda[v];
       next += lambda[v] >= least ? 1 : 0;
     }
   }
@@ -123,8 +123,8 @@ void inherit_stiffness(const Nodes& nodes, const Fragments& fragments, int corne
     pieces.nodes[k].stiffness = of_piece[k].sum / of_piece[k].count;
 }
 
-/// For each piece, the lowest global number among the pieces of all ranks that it is joined to.
-std::vector<PetscInt> find_leaders(const SparseRows& matrix, const Fragments& fragments,
+/// Where strong couplings join this rank's pieces to those of others.
+std::vector<PieceLink> link_pieces(const SparseRows& matrix, const Fragments& fragments,
                                    int corners, const Pieces& pieces, const RowRanges& numbers) {
   struct Remote {
     GridCell cell;
@@ -142,58 +142,15 @@ std::vector<PetscInt> find_leaders(const SparseRows& matrix, const Fragments& fr
           if (piece >= 0) remote.pieces[corner] = numbers.first() + piece;
         }
       });
-  std::vector<std::pair<int, PetscInt>> links;
+  std::vector<PieceLink> links;
   for (const auto& pair : fragments.ghost_neighbours) {
     const Remote& remote = remotes[pair[1]];
     fragments.cells[pair[0]].for_each_shared_corner(remote.cell, corners, [&](int here, int there) {
       const int piece = pieces.of_slot[pair[0] * corners + here];
-      if (piece >= 0 && remote.pieces[there] >= 0) links.emplace_back(piece, remote.pieces[there]);
+      if (piece >= 0 && remote.pieces[there] >= 0) links.push_back({piece, remote.pieces[there]});
     });
   }
-  std::ranges::sort(links);
-  links.erase(std::unique(links.begin(), links.end()), links.end());
-
-  std::vector<PetscInt> leaders(pieces.nodes.size());
-  std::iota(leaders.begin(), leaders.end(), numbers.first());
-  std::vector<PetscInt> linked(links.size());
-  std::ranges::transform(links, linked.begin(), [](const auto& link) { return link.second; });
-  Halo<PetscInt> halo(matrix.comm, numbers, linked);
-  for (bool changed = !links.empty(); global_any(matrix.comm, std::exchange(changed, false));) {
-    halo.update(leaders.data(), linked.data());
-    for (std::size_t k = 0; k < links.size(); ++k) {
-      PetscInt& leader = leaders[links[k].first];
-      changed = changed || linked[k] < leader;
-      leader = std::min(leader, linked[k]);
-    }
-  }
-  return leaders;
-}
-
-/// Numbers the leaders in turn, and returns for each piece the number of its leader. Only the
-/// leaders' nodes remain.
-std::vector<PetscInt> number_functions(MPI_Comm comm, const RowRanges& numbers,
-                                       const std::vector<PetscInt>& leaders,
-                                       std::vector<Node>& nodes) {
-  std::vector<PetscInt> functions(leaders.size());
-  std::vector<PetscInt> foreign;
-  PetscInt count = 0;
-  for (PetscInt piece = 0; piece < leaders.size(); ++piece) {
-    if (leaders[piece] == numbers.first() + piece) {
-      nodes[count] = nodes[piece];
-      functions[piece] = count++;
-    } else {
-      foreign.push_back(leaders[piece]);
-    }
-  }
-  nodes.resize(count);
-  const auto first = static_cast<PetscInt>(sum_before(comm, count));
-  for (PetscInt& function : functions) function += first;
-  Halo<PetscInt>(comm, numbers, foreign).update(functions.data(), foreign.data());
-  auto next = foreign.begin();
-  for (PetscInt piece = 0; piece < leaders.size(); ++piece) {
-    if (leaders[piece] != numbers.first() + piece) functions[piece] = *next++;
-  }
-  return functions;
+  return links;
 }
 
 /// Moves the nodes of neighbouring ranks onto the first of them, which keeps their global numbers.
@@ -222,10 +179,12 @@ Covering cover(const SparseRows& matrix, const std::vector<double>& scale, const
   Pieces pieces = find_pieces(fragments, corners, weights.columns());
   inherit_stiffness(nodes, fragments, corners, pieces);
   const RowRanges numbers(comm, static_cast<GlobalIndex>(pieces.nodes.size()));
-  const std::vector<PetscInt> functions = number_functions(
-      comm, numbers, find_leaders(matrix, fragments, corners, pieces, numbers), pieces.nodes);
+  const auto [functions, leaders] =
+      join_pieces(comm, numbers, link_pieces(matrix, fragments, corners, pieces, numbers));
+  std::vector<Node> coarse_nodes(leaders.size());
+  std::ranges::transform(leaders, coarse_nodes.begin(), [&](int k) { return pieces.nodes[k]; });
 
-  Covering covering{.nodes = {nodes.dimension, gather_if_few(comm, std::move(pieces.nodes)), true}};
+  Covering covering{.nodes = {nodes.dimension, gather_if_few(comm, std::move(coarse_nodes)), true}};
   SparseRows& p = covering.prolongation;
   p.comm = comm;
   p.columns = RowRanges(comm, static_cast<GlobalIndex>(covering.nodes.rows.size()));

@@ -9,6 +9,7 @@
 #include "grid/box.hpp"
 #include "multigrid/level.hpp"
 #include "multigrid/policy/settings.hpp"
+#include "sparse/sparse_rows.hpp"
 
 namespace terrace {
 
@@ -18,7 +19,7 @@ struct Generations;
 /// One step down from a level that has an assembled matrix.
 struct CoarseSpace {
   /// Its rows are laid out like those of the finer matrix.
-  Handle<Mat> prolongation;
+  SparseRows prolongation;
   /// The rediscretised operator, or null to ask for the Galerkin product.
   Handle<Mat> matrix;
   /// What is known of the coarse unknowns in turn.

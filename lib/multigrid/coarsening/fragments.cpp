@@ -10,14 +10,14 @@
 namespace terrace {
 namespace {
 
-/// Tells a cell from its neighbours, in four bytes that stay in cache. A collision would only give
-/// one row poorer weights.
-std::uint32_t tag_of(const GridCell& cell) {
+/// A negative number that tells a cell from its neighbours. A collision would only give one row
+/// poorer weights.
+int unvisited_mark(const GridCell& cell) {
   std::uint64_t hash = 64 * static_cast<std::uint64_t>(cell.kind) + cell.level;
   for (const std::int64_t coordinate : cell.origin) {
     hash = (hash ^ (hash >> 29U)) * 0x9e3779b97f4a7c15U + coordinate;
   }
-  return (hash * 0xd6e8feb86659fd93U) >> 32U;
+  return -1 - static_cast<int>((hash * 0xd6e8feb86659fd93U) >> 33U);
 }
 
 /// Spreads the low 21 bits to every third place.
@@ -65,79 +65,83 @@ class FloodFill {
       : a_(matrix),
         weakest_(nodes.coarse ? threshold::weakest_coupling_of_coverings
                               : threshold::weakest_coupling),
-        nodes_(nodes.rows),
-        ghost_nodes_(ghost_items(matrix, nodes.rows)),
-        scale_(with_ghosts(matrix, scale)),
-        marks_(matrix.size()) {
-    for (int i = 0; i < a_.size(); ++i) marks_[i] = {tag_of(GridCell(nodes.rows[i])), -1};
+        marks_(matrix.local_columns()) {
+    const std::vector<Node> ghost_nodes = ghost_items(matrix, nodes.rows);
+    const std::vector<double> ghost_scale = ghost_items(matrix, scale);
+    for (int j = 0; j < a_.local_columns(); ++j) {
+      const bool owned = j < a_.size();
+      const Node& node = owned ? nodes.rows[j] : ghost_nodes[j - a_.size()];
+      marks_[j] = {owned ? unvisited_mark(GridCell(node)) : ghost_mark, node.stiffness,
+                   owned ? scale[j] : ghost_scale[j - a_.size()]};
+    }
     found_.of_row.reserve(a_.size());
     for (int i = 0; i < a_.size(); ++i) {
-      if (marks_[i].fragment < 0 && scale[i] != 0) flood(i, GridCell(nodes.rows[i]));
-      found_.of_row.push_back(marks_[i].fragment);
+      if (marks_[i].state < 0 && scale[i] != 0) flood(i, GridCell(nodes.rows[i]));
+      found_.of_row.push_back(marks_[i].state < 0 ? -1 : marks_[i].state - first_fragment);
     }
   }
 
   Fragments take() { return std::move(found_); }
 
  private:
+  /// All that the search reads of a column, side by side, since columns come in no order.
   struct Mark {
-    std::uint32_t tag;
-    int fragment;
+    /// The unvisited_mark of its cell, the ghost_mark, or first_fragment plus its fragment.
+    int state;
+    float stiffness;
+    double scale;
   };
+  static constexpr int ghost_mark = 1;
+  static constexpr int first_fragment = 2;
 
   void flood(int seed, const GridCell& cell) {
-    const auto fragment = static_cast<int>(found_.cells.size());
+    const int own = first_fragment + static_cast<int>(found_.cells.size());
     found_.cells.push_back(cell);
-    last_neighbour_.push_back(fragment);
-    last_neighbour_[0] = fragment;
-    marks_[seed].fragment = fragment;
+    last_neighbour_.push_back(own);
+    last_neighbour_[0] = own;
+    const int unvisited = std::exchange(marks_[seed].state, own);
     queue_.assign(1, seed);
     // NOLINTNEXTLINE(modernize-loop-convert): the queue grows
-    for (std::size_t next = 0; next < queue_.size(); ++next) {
-      visit(queue_[next], marks_[seed]);
-    }
+    for (std::size_t next = 0; next < queue_.size(); ++next) visit(queue_[next], own, unvisited);
   }
 
-  void visit(int i, Mark own) {
-    const int owned = a_.size();
-    for (PetscInt k = a_.start[i]; k < a_.start[i + 1]; ++k) {
-      const auto j = static_cast<int>(a_.column[k]);
-      if (j >= owned) {
-        if (is_strong(i, k)) found_.ghost_neighbours.push_back({own.fragment, j - owned});
-        continue;
-      }
+  void visit(int i, int own, int unvisited) {
+    const PetscInt* column = a_.column.data();
+    Mark* marks = marks_.data();
+    int* last_neighbour = last_neighbour_.data();
+    for (PetscInt k = a_.start[i], end = a_.start[i + 1]; k < end; ++k) {
       // Few entries tell anything new; one test without branches passes over the rest.
-      Mark& other = marks_[j];
-      const int joins = int{other.fragment < 0} & int{other.tag == own.tag};
-      const int meets = int{last_neighbour_[other.fragment + 1] != own.fragment};
-      if ((joins | meets) == 0 || !is_strong(i, k)) continue;
-      if (joins != 0) {
-        other.fragment = own.fragment;
-        queue_.push_back(j);
-        a_.prefetch(j);
+      Mark& other = marks[column[k]];
+      const int state = other.state;
+      if ((int{state != unvisited} & int{last_neighbour[std::max(state, 0)] == own}) != 0)
+          [[likely]]
+        continue;
+      if (!is_strong(marks[i], a_.value[k], other)) continue;
+      if (state == unvisited) {
+        other.state = own;
+        queue_.push_back(static_cast<int>(column[k]));
+        a_.prefetch(column[k]);
+      } else if (state == ghost_mark) {
+        found_.ghost_neighbours.push_back(
+            {own - first_fragment, static_cast<int>(column[k] - a_.size())});
       } else {
-        last_neighbour_[other.fragment + 1] = own.fragment;
-        found_.neighbours.push_back({own.fragment, other.fragment});
+        last_neighbour[state] = own;
+        found_.neighbours.push_back({own - first_fragment, state - first_fragment});
       }
     }
   }
 
-  [[nodiscard]] bool is_strong(int i, PetscInt k) const {
-    const PetscInt j = a_.column[k];
-    const double strength = std::abs(a_.value[k]) * scale_[i] * scale_[j];
-    if (strength > threshold::weakest_coupling_across_contrast) return true;
-    const Node& other = j < a_.size() ? nodes_[j] : ghost_nodes_[j - a_.size()];
-    return strength > weakest_ &&
-           std::abs(nodes_[i].stiffness - other.stiffness) < threshold::contrast_exponent;
+  [[nodiscard]] bool is_strong(const Mark& row, double entry, const Mark& column) const {
+    const bool alike = std::abs(row.stiffness - column.stiffness) < threshold::contrast_exponent;
+    return std::abs(entry) * row.scale * column.scale >
+           (alike ? weakest_ : threshold::weakest_coupling_across_contrast);
   }
 
   const SparseRows& a_;
   double weakest_;
-  const Buffer<Node>& nodes_;
-  std::vector<Node> ghost_nodes_;
-  std::vector<double> scale_;
   Buffer<Mark> marks_;
-  std::vector<int> last_neighbour_{0};  // of no fragment, then of each
+  /// For each state, the last fragment that has met it. The first stands for all unvisited rows.
+  std::vector<int> last_neighbour_ = std::vector<int>(first_fragment);
   std::vector<int> queue_;
   Fragments found_;
 };

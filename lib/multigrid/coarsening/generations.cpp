@@ -159,7 +159,7 @@ std::optional<CoarseSpace> coarsen_adaptive(const Space& fine, const Space& root
     }
   }
   CoarseSpace result;
-  result.prolongation = prolongation(fine.data(), *generations, coarse_rows, columns);
+  result.prolongation = sparse_rows(prolongation(fine.data(), *generations, coarse_rows, columns));
   if (last == 0) result.discretisation = std::move(below);
   result.origin = last == 0 ? "p1 on the mesh before local refinement"
                             : text("p1 on the first ", last, " levels of local refinement");

@@ -27,13 +27,15 @@ std::vector<int> coarse_components(const FieldLevel& fine, const SparseRows& pro
   return components;
 }
 
+SparseRows without_held_rows(const SparseRows& p, const std::vector<double>& scale) {
+  bool found = false;
+  for (int i = 0; i < p.size(); ++i) found |= scale[i] == 0 && p.start[i] < p.start[i + 1];
+  return found ? filtered(p, [&](int i, PetscInt /*entry*/) { return scale[i] != 0; }) : p;
+}
+
 /// Notes a step in a field, without the rows that its layout leaves out, and begins the next field.
 FieldLevel take_step(FieldLevel& fine, const Step& step) {
-  const std::vector<double>& scale = fine.layout->scale;
-  fine.prolongation =
-      fine.layout->size() == step.prolongation.size()
-          ? step.prolongation
-          : filtered(step.prolongation, [&](int i, PetscInt /*entry*/) { return scale[i] != 0; });
+  fine.prolongation = without_held_rows(step.prolongation, fine.layout->scale);
   std::vector<int> components = coarse_components(fine, fine.prolongation);
   if (fine.turn && !step.algebraic) fine.prolongation = product(*fine.turn, fine.prolongation);
   fine.galerkin.emplace(fine.matrix, fine.prolongation);

@@ -8,6 +8,7 @@
 #include "fem/space_data.hpp"
 #include "mesh/forest.hpp"
 #include "multigrid/coarsening/generations.hpp"
+#include "multigrid/coarsening/nested_spaces.hpp"
 #include "multigrid/policy/thresholds.hpp"
 #include "transfer/operators.hpp"
 
@@ -113,6 +114,7 @@ class SpaceLevels : public Discretisation {
   }
 
   [[nodiscard]] std::optional<std::vector<Point>> positions() const override {
+    if (auto positions = vertex_positions(space_)) return positions;
     return node_positions(space_);
   }
 
@@ -188,7 +190,11 @@ std::vector<LevelPlan> plan_levels(const FineSpace& fine, CoarseElement choice) 
   return levels;
 }
 
-Handle<Mat> prolongation(const Space& coarse, const Space& fine, const Settings& settings) {
+SparseRows prolongation(const Space& coarse, const Space& fine, const Settings& settings) {
+  // The local projection of a function that the fine space holds is that function.
+  if (settings.transfer == "local" && !settings.weights && !settings.cubature && !settings.filter) {
+    if (std::optional<SparseRows> exact = embedding(coarse, fine)) return std::move(*exact);
+  }
   TransferOptions options{settings.transfer};
   // On nested meshes the weights do not matter, and arithmetic ones cost least.
   options.weights = settings.weights.value_or("arithmetic");
@@ -201,7 +207,7 @@ Handle<Mat> prolongation(const Space& coarse, const Space& fine, const Settings&
   }
   options.cubature = settings.cubature.value_or(options.cubature);
   options.drop_tolerance = settings.filter.value_or(options.drop_tolerance);
-  return level_matrix(coarse, fine, options);
+  return sparse_rows(level_matrix(coarse, fine, options));
 }
 
 std::optional<Element> lower_element(const Mesh& mesh, const Element& element) {

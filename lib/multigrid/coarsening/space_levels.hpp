@@ -46,8 +46,8 @@ struct LevelPlan {
 [[nodiscard]] std::vector<LevelPlan> plan_levels(const FineSpace& fine, CoarseElement choice);
 
 /// The sparse transfer that the settings ask for, with the defaults that suit a cycle. Collective.
-[[nodiscard]] Handle<Mat> prolongation(const Space& coarse, const Space& fine,
-                                       const Settings& settings);
+[[nodiscard]] SparseRows prolongation(const Space& coarse, const Space& fine,
+                                      const Settings& settings);
 
 /// The element of the level below, if that is on the same mesh.
 [[nodiscard]] std::optional<Element> lower_element(const Mesh& mesh, const Element& element);

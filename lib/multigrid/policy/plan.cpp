@@ -125,6 +125,18 @@ void plan_trial(const Diagnosis& diagnosis, Plan& plan) {
     plan.hints.anisotropic = true;
 }
 
+void plan_facet_step(const Diagnosis& diagnosis, Plan& plan) {
+  plan.seeks_facets = !diagnosis.has_meshes && !plan.saddle_point && !diagnosis.failed_source &&
+                      plan.hints.anisotropic && !plan.settings.coarsening;
+  const double stretch =
+      std::max(diagnosis.stretch.exceeded_by(threshold::stretch_for_coverings.percentage),
+               diagnosis.anisotropy.exceeded_by(threshold::stretch_for_coverings.percentage));
+  plan.facet_smoothing_steps =
+      std::clamp(static_cast<int>(threshold::steps_above_facet_step_per_stretch * stretch),
+                 threshold::steps_above_facet_step_per_dimension * plan.dimension,
+                 threshold::most_steps_above_facet_step);
+}
+
 void plan_elliptic_smoothing(Plan& plan) {
   plan.smoother = plan.matrix_free_smoother = plan.settings.smoother.value_or("chebyshev");
   if (find_smoother(plan.smoother, false) != nullptr) return;
@@ -222,8 +234,11 @@ Plan make_plan(const Diagnosis& diagnosis, const Settings& settings) {
   }
   const bool geometric = !plan.sources.empty() && plan.sources.front() != SourceKind::algebraic;
   plan.seeks_vertices = !diagnosis.has_meshes || plan.spares_meshes;
+  // Linear functions on a coarse grid are too stiff to bend, and each level loses some more.
+  plan.revisits_coverings = diagnosis.vector_field && diagnosis.symmetric && !plan.saddle_point;
   plan.stabilises_convection |=
       (!plan.symmetric && geometric && !plan.is_last(1, diagnosis.unknowns));
+  plan_facet_step(diagnosis, plan);
   plan_trial(diagnosis, plan);
   return plan;
 }
@@ -319,6 +334,10 @@ std::vector<int> smoothing_steps(const Plan& plan, SourceKind source, bool aggre
                                  std::span<const LevelSize> levels, int element_steps) {
   std::vector<int> steps;
   for (int k = 0; k < element_steps; ++k) {
+    if (levels[k].nonconforming) {
+      steps.push_back(plan.facet_smoothing_steps);
+      continue;
+    }
     // A polynomial damps a part of the spectrum that grows with the square of its degree.
     const double ratio =
         static_cast<double>(levels[k].rows) / static_cast<double>(levels[k + 1].rows);
@@ -333,7 +352,8 @@ std::vector<int> smoothing_steps(const Plan& plan, SourceKind source, bool aggre
   for (const LevelSize& level : levels)
     steps.push_back(level.element_steps.value_or(threshold::steps_for_unknown_element));
   if (source == SourceKind::algebraic)
-    std::ranges::fill(steps, steps_on_algebraic_levels(plan.hints, aggregates, steps[0]));
+    std::fill(steps.begin() + element_steps, steps.end(),
+              steps_on_algebraic_levels(plan.hints, aggregates, steps[element_steps]));
   return steps;
 }
 

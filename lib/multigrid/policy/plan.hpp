@@ -36,6 +36,12 @@ struct Plan {
   AlgebraicHints hints;
   /// Whether coverings begin with the step from quadratic to linear elements, if they can find it.
   bool seeks_vertices = false;
+  /// Whether algebraic levels too begin with the step from Crouzeix-Raviart to linear elements, and
+  /// the smoothing steps above it.
+  bool seeks_facets = false;
+  int facet_smoothing_steps = 0;
+  /// Whether the coverings under the first are visited twice.
+  bool revisits_coverings = false;
   /// Whether the coarse levels of an unsymmetric matrix get artificial diffusion.
   bool stabilises_convection = false;
   /// Whether the Galerkin products keep their patterns, which makes new values faster.
@@ -122,6 +128,8 @@ struct LevelSize {
   GlobalIndex entries = 0;
   /// The smoothing steps that suit its element, if that is known.
   std::optional<int> element_steps;
+  /// Whether its points have shown it to be of Crouzeix-Raviart elements.
+  bool nonconforming = false;
 };
 
 /// The Chebyshev steps on each of some levels, finest first, that one source has made of the first.

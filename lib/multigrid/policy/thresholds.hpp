@@ -90,6 +90,18 @@ inline constexpr double widest_edge_bend = 0.15;
 /// Three quarters or more of the nodes of quadratic elements lie halfway between others, but not
 /// beside a Dirichlet boundary. Among those of linear elements, only a few do.
 inline constexpr double least_halfway_share = 0.3;
+/// Those rows sum to more than this share of their diagonal. Of the others, at most half lie
+/// halfway if the degree is three or more.
+inline constexpr double inner_row_sum = 0.02;
+inline constexpr double least_inner_halfway_share = 0.65;
+/// The facet centres of two cells agree on a vertex if they place it within this share of its
+/// distance from them. With more disagreements for each row, as all cells along a periodic seam
+/// have them, the nodes are not facet centres.
+inline constexpr double vertex_miss = 0.01;
+inline constexpr double missed_vertex_share = 0.1;
+/// With fewer of a mesh's cells in the pattern, as where zero entries were dropped from it, too
+/// many facets would lack their vertices.
+inline constexpr double least_found_cell_share = 0.6;
 
 // Flows.
 
@@ -242,7 +254,7 @@ inline constexpr double patch_work_per_unknown = 400;
 /// If the second level's trial leaves more, second visits halve the iterations for a smooth load.
 inline constexpr double reduction_for_second_visits = 4e-3;
 /// Second visits add a bounded share to a cycle only if each level is this much smaller.
-inline constexpr double coarsening_for_mending_visit = 2.8;
+inline constexpr double coarsening_for_visit_again = 2.8;
 
 // The last level.
 
@@ -267,6 +279,13 @@ inline constexpr int steps_above_coverings = 3;
 inline constexpr GlobalIndex longest_linear_row = 20;
 /// Above a lower element on the same mesh, which leaves only what varies within a cell.
 inline constexpr int steps_above_lower_element = 2;
+/// Above the linear element under Crouzeix and Raviart's, for each dimension. Their rows are short,
+/// so a step costs little beside an iteration.
+inline constexpr int steps_above_facet_step_per_dimension = 2;
+/// What the linear element leaves of their spectrum widens with the square of the stretch, and so
+/// does the reach of a polynomial with its degree.
+inline constexpr double steps_above_facet_step_per_stretch = 1.5;
+inline constexpr int most_steps_above_facet_step = 32;
 /// Lower coverings cost little, and thin or jumping regions need more there.
 inline constexpr int steps_on_lower_coverings = 6;
 /// An element that takes so many on fair cells is relieved by no coarse space on stretched ones.
