@@ -68,6 +68,8 @@ System assemble_saddle(const Equation& equation, const Space& velocity, const Sp
       repeated(sparse_rows(assemble(equation.form, velocity, velocity, nullptr, stabilising)),
                strains ? 1 : components);
   SparseRows gradient = sparse_rows(assemble(forms.gradient, velocity, pressure));
+  // PETSc's own communicator may have gone with those matrices.
+  viscous.comm = gradient.comm = velocity.mesh().comm();
   if (!equation.slip.empty()) {
     const std::vector<CellFacet> slip = facet_conditions(velocity.mesh(), equation).slip;
     const WallFacets facets = wall_facets(velocity, pressure, slip);
