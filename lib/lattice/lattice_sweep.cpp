@@ -54,8 +54,9 @@ class Sweeper {
   /// How many rows ahead the interiors are fetched. The blocks meet them slightly out of order,
   /// which defeats the processor's own prefetching.
   static constexpr int rows_ahead = 96;
-  /// Stored weights lie in the order of their first use, and are fetched so many ahead.
-  static constexpr int weights_ahead = 128;
+  /// Stored weights lie in the order of their first use, and are fetched so many ahead
+  /// into the second-level cache.
+  static constexpr int weights_ahead = 1024;
   /// Shorter runs are moved entry by entry, which beats transposing mostly empty vectors.
   static constexpr int shortest_transposed = n / 4 + 1;
 
@@ -359,7 +360,7 @@ class Sweeper {
       const Stencil::Term term = *next;
       unrolled<rows>([&](int r) TERRACE_INLINED {
         const std::size_t w = stored ? *index++ : term.weight();
-        if (stored) __builtin_prefetch(pass.weights + (w + weights_ahead) * n);
+        if (stored) __builtin_prefetch(pass.weights + (w + weights_ahead) * n, 0, 2);
         const V factor = weight(w);
         sums[r] = hn::MulAdd(factor, input(r, term.offset()), sums[r]);
       });

@@ -79,6 +79,9 @@ std::vector<int> stencil_families(const Mesh& mesh, const Term& term) {
       families[cell] = metric.largest <= threshold::frozen_spread * metric.least ? 1 : 2;
     }
   });
+  // Frozen stencils add iterations, which pays only if they spare most of the stored ones.
+  const GlobalIndex majority = std::ranges::count(families, 1) - std::ranges::count(families, 2);
+  if (global_sum(mesh.comm(), majority) < 0) std::ranges::replace(families, 1, 2);
   return families;
 }
 
