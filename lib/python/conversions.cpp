@@ -99,8 +99,10 @@ Function to_function(py::handle source, std::optional<int> components) {
   if (py::isinstance<Function>(source)) return source.cast<Function>();
   if (py::isinstance<py::str>(source)) return Function::parse(source.cast<std::string>());
   if (is_number(source, "Real")) return source.cast<double>();
+  if (py::isinstance(source, package_attribute("_records", "Field")))
+    return Function(checked(source.cast<Field>()));
   if (PyCallable_Check(source.ptr()) != 0) return from_callable(source, components);
-  if (py::isinstance<py::sequence>(source))
+  if (py::isinstance<py::sequence>(source) || py::isinstance<py::array>(source))
     return to_function(package_attribute("_arrays", "formula_of")(source));
   refuse(source, "a number, a formula, a function of x or a Field");
 }

@@ -36,11 +36,59 @@ Vec solution_of(const System& system, Vec solution) {
   return solution;
 }
 
+/// A NodeMap that knows the sizes of its arrays.
+struct SizedNodeMap {
+  NodeMap map;
+  std::size_t nodes = 0;
+  int components = 1;
+  Handle<Vec> model;
+
+  [[nodiscard]] Vec rhs() const { return model; }
+};
+
+int components_of(const PoissonSystem& /*system*/) { return 1; }
+int components_of(const FlowSystem& system) { return system.dimension; }
+
+void bind_node_map(py::module_& module) {
+  Class<SizedNodeMap>(module, "NodeMap")
+      .method(
+          "to_nodes",
+          [](const SizedNodeMap& self, const Handle<Vec>& solution) {
+            std::vector<double> values(self.nodes * self.components);
+            self.map.to_nodes(solution_of(self, solution), values);
+            return from_array(values.data(), self.nodes, py::dtype::of<double>(), self.components);
+          },
+          "solution"_a)
+      .method(
+          "from_nodes",
+          [](const SizedNodeMap& self, const std::vector<double>& values,
+             const Handle<Vec>& solution) {
+            self.map.from_nodes(values, solution_of(self, solution));
+          },
+          "values"_a, "solution"_a);
+}
+
 /// What the two systems have in common. `argument` names that of `interpolate`.
 template <class System>
-Class<System> system_class(py::module_& module, const char* name,
-                           [[maybe_unused]] const char* argument) {
+Class<System> system_class(py::module_& module, const char* name, const char* argument) {
   return Class<System>(module, name)
+      .method(
+          "write",
+          [](const System& system, const Path& path, const Handle<Vec>& solution) {
+            system.write(path.name, solution_of(system, solution));
+          },
+          "path"_a, "solution"_a)
+      .method("update_loads", &System::update_loads, "problem"_a)
+      .method("update_coefficients", &System::update_coefficients, "problem"_a)
+      .method("mass_matrix", [](const System& system) { return Handle(system.mass_matrix()); })
+      .method("interpolate", &System::interpolate, py::arg(argument))
+      .method(
+          "node_map",
+          [](const System& system, const std::vector<Point>& nodes) {
+            return SizedNodeMap{system.node_map(nodes), nodes.size(), components_of(system),
+                                Handle(system.rhs())};
+          },
+          "nodes"_a)
       .method("matrix", [](const System& system) { return Handle(system.matrix()); })
       .method("rhs", [](const System& system) { return Handle(system.rhs()); });
 }
@@ -59,6 +107,9 @@ void bind_systems(py::module_& module) {
       .constructor([](const MeshHierarchy& meshes, const PoissonProblem& problem,
                       const std::string& prefix) { return Poisson(meshes, problem, prefix); },
                    "meshes"_a, "problem"_a = py::none(), "prefix"_a = "")
+      .method("fluxes", on_solution<Poisson>(&Poisson::fluxes), "solution"_a)
+      .method("extremes", on_solution<Poisson>(&Poisson::extremes), "solution"_a)
+      .method("nodes", &Poisson::nodes)
       .method("field", on_solution<Poisson>(&Poisson::field), "solution"_a)
       .method("error_norms", on_solution<Poisson>(&Poisson::error_norms), "solution"_a, "exact"_a);
 
@@ -131,6 +182,7 @@ void bind_solution(py::module_& module) {
 
 void bind_solvers(py::module_& module) {
   bind_preconditioner(module);
+  bind_node_map(module);
   bind_systems(module);
   bind_solution(module);
 }

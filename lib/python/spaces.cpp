@@ -6,6 +6,15 @@
 namespace terrace::python {
 namespace {
 
+Mesh with_boundary(const Mesh& mesh, const py::function& projection) {
+  return mesh.with_boundary([project = Callback(projection)](const Point& point, int group) {
+    const py::gil_scoped_acquire lock;
+    const py::object moved =
+        project(from_array(point.data(), 3, py::dtype::of<double>(), 1), group);
+    return py::make_tuple(moved).cast<std::vector<Point>>().at(0);
+  });
+}
+
 void bind_mesh(py::module_& module) {
   Class<Mesh>(module, "Mesh")
       .static_method(
@@ -27,6 +36,14 @@ void bind_mesh(py::module_& module) {
           },
           "comm"_a, "type"_a, "cells"_a)
       .method("refined", &Mesh::refined, "times"_a = 1)
+      .method(
+          "joined",
+          [](const Mesh& mesh, const GroupName& first, const GroupName& second) {
+            return mesh.joined(first.name, second.name);
+          },
+          "first"_a, "second"_a)
+      .method("with_boundary", with_boundary, "projection"_a)
+      .method("with_smooth_boundary", &Mesh::with_smooth_boundary, "degrees"_a = 40)
       .method("comm", [](const Mesh& mesh) { return from_communicator(mesh.comm()); })
       .method("dimension", &Mesh::dimension)
       .method("local_cells", &Mesh::local_cells)
@@ -79,6 +96,8 @@ void bind_functions(py::module_& module) {
                       std::optional<int> components) { return to_function(value, components); },
                    "value"_a = 0, "components"_a = py::none())
       .static_method("parse", Function::parse, "formula"_a)
+      .static_method("of_constants", Function::of_constants, "components"_a)
+      .method("uniform", &Function::uniform)
       .method("components", &Function::components)
       .method("max_order", &Function::max_order)
       .method("constant", &Function::constant)
@@ -144,6 +163,10 @@ void bind_files(py::module_& module) {
       module, "read_mesh",
       [](Communicator comm, const Path& path) { return read_mesh(comm.comm, path.name); }, "comm"_a,
       "path"_a);
+  define(
+      module, "read_periodic_mesh",
+      [](Communicator comm, const Path& path) { return read_periodic_mesh(comm.comm, path.name); },
+      "comm"_a, "path"_a);
   define(
       module, "read_data",
       [](const Mesh& mesh, const Path& path, const std::string& name) {

@@ -21,7 +21,7 @@ execute_process(COMMAND ${Python_EXECUTABLE} -c
 file(GLOB scripts CONFIGURE_DEPENDS test_*.py)
 foreach(script ${scripts})
   string(REGEX REPLACE ".*/test_(.*)\\.py" "python.\\1" name ${script})
-  if(lacks_dolfinx AND name MATCHES "dolfinx")
+  if(lacks_dolfinx AND name MATCHES "dolfinx|fenicsx")
     message(STATUS "The test ${name} is left out, since ${Python_EXECUTABLE} has no DOLFINx")
     continue()
   endif()

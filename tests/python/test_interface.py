@@ -55,6 +55,13 @@ class Meshes(Case):
         comm.Free()
         self.assertEqual(mesh.refined().summary().cells, 64)
 
+    def test_round_and_periodic_boundaries(self) -> None:
+        ball = terrace.ball(WORLD, 4)
+        for mesh in (ball.with_boundary(lambda point, group: point / np.linalg.norm(point)),
+                     ball.with_smooth_boundary()):
+            self.assertAlmostEqual(mesh.refined(2).summary().measure, 4 * np.pi / 3, delta=0.04)
+        self.assertEqual(Space(square().joined("left", "right"), "p1").size(), 20)
+
     def test_fields_pass_through_files(self) -> None:
         field = terrace.project(["x*y", 2], Space(square(), "p2"))
         path = self.folder() / "u.vtu"
@@ -138,6 +145,47 @@ class Problems(Case):
             system = PoissonSystem(mesh, problem)
             integrals.append(factor * terrace.integrals(system.field(self.solution(system)))[0])
         np.testing.assert_allclose(integrals, integrals[0], rtol=1e-6)
+
+    def test_layers_from_cell_data_behind_a_robin_wall(self) -> None:
+        mesh = square()
+        arrays = mesh.local_arrays()
+        centres = np.asarray(arrays.vertices)[np.reshape(arrays.cell_vertices, (-1, 3))].mean(1)
+        layers = terrace.cell_data(mesh, np.where(centres[:, 0] < 0.5, 1, 4))
+        problem = PoissonProblem(0, layers, BoundaryConditions({"left": 1}, rest_is_neumann=True),
+                                 robin={"right": (8, 0)})
+        system = PoissonSystem(MeshHierarchy(mesh, 2), problem)
+        x = self.solution(system)
+        # The resistances add up to 1/2 + 1/8 + 1/8.
+        self.assertAlmostEqual({f.group: f.flux for f in system.fluxes(x)}["right"], 4 / 3, 6)
+        self.assertAlmostEqual(system.extremes(x).minimum, 1 / 6, 6)
+        path = self.folder() / "u.vtu"
+        system.write(path, x)
+        written = terrace.read_data(terrace.read_mesh(WORLD, path), path, "u")
+        self.assertAlmostEqual(terrace.integrals(written)[0], 11 / 24, 6)
+
+    def test_a_system_takes_new_data_and_meets_the_callers_nodes(self) -> None:
+        problem = PoissonProblem(0, boundary=BoundaryConditions(rest="x"))
+        system = PoissonSystem(MeshHierarchy(square(), 2), problem)
+        problem.boundary.rest = "x + y"
+        system.update_loads(problem)
+        x, nodes = self.solution(system), np.random.default_rng(WORLD.rank).random((7, 2))
+        np.testing.assert_allclose(system.node_map(nodes).to_nodes(x), nodes.sum(1), atol=1e-6)
+        self.assertLess((system.interpolate("x + y") - x).norm(), 1e-5)
+        given, before = x.duplicate(), system.matrix() * x
+        system.node_map(system.nodes()).from_nodes(system.nodes().sum(1), given)
+        self.assertLess((given - x).norm(), 1e-5)
+        with self.assertRaises(InputError):
+            system.node_map(system.nodes()).from_nodes([1], given)
+        problem.reaction = 3
+        system.update_coefficients(problem)
+        self.assertLess((system.matrix() * x - before - 3 * (system.mass_matrix() * x)).norm(), 1e-9)
+
+    def test_a_velocity_has_a_row_for_each_node(self) -> None:
+        problem = StokesProblem(boundary=BoundaryConditions(rest="y, x"))
+        system = StokesSystem(MeshHierarchy(square(), 1), problem)
+        nodes = np.random.default_rng(WORLD.rank).random((7, 2))
+        values = system.node_map(nodes).to_nodes(system.interpolate(lambda x: (x[1], x[0])))
+        np.testing.assert_allclose(values, nodes[:, ::-1], atol=1e-10)
 
     def test_stokes_reproduces_channel_flow(self) -> None:
         problem = StokesProblem(viscosity=2, boundary=BoundaryConditions(rest="y*(1-y), 0"))

@@ -34,7 +34,7 @@ class Import(unittest.TestCase):
     def test_a_later_init_still_finds_its_options(self) -> None:
         code = ("import sys, terrace, petsc4py; petsc4py.init(sys.argv);"
                 "from petsc4py import PETSc; print(PETSc.Options().getInt('cells'))")
-        self.assertEqual(self.assert_runs(code, "-cells", "7"), "7\n")
+        self.assertEqual(self.assert_runs(code, "-cells", "7", "--other"), "7\n")
 
     def test_names_another_petsc(self) -> None:
         result = run("import numpy; from petsc4py import PETSc;"
@@ -101,6 +101,13 @@ class Typing(unittest.TestCase):
 
     def test_help_shows_the_text_of_the_stub(self) -> None:
         self.assertIn("Halves every edge", str(terrace.Mesh.refined.__doc__))
+
+    def test_every_name_of_the_headers_is_there(self) -> None:
+        headers = "".join(path.read_text("utf-8") for path in ROOT.glob("include/terrace/*.hpp"))
+        names = re.findall(r"(?m)^(?:\[\[nodiscard]] )?TERRACE_API [^(]*?(\w+)\(", headers)
+        names += re.findall(r"(?m)^(?:struct|class TERRACE_API) (\w+) [{:]", headers)
+        self.assertGreater(len(names), 60)
+        self.assertEqual([name for name in names if not hasattr(terrace, name)], ["check"])
 
     def test_dataclasses_have_the_members_of_the_structures_in_order(self) -> None:
         text = (ROOT / "lib/python/records.hpp").read_text("utf-8")

@@ -76,4 +76,6 @@ def _take_over(ksp: PETSc.KSP) -> PETSc.PC:
     finally:
         if former:
             options.setValue("pc_type", former)
+            # PETSc would warn of an option that was not read since it was set.
+            options.getString("pc_type")
     return pc

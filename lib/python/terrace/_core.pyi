@@ -12,8 +12,8 @@ from mpi4py import MPI
 from numpy.typing import ArrayLike
 from petsc4py import PETSc
 
-from ._records import (AdaptiveStep, BoundaryLoad, CellType, ErrorNorms, Field, Flow,
-                       FunctionLike, Group, HierarchyOptions, HierarchySummary, Indices,
+from ._records import (AdaptiveStep, BoundaryLoad, CellType, ErrorNorms, Extremes, Field, Flow,
+                       FunctionLike, Group, GroupFlux, HierarchyOptions, HierarchySummary, Indices,
                        LevelTransfers, LinearSystem, MeshArrays, MeshHierarchy, MeshStability,
                        MeshSummary, NamedField, OperatorNorms, PatchConstants, PoissonProblem,
                        Reals, SolveReport, StokesProblem, TransferOptions)
@@ -48,6 +48,17 @@ class Mesh:
     def refined(self, times: int = 1) -> Mesh:
         """Halves every edge. Multigrid uses the meshes that the result came from."""
 
+    def joined(self, first: Group, second: Group) -> Mesh:
+        """The same cells, made periodic by the translation between two facet groups."""
+
+    def with_boundary(self, projection: Callable[[Reals, int], ArrayLike]) -> Mesh:
+        """The same mesh, whose refinements follow the caller's geometry. `projection(point, group)`
+        moves a point near a facet group, or near the rest of the boundary for -1, to it."""
+
+    def with_smooth_boundary(self, degrees: float = 40) -> Mesh:
+        """The same for a smooth surface through the boundary's vertices. Edges that are sharper
+        than the angle, and the borders of groups, stay."""
+
     def comm(self) -> PETSc.Comm:
         """It has the ranks of the one that the mesh was made with."""
 
@@ -74,6 +85,13 @@ class Function:
     @staticmethod
     def parse(formula: str) -> Function:
         """A formula in x, y, z and pi, with commas between components."""
+
+    @staticmethod
+    def of_constants(components: ArrayLike) -> Function:
+        """A function with these components everywhere, such as a tensor or a force."""
+
+    def uniform(self) -> bool:
+        """Whether it is known not to depend on position."""
 
     def components(self) -> int:
         """One for a scalar function."""
@@ -138,6 +156,17 @@ class Space:
         """A zero vector with one entry for each unknown."""
 
 
+class NodeMap:
+    """Carries a system's functions to and from the caller's own nodes, which may lie anywhere in
+    the domain and on any rank."""
+
+    def to_nodes(self, solution: PETSc.Vec) -> Reals:
+        """The values at this rank's nodes, with the Dirichlet data. A velocity has a row each."""
+
+    def from_nodes(self, values: ArrayLike, solution: PETSc.Vec) -> None:
+        """Sets each unknown to the value at its node, which some rank must have given."""
+
+
 class PoissonSystem:
     """The linear system of a Poisson problem for its free unknowns. Its matrix carries the levels
     to any PC that runs Terrace, and is matrix-free wherever a kernel serves."""
@@ -157,6 +186,33 @@ class PoissonSystem:
 
     def error_norms(self, solution: PETSc.Vec, exact: FunctionLike) -> ErrorNorms:
         """The norms of that function's error, without a fine mesh."""
+
+    def fluxes(self, solution: PETSc.Vec) -> list[GroupFlux]:
+        """For each group on the boundary. They balance the sources to the solver's tolerance."""
+
+    def extremes(self, solution: PETSc.Vec) -> Extremes:
+        """Of the values at the nodes."""
+
+    def write(self, path: str | PathLike[str], solution: PETSc.Vec) -> None:
+        """Writes the function as "u" to a .vtu or .pvtu file, without a fine mesh."""
+
+    def update_loads(self, problem: PoissonProblem) -> None:
+        """Takes the sources and boundary values anew. The matrix and a PC's set-up stay."""
+
+    def update_coefficients(self, problem: PoissonProblem) -> None:
+        """Takes the coefficients too."""
+
+    def mass_matrix(self) -> PETSc.Mat:
+        """The integrals of u v, on the free unknowns."""
+
+    def interpolate(self, u: FunctionLike) -> PETSc.Vec:
+        """The free unknowns that interpolate a function."""
+
+    def nodes(self) -> Reals:
+        """The node of each of this rank's rows."""
+
+    def node_map(self, nodes: ArrayLike) -> NodeMap:
+        """For the caller's own nodes on this rank, with a row for each."""
 
 
 class StokesSystem:
@@ -184,6 +240,24 @@ class StokesSystem:
 
     def boundary_loads(self, solution: PETSc.Vec) -> list[BoundaryLoad]:
         """The flux and the force at each group."""
+
+    def write(self, path: str | PathLike[str], solution: PETSc.Vec) -> None:
+        """Writes "velocity" and "pressure" to a .vtu or .pvtu file, without a fine mesh."""
+
+    def update_loads(self, problem: StokesProblem) -> None:
+        """Takes the sources and boundary values anew. The matrix and a PC's set-up stay."""
+
+    def update_coefficients(self, problem: StokesProblem) -> None:
+        """Takes the coefficients too."""
+
+    def mass_matrix(self) -> PETSc.Mat:
+        """The integrals of u . v, on the free velocities."""
+
+    def interpolate(self, velocity: FunctionLike) -> PETSc.Vec:
+        """The free unknowns that interpolate a velocity, with the pressure zero."""
+
+    def node_map(self, nodes: ArrayLike) -> NodeMap:
+        """For the velocity at the caller's own nodes on this rank, with a row for each."""
 
 
 def solve(matrix: PETSc.Mat, rhs: PETSc.Vec, solution: PETSc.Vec, prefix: str = "",
@@ -258,6 +332,10 @@ def integrals(field: Field) -> Reals:
 
 def read_mesh(comm: PETSc.Comm | MPI.Comm, path: str | PathLike[str]) -> Mesh:
     """Reads a Gmsh, VTU, PVTU, legacy VTK, Abaqus or Medit file on rank 0 and distributes it."""
+
+
+def read_periodic_mesh(comm: PETSc.Comm | MPI.Comm, path: str | PathLike[str]) -> Mesh:
+    """The same, with the sides joined that a Gmsh file's own periodic section pairs."""
 
 
 def read_data(mesh: Mesh, path: str | PathLike[str], name: str) -> Field:

@@ -20,8 +20,8 @@ from ._records import Indices, Reals
 
 @dataclass
 class Description:
-    """`fields` has the global rows that this rank owns of each. `spaces` is empty, or has the one
-    of an elliptic problem, or those of a velocity and a pressure."""
+    """If there are several fields, `fields` has the global rows that this rank owns of each.
+    `spaces` is empty, or has that of an elliptic problem, or those of a velocity and a pressure."""
 
     points: Reals
     fields: list[Indices]
@@ -30,7 +30,7 @@ class Description:
 
     def give_to(self, pc: PETSc.PC) -> None:
         pc.setCoordinates(self.points)
-        for number, rows in enumerate(self.fields if len(self.fields) > 1 else []):
+        for number, rows in enumerate(self.fields):
             indices = PETSc.IS().createGeneral(rows.astype(PETSc.IntType), comm=pc.comm)
             pc.setFieldSplitIS((str(number), indices))
         for set_space, space in zip((_core.set_space, _core.set_pressure_space), self.spaces):
@@ -46,6 +46,8 @@ def _parts(space: Any) -> list[Any]:
 
 def _field_rows(spaces: Sequence[Any]) -> list[Indices]:
     """In a block or nested matrix, each rank has its rows of one space after the other."""
+    if len(spaces) == 1 and not _dolfinx.is_mixed(spaces[0]):
+        return []
     sizes = [space.dofmap.index_map.size_local * _dolfinx.block_size(space) for space in spaces]
     first = spaces[0].mesh.comm.scan(sum(sizes)) - sum(sizes)
     fields = []
@@ -112,7 +114,7 @@ def describe(spaces: Sequence[Any], coarse_meshes: Sequence[Any]) -> Description
     description = Description(_points(spaces), _field_rows(spaces))
     first = spaces[0]
     is_solid = first.mesh.geometry.dim == first.mesh.topology.dim
-    if len(coarse_meshes) > 0 or (len(description.fields) == 1 and is_solid
+    if len(coarse_meshes) > 0 or (not description.fields and is_solid
                                   and _dolfinx.has_scalar_basis(first) and _needs_mesh(first)):
         description.spaces = _convert_spaces(spaces)
         description.coarse_meshes = [mesh if isinstance(mesh, Mesh) else _dolfinx.convert_mesh(mesh)

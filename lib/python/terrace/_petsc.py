@@ -7,8 +7,9 @@ import numpy as np
 import petsc4py
 
 # Registering the PC type needs PETSc to be running, so a later petsc4py.init(sys.argv) would come
-# too late. If the caller has started it already, this does nothing.
-petsc4py.init(sys.argv)
+# too late. The command line may also be meant for the script, so PETSc shall not warn of what it
+# leaves unused. If the caller has started it already, this does nothing.
+petsc4py.init([sys.executable, "-options_left", "0", *sys.argv[1:]])
 from petsc4py import PETSc  # noqa: E402
 
 _ADVICE = ("Build Terrace with the PETSC_DIR of this petsc4py, or use the petsc4py of Terrace's "

@@ -23,7 +23,9 @@ __all__ = ["AdaptiveStep", "BoundaryConditions", "BoundaryLoad", "CellGroup", "C
            "MeshSummary", "NamedField", "OperatorNorms", "PatchConstants", "PoissonProblem",
            "RobinData", "SolveReport", "StokesProblem", "TransferOptions"]
 
+# An array of NumPy in double precision.
 Reals = NDArray[np.float64]
+# An array of integers.
 Indices = NDArray[np.integer[Any]]
 # A group of a mesh, by its name or its number.
 Group = Union[str, int]
