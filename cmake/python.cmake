@@ -1,10 +1,17 @@
 # Looks for what the Python package needs. Sets `python_obstacle` to what is missing, if anything.
 
-# The package is of use only to a Python that has petsc4py, which is often not the first in PATH.
+# The package is of use only to a Python whose petsc4py has this PETSc. That is often not the first
+# in PATH.
 function(terrace_choose_python)
+  set(has_this_petsc [[
+import os, sys, petsc4py
+petsc = petsc4py.get_config()
+folder = os.path.join(petsc["PETSC_DIR"], petsc.get("PETSC_ARCH", ""))
+sys.exit(not os.path.samefile(folder, sys.argv[1]))]])
   find_program(first_python python3 NO_CACHE)
   foreach(candidate ${PETSc_PREFIX}/bin/python3 ${first_python} /usr/bin/python3)
-    execute_process(COMMAND ${candidate} -c "import petsc4py" RESULT_VARIABLE failed ERROR_QUIET)
+    execute_process(COMMAND ${candidate} -c "${has_this_petsc}" ${PETSc_PREFIX}
+                    RESULT_VARIABLE failed ERROR_QUIET)
     if(NOT failed)
       set(Python_EXECUTABLE ${candidate} CACHE FILEPATH "The Python that the package is built for")
       return()
@@ -17,7 +24,7 @@ if(NOT Python_EXECUTABLE)
   terrace_choose_python()
 endif()
 if(NOT Python_EXECUTABLE)
-  set(python_obstacle "no Python with petsc4py was found; name one with -DPython_EXECUTABLE")
+  set(python_obstacle "no Python has a petsc4py for this PETSc; name one with -DPython_EXECUTABLE")
   return()
 endif()
 

@@ -30,6 +30,22 @@ bool is_number(py::handle source, const char* kind) {
   return py::isinstance(source, py::module_::import("numbers").attr(kind));
 }
 
+bool has_same_ranks(MPI_Comm a, MPI_Comm b) {
+  int relation = MPI_UNEQUAL;
+  MPI_Comm_compare(a, b, &relation);
+  return relation == MPI_IDENT || relation == MPI_CONGRUENT;
+}
+
+MPI_Comm lasting_copy(MPI_Comm comm) {
+  MPI_Comm copy = PETSC_COMM_WORLD;
+  if (!has_same_ranks(comm, copy)) MPI_Comm_dup(comm, &copy);
+  // PETSc frees its inner communicator with the last object on it, but levels that came from a mesh
+  // go on using it. This reference is never given back.
+  MPI_Comm inner = MPI_COMM_NULL;
+  check(PetscCommDuplicate(copy, &inner, nullptr));
+  return copy;
+}
+
 Function from_callable(py::handle source, std::optional<int> given) {
   const int components =
       given ? *given : package_attribute("_arrays", "count_components")(source).cast<int>();
@@ -61,14 +77,10 @@ Communicator to_communicator(py::handle source) {
   MPI_Comm comm = petsc4py_function<MPI_Comm(PyObject*)>("PyPetscComm_Get")(given.ptr());
   if (comm == MPI_COMM_NULL) throw InputError("the communicator is null");
   // One is kept for each set of ranks, however many communicators the caller makes of it.
-  static std::vector<MPI_Comm> kept{PETSC_COMM_WORLD, PETSC_COMM_SELF};
-  for (MPI_Comm candidate : kept) {
-    int relation = MPI_UNEQUAL;
-    MPI_Comm_compare(comm, candidate, &relation);
-    if (relation == MPI_IDENT || relation == MPI_CONGRUENT) return {candidate};
-  }
-  MPI_Comm_dup(comm, &kept.emplace_back());
-  return {kept.back()};
+  static std::vector<MPI_Comm> kept;
+  const auto found = std::ranges::find_if(
+      kept, [&](MPI_Comm candidate) { return has_same_ranks(comm, candidate); });
+  return {found != kept.end() ? *found : kept.emplace_back(lasting_copy(comm))};
 }
 
 py::object from_communicator(MPI_Comm comm) {

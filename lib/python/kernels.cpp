@@ -3,30 +3,39 @@
 #include <algorithm>
 
 namespace terrace::python {
+namespace {
+
+Point weighted_sum(Table<const double> nodes, std::span<const int> indices,
+                   std::span<const double> weights) {
+  Point sum{};
+  for (std::size_t j = 0; j < indices.size(); ++j) {
+    if (weights[j] == 0) continue;
+    const std::size_t node = indices[j];
+    if (node >= nodes.rows) throw InputError("a cell names a node that the mesh lacks");
+    for (int d = 0; d < 3; ++d) sum[d] += weights[j] * nodes[node][d];
+  }
+  return sum;
+}
+
+}  // namespace
 
 void place_unknowns(Table<const double> nodes, Table<const int> cell_nodes,
                     Table<const int> cell_unknowns, Table<const double> weights,
                     Table<double> points) {
   if (cell_nodes.rows != cell_unknowns.rows || weights.rows != cell_unknowns.columns ||
-      weights.columns != cell_nodes.columns || points.columns > nodes.columns)
+      weights.columns != cell_nodes.columns || nodes.columns != 3 || points.columns > 3)
     throw InputError("the tables of the mesh and of the space do not fit together");
   // The last entry stands for all unknowns that have no row, which belong to other ranks.
   std::vector<char> placed(points.rows + 1, 0);
   placed.back() = 1;
-  for (std::size_t cell = 0; cell < cell_unknowns.rows; ++cell) {
-    for (std::size_t i = 0; i < weights.rows; ++i) {
-      const std::size_t unknown = std::min<std::size_t>(cell_unknowns[cell][i], points.rows);
-      if (placed[unknown] != 0) continue;
-      placed[unknown] = 1;
-      std::ranges::fill(points[unknown], 0);
-      for (std::size_t j = 0; j < weights.columns; ++j) {
-        if (weights[i][j] == 0) continue;
-        const std::size_t node = cell_nodes[cell][j];
-        if (node >= nodes.rows) throw InputError("a cell names a node that the mesh lacks");
-        for (std::size_t d = 0; d < points.columns; ++d)
-          points[unknown][d] += weights[i][j] * nodes[node][d];
-      }
-    }
+  const std::size_t entries = cell_unknowns.rows * cell_unknowns.columns;
+  for (std::size_t entry = 0; entry < entries; ++entry) {
+    const std::size_t unknown = std::min<std::size_t>(cell_unknowns.data[entry], points.rows);
+    if (placed[unknown] != 0) continue;
+    placed[unknown] = 1;
+    const Point x =
+        weighted_sum(nodes, cell_nodes[entry / weights.rows], weights[entry % weights.rows]);
+    for (std::size_t d = 0; d < points.columns; ++d) points[unknown][d] = x[d];
   }
 }
 

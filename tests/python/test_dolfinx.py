@@ -143,8 +143,16 @@ class Attach(unittest.TestCase):
             terrace.attach(PETSc.KSP().create(), space(mesh, *problems.taylor_hood(mesh)).sub(0))
 
     @unittest.skipIf(MPI.COMM_WORLD.size > 1, "A rank cannot start an MPI job of its own.")
-    def test_terrace_may_be_imported_first(self) -> None:
-        code = "import terrace, fenics_problems as p; p.poisson(p.box('triangle', 2), 'CR', 1)"
+    def test_terrace_first_and_nothing_on_the_world_communicator(self) -> None:
+        code = """
+import terrace, fenics_problems as problems
+system = problems.poisson(problems.box("triangle", 30), "Lagrange", 3)
+ksp = problems.PETSc.KSP().create(system.matrix.comm)
+ksp.setOperators(system.matrix)
+terrace.attach(ksp, system.spaces)
+ksp.solve(system.rhs, system.rhs.duplicate())
+assert ksp.getConvergedReason() > 0
+"""
         result = subprocess.run([sys.executable, "-c", code], cwd=Path(__file__).parent,
                                 capture_output=True, text=True, timeout=120, check=False)
         self.assertEqual(result.returncode, 0, result.stderr)

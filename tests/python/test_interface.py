@@ -178,7 +178,8 @@ class Problems(Case):
             system.node_map(system.nodes()).from_nodes([1], given)
         problem.reaction = 3
         system.update_coefficients(problem)
-        self.assertLess((system.matrix() * x - before - 3 * (system.mass_matrix() * x)).norm(), 1e-9)
+        added = system.matrix() * x - before
+        self.assertLess((added - 3 * (system.mass_matrix() * x)).norm(), 1e-9)
 
     def test_a_velocity_has_a_row_for_each_node(self) -> None:
         problem = StokesProblem(boundary=BoundaryConditions(rest="y, x"))
