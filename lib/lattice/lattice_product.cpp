@@ -35,7 +35,7 @@ LatticeProduct<T>::LatticeProduct(std::vector<Part> parts)
 
 template <class T>
 void LatticeProduct<T>::run(const Update<T>& update) {
-  const bool reads_ghosts = columns_.halo && update.x != nullptr;
+  const bool reads_ghosts = columns_.halo && update.reads_x();
   std::ranges::fill(rows_.values, T{0});
   if (reads_ghosts) columns_.halo->begin_update(update.x, columns_.ghosts());
   for (std::size_t p = 0; p < parts_.size(); ++p) {

@@ -29,7 +29,7 @@ class Sweeper {
     const LatticeLayout& output = *plan_.output.layout;
     const int size = output.mesh().batches()[batch].size;
     for (int lane = 0; lane < size; lane += n) {
-      update_.x == nullptr ? fill_with_ones() : gather(batch, lane);
+      update_.reads_x() ? gather(batch, lane) : fill_with_ones();
       const Pass pass{plan_.input.layout->interior(batch, lane), output.interior(batch, lane),
                       std::min(n, size - lane), weights_of(batch, lane)};
       plan_.stencil->stored ? multiply<true>(pass) : multiply<false>(pass);
@@ -299,7 +299,7 @@ class Sweeper {
     T* const scratch = plan_.input.scratch;
     const T* const x = locate<const T>({plan_.input.outer, u.x}, pass.input.start);
     const T* const b = u.b != nullptr ? u.b : u.y;
-    const bool gathered = u.x == nullptr || !plan_.input.layout->interleaved();
+    const bool gathered = !u.reads_x() || !plan_.input.layout->interleaved();
     std::ptrdiff_t loaded = gathered ? std::ssize(stencil.loads) : 0;
     std::ptrdiff_t coming_row = pass.output.start + rows_ahead * pass.output.stride;
     for (const Stencil::Block& block : stencil.blocks) {

@@ -20,7 +20,6 @@ struct Update {
 
   Start start = Start::keep;
   T alpha = 1;
-  /// Null stands for a vector of ones.
   const T* x = nullptr;
   T* y = nullptr;
   const T* b = nullptr;
@@ -29,11 +28,15 @@ struct Update {
   /// The diagonal of S, on this rank's rows and in the outer array; null for the identity.
   const T* scale = nullptr;
   const T* outer_scale = nullptr;
-  /// Replaces the entries of each cell's M by their magnitudes. With no x, that gives row sums.
+  /// Replaces M x by the sums of the magnitudes in the rows of each cell's M; x is not read.
   bool row_sums = false;
   /// Whether S is the same for the rows inside a cell that have the same constant stencil, as their
   /// sums are. It then need not be read for each.
   bool scale_repeats = false;
+  /// Replaces x by a vector of ones.
+  bool of_ones = false;
+
+  [[nodiscard]] bool reads_x() const { return !row_sums && !of_ones; }
 };
 
 /// The rows or the columns of M: their layout, whether each unknown counts in one cell only, and

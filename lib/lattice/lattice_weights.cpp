@@ -83,7 +83,7 @@ LatticeMatrix LatticeWeights::diagonal_matrix(const Layout& layout) const {
 
 void LatticeWeights::diagonal(const Layout& layout, double* result) const {
   diagonal_matrix(layout).product<double>().run(
-      {.start = Update<double>::Start::zero, .y = result});
+      {.start = Update<double>::Start::zero, .y = result, .of_ones = true});
 }
 
 Handle<Mat> LatticeWeights::assembled(const LatticeLayout& layout) const {
@@ -119,7 +119,8 @@ Handle<Mat> lattice_shell(const LatticeSum& matrix, std::vector<LatticeWeights> 
     LatticeSum diagonal;
     for (std::size_t p = 0; p < matrix.size(); ++p)
       diagonal.push_back(weights[p].diagonal_matrix(matrix[p].rows.layout));
-    lattice_product<double>(diagonal).run({.start = Start::zero, .y = WriteEntries(result).data()});
+    lattice_product<double>(diagonal).run(
+        {.start = Start::zero, .y = WriteEntries(result).data(), .of_ones = true});
   });
   return shell;
 }
