@@ -43,49 +43,55 @@ HWY_INLINE auto gather(const T* x, const Column* column) {
   return result;
 }
 
-/// Calls finish(tag, row, A x) on whole vectors of rows, then on single rows.
-template <class T, class Column, class Finish>
-HWY_INLINE void for_each_product(const SlicedMatrix<T>& a, const Column* column, const T* vector,
-                                 const Finish& finish) {
-  const Narrow<T> tag;
-  const hn::CappedTag<T, 1> single;
-  constexpr int lanes = hn::MaxLanes(tag);
-  const T* value = a.value.data();
-  const int rows = a.rows;
-  for (int row = 0; row < rows; row += 2 * lanes) {
-    const std::size_t end = a.start[row / slice_height + 1];
-    const T* x = vector + (sizeof(Column) == 2 ? first_short_column(row - row % slice_height) : 0);
-    auto low = hn::Zero(tag);
-    auto high = hn::Zero(tag);
-    for (std::size_t k = a.start[row / slice_height] + row % slice_height; k < end;
-         k += slice_height) {
-      low = hn::MulAdd(hn::Load(tag, value + k), gather(x, column + k), low);
-      high = hn::MulAdd(hn::Load(tag, value + k + lanes), gather(x, column + k + lanes), high);
-    }
-    if (row + 2 * lanes <= rows) {
-      finish(tag, row, low);
-      finish(tag, row + lanes, high);
-    } else {
-      std::array<T, slice_height> sums{};
-      hn::StoreU(low, tag, sums.data());
-      hn::StoreU(high, tag, sums.data() + lanes);
-      for (int i = row; i < rows; ++i) finish(single, i, hn::Set(single, sums[i - row]));
-    }
+/// Calls finish(tag, row, A x) on whole vectors of rows, then on single rows. The products come
+/// from multiply(first row, rows, sums) in short runs, which lets their epilogue take the widest
+/// vectors.
+template <class T, class Multiply, class Finish>
+HWY_INLINE void in_runs(int rows, const Multiply& multiply, const Finish& finish) {
+  constexpr int run = 96;  // of whole slices and blocks
+  const hn::CappedTag<T, 16> wide;
+  const auto lanes = static_cast<int>(hn::Lanes(wide));
+  HWY_ALIGN std::array<T, run + slice_height> sums{};
+  for (int first = 0; first < rows; first += run) {
+    const int count = std::min(run, rows - first);
+    multiply(first, count, sums.data());
+    int i = 0;
+    for (; i + lanes <= count; i += lanes)
+      finish(wide, first + i, hn::LoadU(wide, sums.data() + i));
+    for (const hn::CappedTag<T, 1> single; i < count; ++i)
+      finish(single, first + i, hn::Set(single, sums[i]));
   }
 }
 
-/// The same for blocks. Each column of a block is loaded into one vector. Its last lanes may hold
-/// what follows; those sums go where the next row of blocks overwrites them.
-template <int Size, class T, class Finish>
-HWY_INLINE void for_each_block_product(const BlockMatrix<T>& a, const T* x, const Finish& finish) {
-  constexpr int run = 192;
-  const hn::CappedTag<T, Size == 2 ? 2 : 4> tag;
-  const hn::CappedTag<T, 16> wide;
-  const auto lanes = static_cast<int>(hn::Lanes(tag));
-  const auto wide_lanes = static_cast<int>(hn::Lanes(wide));
-  std::array<T, run + 4> sums{};
-  for (int first = 0; first < a.rows; first += run) {
-    const int count = std::min(run, a.rows - first);
+template <class T, class Column>
+HWY_INLINE auto slice_multiplier(const SlicedMatrix<T>& a, const Column* column, const T* vector) {
+  return [start = a.start.data(), value = a.value.data(), column, vector](int first, int count,
+                                                                          T* sums) HWY_ATTR {
+    const Narrow<T> tag;
+    constexpr int lanes = hn::MaxLanes(tag);
+    for (unsigned i = 0; i < count; i += 2 * lanes) {
+      const unsigned slice = (first + i) / slice_height;
+      const T* x = vector + (sizeof(Column) == 2 ? first_short_column(slice * slice_height) : 0);
+      auto low = hn::Zero(tag);
+      auto high = hn::Zero(tag);
+      for (std::size_t k = start[slice] + i % slice_height, end = start[slice + 1]; k < end;
+           k += slice_height) {
+        low = hn::MulAdd(hn::Load(tag, value + k), gather(x, column + k), low);
+        high = hn::MulAdd(hn::Load(tag, value + k + lanes), gather(x, column + k + lanes), high);
+      }
+      hn::StoreU(low, tag, sums + i);
+      hn::StoreU(high, tag, sums + i + lanes);
+    }
+  };
+}
+
+/// Each column of a block is loaded into one vector. Its last lanes may hold what follows; those
+/// sums go where the next row of blocks overwrites them.
+template <int Size, class T>
+HWY_INLINE auto block_multiplier(const BlockMatrix<T>& a, const T* x) {
+  return [&a, x](int first, int count, T* sums) HWY_ATTR {
+    const hn::CappedTag<T, Size == 2 ? 2 : 4> tag;
+    const auto lanes = static_cast<int>(hn::Lanes(tag));
     for (int i = 0; i < count; i += Size) {
       const std::size_t* range = &a.start[(first + i) / Size];
       for (int lane = 0; lane < Size; lane += lanes) {
@@ -100,15 +106,10 @@ HWY_INLINE void for_each_block_product(const BlockMatrix<T>& a, const T* x, cons
           if constexpr (Size == 3)
             three = hn::MulAdd(hn::LoadU(tag, value + 2 * Size), hn::Set(tag, near[2]), three);
         }
-        hn::StoreU(hn::Add(hn::Add(one, two), three), tag, sums.data() + i + lane);
+        hn::StoreU(hn::Add(hn::Add(one, two), three), tag, sums + i + lane);
       }
     }
-    int i = 0;
-    for (; i + wide_lanes <= count; i += wide_lanes)
-      finish(wide, first + i, hn::LoadU(wide, sums.data() + i));
-    for (const hn::CappedTag<T, 1> single; i < count; ++i)
-      finish(single, first + i, hn::Set(single, sums[i]));
-  }
+  };
 }
 
 /// `diagonal` is that part of the matrix which the products leave out, or null.
@@ -137,15 +138,15 @@ HWY_INLINE auto finisher(const T* diagonal, const T* x, T* y, const Epilogue<T>&
 template <class T>
 void multiply_sliced(const SlicedMatrix<T>& a, const T* x, T* y, const Epilogue<T>& epilogue) {
   const auto finish = finisher(a.diagonal.data(), x, y, epilogue);
-  a.column.size() == 0 ? for_each_product(a, a.short_column.data(), x, finish)
-                       : for_each_product(a, a.column.data(), x, finish);
+  a.column.size() == 0 ? in_runs<T>(a.rows, slice_multiplier(a, a.short_column.data(), x), finish)
+                       : in_runs<T>(a.rows, slice_multiplier(a, a.column.data(), x), finish);
 }
 
 template <class T>
 void multiply_blocks(const BlockMatrix<T>& a, const T* x, T* y, const Epilogue<T>& epilogue) {
   const auto finish = finisher<T>(nullptr, x, y, epilogue);
-  a.block_size == 2 ? for_each_block_product<2>(a, x, finish)
-                    : for_each_block_product<3>(a, x, finish);
+  a.block_size == 2 ? in_runs<T>(a.rows, block_multiplier<2>(a, x), finish)
+                    : in_runs<T>(a.rows, block_multiplier<3>(a, x), finish);
 }
 
 // Highway dispatches on plain names.

@@ -27,6 +27,7 @@ struct Parents {
 class ParentSearch {
   /// Where a node lies along this direction, its shadow, rules out most pairs in one addition.
   static constexpr Point oblique{0.7363, 0.5558, 0.3859};
+  static constexpr float rounding = 1e-6F;
 
   struct Row {
     float shadow;
@@ -55,14 +56,14 @@ class ParentSearch {
     rows_ = with_ghosts(a_, std::move(rows));
   }
 
-  /// The nearest two neighbours that have the node halfway between them. One has a longer row; the
-  /// other, if it lies on the boundary, may have one of the same length.
-  [[nodiscard]] Parents pair_around(int i) {
-    // The few rows that are much longer nearly always hold the pair.
-    constexpr float rounding = 1e-6F;
-    const Parents straight =
-        straightest_pair(i, long_neighbours(i, rows_[i].length * 3 / 2), rounding, 1e-5);
-    if (!straight.empty()) return straight;
+  /// The nearest two neighbours that have the node halfway between them, among the few whose rows
+  /// are much longer. They nearly always hold the pair.
+  [[nodiscard]] Parents plain_pair(int i) {
+    return straightest_pair(i, long_neighbours(i, rows_[i].length * 3 / 2), rounding, 1e-5);
+  }
+
+  /// The same where the edge is curved, or one end lies on the boundary and has a shorter row.
+  [[nodiscard]] Parents hidden_pair(int i) {
     const std::span<const Neighbour> others = long_neighbours(i, rows_[i].length);
     double farthest = 0;
     for (const Neighbour& other : others) {
@@ -173,20 +174,34 @@ class ParentSearch {
   int marked_row_ = -1;
 };
 
-/// The pair of each node that lies halfway between two others, and is no vertex itself.
-std::vector<Parents> find_pairs(const FieldLevel& field, ParentSearch& search) {
+struct Pairs {
+  /// Of each node that lies halfway between two others, and is no vertex itself.
+  std::vector<Parents> of_node;
+  /// For each local column, how many of this rank's nodes have it in their pair.
+  std::vector<int> children;
+
+  /// An edge of a hexahedron has four faces around it, and a face two cells.
+  [[nodiscard]] bool is_surely_vertex(int i) const { return children[i] > 4; }
+};
+
+Pairs find_pairs(const FieldLevel& field, ParentSearch& search) {
   const SparseRows& a = field.matrix;
-  std::vector<Parents> pairs(a.size());
-  std::vector<char> is_parent(a.local_columns());
-  for (int i = 0; i < a.size(); ++i) {
-    if (field.layout->scale[i] != 0) pairs[i] = search.pair_around(i);
-    if (!pairs[i].empty()) is_parent[pairs[i].first] = is_parent[pairs[i].second] = 1;
+  Pairs found{std::vector<Parents>(a.size()), std::vector<int>(a.local_columns())};
+  std::vector<Parents>& pairs = found.of_node;
+  for (const bool plain : {true, false}) {
+    for (int i = 0; i < a.size(); ++i) {
+      if (field.layout->scale[i] == 0 || !pairs[i].empty() || (!plain && found.is_surely_vertex(i)))
+        continue;
+      pairs[i] = plain ? search.plain_pair(i) : search.hidden_pair(i);
+      if (pairs[i].empty()) continue;
+      for (const PetscInt j : pairs[i].both()) ++found.children[j];
+    }
   }
   // A vertex too may lie between two others. It is then a parent, perhaps on another rank.
   for (int i = 0; i < a.size(); ++i) {
     if (pairs[i].empty()) continue;
-    const bool doubtful =
-        is_parent[i] != 0 || (!a.ghosts.empty() && std::ranges::max(a.columns_of(i)) >= a.size());
+    const bool doubtful = found.children[i] > 0 ||
+                          (!a.ghosts.empty() && std::ranges::max(a.columns_of(i)) >= a.size());
     if (doubtful && search.has_node_at(i, pairs[i].first, 0.5)) pairs[i] = {};
   }
   // Two nodes whose rows are as long as each other's must not both depend on the other.
@@ -197,7 +212,7 @@ std::vector<Parents> find_pairs(const FieldLevel& field, ParentSearch& search) {
     const auto may_circle = [&](PetscInt j) { return has_pair[j] != 0 && !search.is_longer(j, i); };
     if (!pairs[i].empty() && std::ranges::any_of(pairs[i].both(), may_circle)) pairs[i] = {};
   }
-  return pairs;
+  return found;
 }
 
 /// The prolongation, given the coarse number of each vertex, and -1 for other nodes. A parent may
@@ -239,7 +254,7 @@ bool looks_quadratic(const FieldLevel& field, ParentSearch& search) {
   const SparseRows& a = field.matrix;
   std::array<double, 2> balances{};
   for (const int i : sample_rows(a, field.layout->scale)) {
-    const double halfway = search.pair_around(i).empty() ? 0 : 1;
+    const double halfway = search.plain_pair(i).empty() && search.hidden_pair(i).empty() ? 0 : 1;
     balances[0] += halfway - threshold::least_halfway_share / 2;
     if (is_inner_row(a, field.layout->scale, i))
       balances[1] += halfway - threshold::least_inner_halfway_share;
@@ -260,7 +275,8 @@ std::optional<Step> linear_step(FieldLevel& field) {
   const std::vector<double>& scale = field.layout->scale;
   ParentSearch search(field, positions->points);
   if (!looks_quadratic(field, search)) return std::nullopt;
-  const std::vector<Parents> pairs = find_pairs(field, search);
+  const Pairs found = find_pairs(field, search);
+  const std::vector<Parents>& pairs = found.of_node;
   const auto halfway = global_sum(a.comm, a.size() - std::ranges::count_if(pairs, &Parents::empty));
   if (halfway <= threshold::least_halfway_share * field.layout->places.size()) return std::nullopt;
 
@@ -269,7 +285,7 @@ std::optional<Step> linear_step(FieldLevel& field) {
   std::vector<int> vertices;
   for (int i = 0; i < a.size(); ++i) {
     if (scale[i] == 0 || !pairs[i].empty()) continue;
-    if (!field.turn) parents[i] = search.lone_parent(i, pairs);
+    if (!field.turn && !found.is_surely_vertex(i)) parents[i] = search.lone_parent(i, pairs);
     if (parents[i].empty()) vertices.push_back(i);
   }
   const RowRanges coarse(a.comm, std::ssize(vertices));
