@@ -8,6 +8,7 @@
 #include "support/application.hpp"
 #include "support/options.hpp"
 #include "support/simplex_system.hpp"
+#include "terrace/preconditioner.hpp"
 
 namespace terrace {
 namespace {
@@ -139,6 +140,24 @@ TEST(ParallelUnstructured, LevelsOfASymmetricJacobianServeTheNextUnlessItIsConve
     EXPECT_LE(application.expect_solution(system), speed < 10 ? first + 1 : 40);
     EXPECT_EQ(application.view().find("kept the transfers") != std::string::npos, speed < 10);
   }
+}
+
+TEST(ParallelUnstructured, MeshesMayLiveOnACopyOfTheCommunicator) {
+  const test::SimplexSystem system = simplex_system(shaken_box(2, 32), {});
+  std::vector<Point> nodes;
+  for (auto x = system.coordinates.begin(); x != system.coordinates.end(); x += 2)
+    nodes.push_back({x[0], x[1], 0});
+  MPI_Comm copy = MPI_COMM_NULL;
+  MPI_Comm_dup(PETSC_COMM_WORLD, &copy);
+  {
+    const Mesh fine = Mesh::distribute(copy, shaken_box(2, 32));
+    const test::Application application(system);
+    set_space(application.pc, space_from_nodes(fine, Element("p1"), nodes),
+              {Mesh::distribute(copy, shaken_box(2, 14, 1))});
+    EXPECT_LE(application.expect_solution(system), 12);
+    EXPECT_THAT(application.view(), HasSubstr("a given coarser mesh"));
+  }
+  MPI_Comm_free(&copy);
 }
 
 TEST(ParallelUnstructured, ANearlyIncompressibleBodyIsNotTakenForAnisotropic) {

@@ -23,6 +23,7 @@ class MeshSource final : public LevelSource {
     auto coarse = fine.discretisation ? fine.discretisation->coarsen(settings_) : std::nullopt;
     if (!coarse) return Obstacle();
     SparseRows prolongation = std::move(coarse->prolongation);
+    prolongation.comm = fine.matrix.comm;  // The meshes may have a communicator of their own.
     fine.require_rows(prolongation.size());
     if (prolongation.columns.size() == 0) return Obstacle();
     return Step{std::move(prolongation), coarse->origin,

@@ -160,6 +160,7 @@ std::optional<CoarseSpace> coarsen_adaptive(const Space& fine, const Space& root
   }
   CoarseSpace result;
   result.prolongation = sparse_rows(prolongation(fine.data(), *generations, coarse_rows, columns));
+  result.prolongation.comm = fine.mesh().comm();  // PETSc's copy may have ended with the matrix.
   if (last == 0) result.discretisation = std::move(below);
   result.origin = last == 0 ? "p1 on the mesh before local refinement"
                             : text("p1 on the first ", last, " levels of local refinement");

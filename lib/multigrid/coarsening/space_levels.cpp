@@ -207,7 +207,9 @@ SparseRows prolongation(const Space& coarse, const Space& fine, const Settings& 
   }
   options.cubature = settings.cubature.value_or(options.cubature);
   options.drop_tolerance = settings.filter.value_or(options.drop_tolerance);
-  return sparse_rows(level_matrix(coarse, fine, options));
+  SparseRows rows = sparse_rows(level_matrix(coarse, fine, options));
+  rows.comm = fine.mesh().comm();  // PETSc's copy of it may have ended with the matrix.
+  return rows;
 }
 
 std::optional<Element> lower_element(const Mesh& mesh, const Element& element) {
