@@ -69,7 +69,7 @@ def _points(spaces: Sequence[Any]) -> Reals:
 
 def _needs_mesh(space: Any) -> bool:
     """From points alone, the levels find the vertices among quadratic nodes. Higher degrees and
-    discontinuous elements would take two to ten times the iterations."""
+    discontinuous elements would take up to three times the iterations."""
     element = space.element.basix_element
     return bool(element.degree > 2 or (element.discontinuous and element.degree > 0))
 
