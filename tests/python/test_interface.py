@@ -118,7 +118,8 @@ class Transfers(Case):
         levels = terrace.level_transfers(system, pcmg=ksp.getPC())
         self.assertEqual([matrix.getSize()[0] for matrix in levels.prolongations], [49, 225, 961])
         ksp.solve(system.rhs(), system.rhs().duplicate())
-        self.assertTrue(ksp.converged and ksp.getIterationNumber() <= 8)
+        self.assertGreater(ksp.getConvergedReason(), 0)
+        self.assertLessEqual(ksp.getIterationNumber(), 8)
 
 
 class Problems(Case):
@@ -216,7 +217,8 @@ class Problems(Case):
         del system
         gc.collect()
         ksp.solve(rhs, rhs.duplicate())
-        self.assertTrue(ksp.converged and terrace.hierarchy_summary(ksp.getPC()).matrix_free)
+        self.assertGreater(ksp.getConvergedReason(), 0)
+        self.assertTrue(terrace.hierarchy_summary(ksp.getPC()).matrix_free)
 
 
 class Errors(Case):
