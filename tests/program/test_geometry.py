@@ -22,7 +22,8 @@ Line(1) = {1, 2}; Line(2) = {2, 3}; Line(3) = {1, 3};
 Curve Loop(1) = {1, 2, -3}; Plane Surface(1) = {1};
 Periodic Curve{3} = {1} Rotate{{0, 0, 1}, {0, 0, 0}, Pi/2};
 """
-FORMATS = (["-format", "msh22"], ["-format", "msh22", "-bin"], ["-format", "msh40"], [], ["-bin"])
+FORMATS: list[list[str]] = [["-format", "msh22"], ["-format", "msh22", "-bin"],
+                            ["-format", "msh40"], [], ["-bin"]]
 
 
 class Geometry(ProgramTest):
