@@ -28,9 +28,11 @@ class ErrorIntegrator {
 
   /// `coefficients` holds the cell's coefficients for one component of the field after the other.
   void add(const CellGeometry& cell, std::span<const double> coefficients);
-  /// The same for the coefficients of a space on the cell's micro cells. `bulk` may be null.
-  void add_refined(const CellGeometry& cell, const Space& micro_space,
-                   std::span<const double> coefficients, BulkErrors* bulk);
+  /// Adds the squares of the norms on further cells.
+  void add(const ErrorNorms& squares) {
+    value_error_ += squares.l2;
+    gradient_error_ += squares.h1;
+  }
   /// Collective.
   [[nodiscard]] ErrorNorms norms(MPI_Comm comm) const;
 
@@ -86,23 +88,6 @@ void ErrorIntegrator::add(const CellGeometry& cell, std::span<const double> coef
   }
 }
 
-void ErrorIntegrator::add_refined(const CellGeometry& cell, const Space& micro_space,
-                                  std::span<const double> coefficients, BulkErrors* bulk) {
-  if (const auto squares =
-          bulk != nullptr ? bulk->squares(cell, coefficients, exact_) : std::nullopt) {
-    value_error_ += squares->l2;
-    gradient_error_ += squares->h1;
-    return;
-  }
-  const MeshData& micro_mesh = micro_space.mesh().data();
-  std::vector<double> own;
-  for (int micro = 0; micro < micro_mesh.cell_count(); ++micro) {
-    own.clear();
-    for (const PetscInt i : micro_space.cell_unknowns(micro)) own.push_back(coefficients[i]);
-    add(part_of(cell, micro_mesh.geometry(micro)), own);
-  }
-}
-
 ErrorNorms ErrorIntegrator::norms(MPI_Comm comm) const {
   const double h1 = std::sqrt(global_sum(comm, gradient_error_));
   return {std::sqrt(global_sum(comm, value_error_)),
@@ -118,6 +103,7 @@ ErrorNorms error_norms(const MacroFunctions& functions, int block, const Functio
   collectively(mesh.comm(), [&] {
     std::map<const Space*, BulkErrors> bulks;
     std::vector<double> coefficients;
+    std::vector<double> own;
     for (int cell = 0; cell < mesh.local_cells(); ++cell) {
       functions.read(cell, block, coefficients);
       const CellGeometry geometry = functions.geometry(cell);
@@ -126,10 +112,20 @@ ErrorNorms error_norms(const MacroFunctions& functions, int block, const Functio
         integrator.add(geometry, coefficients);
         continue;
       }
-      const bool in_bulk =
-          geometry.affine() && macro_cells * micro->mesh().local_cells() >= fewest_cells_in_bulk;
-      integrator.add_refined(geometry, *micro, coefficients,
-                             in_bulk ? &bulks.try_emplace(micro, *micro).first->second : nullptr);
+      const MeshData& parts = micro->mesh().data();
+      if (geometry.affine() && parts.types.size() == 1 &&
+          macro_cells * parts.cell_count() >= fewest_cells_in_bulk) {
+        BulkErrors& bulk = bulks.try_emplace(micro, *micro).first->second;
+        if (const std::optional<ErrorNorms> squares = bulk.squares(geometry, coefficients, exact)) {
+          integrator.add(*squares);
+          continue;
+        }
+      }
+      for (int part = 0; part < parts.cell_count(); ++part) {
+        own.clear();
+        for (const PetscInt i : micro->cell_unknowns(part)) own.push_back(coefficients[i]);
+        integrator.add(functions.micro_cell(cell, geometry, part), own);
+      }
     }
   });
   return integrator.norms(mesh.comm());

@@ -38,15 +38,4 @@ std::unique_ptr<MacroFunctions> unrefined_functions(const Mesh& mesh,
   return std::make_unique<UnrefinedFunctions>(mesh, std::move(pieces));
 }
 
-CellGeometry part_of(const CellGeometry& macro_cell, const CellGeometry& micro_cell) {
-  const ReferenceCell& reference = micro_cell.reference();
-  const bool is_straight = macro_cell.nodes().size() == macro_cell.reference().vertices.size();
-  const std::span<const Point> sites =
-      is_straight ? reference.vertices : reference.second_order_points;
-  std::array<Point, max_cell_nodes> nodes;
-  std::ranges::transform(sites, nodes.begin(),
-                         [&](const Point& site) { return macro_cell.map(micro_cell.map(site)); });
-  return {reference.type, {nodes.data(), sites.size()}};
-}
-
 }  // namespace terrace

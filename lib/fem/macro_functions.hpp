@@ -33,6 +33,16 @@ class MacroFunctions {
   [[nodiscard]] virtual CornerOrder corner_order(int /*cell*/) const {
     return {0, 1, 2, 3, 4, 5, 6, 7};
   }
+  /// Given that map: where a node of a micro cell lies, and the shape of a micro cell. Within a
+  /// warped pyramid they leave the map.
+  [[nodiscard]] virtual Point place(int /*cell*/, const CellGeometry& map,
+                                    const Point& node) const {
+    return map.map(node);
+  }
+  [[nodiscard]] virtual CellGeometry micro_cell(int /*cell*/, const CellGeometry& map,
+                                                int /*micro*/) const {
+    return map;
+  }
 
   const Mesh mesh;
 };
@@ -47,8 +57,5 @@ struct SpacePiece {
 /// Copies of functions on the cells of the mesh itself. Collective.
 [[nodiscard]] std::unique_ptr<MacroFunctions> unrefined_functions(const Mesh& mesh,
                                                                   std::vector<SpacePiece> pieces);
-
-/// The part of a macro cell for which a cell of the refined reference cell stands.
-[[nodiscard]] CellGeometry part_of(const CellGeometry& macro_cell, const CellGeometry& micro_cell);
 
 }  // namespace terrace

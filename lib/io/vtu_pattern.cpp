@@ -39,18 +39,19 @@ std::vector<ReferenceCell::Site> sites_of(const ReferenceCell& cell,
 }
 
 /// The points of cells that share them are the unknowns of a Lagrange space.
-std::vector<int> shared_connectivity(const Mesh& cells, const VtkCell& kind) {
-  const Space space(cells, lagrange_element(cells, kind.degree));
-  std::vector<int> places;
-  for (const Point& node : space.data().element_of(0).nodes) places.push_back(kind.node_at(node));
-  std::vector<int> connectivity(cells.local_cells() * places.size());
-  for (int cell = 0; cell < cells.local_cells(); ++cell) {
-    for (std::size_t i = 0; i < places.size(); ++i) {
-      connectivity[cell * places.size() + places[i]] =
-          static_cast<int>(space.cell_unknowns(cell)[i]);
+void share_points(VtuPattern& pattern, int degree) {
+  const Space space(pattern.cells, lagrange_element(pattern.cells, degree));
+  std::map<CellType, std::vector<int>> places;  // of each basis function among VTK's nodes
+  for (int cell = 0; cell < pattern.cell_count(); ++cell) {
+    const FiniteElement& element = space.data().element_of(cell);
+    std::vector<int>& of_type = places[element.cell];
+    for (const Point& node : std::span(element.nodes).subspan(of_type.size())) {
+      of_type.push_back(pattern.kind(cell).node_at(node));
+    }
+    for (int i = 0; const PetscInt unknown : space.cell_unknowns(cell)) {
+      pattern.connectivity[pattern.starts[cell] + of_type[i++]] = static_cast<int>(unknown);
     }
   }
-  return connectivity;
 }
 
 }  // namespace
@@ -63,19 +64,26 @@ Point reflected(CellType type, const Point& point) {
 }
 
 VtuPattern::VtuPattern(CellType type, const Mesh* micro_mesh, int degree, bool shared)
-    : cells(micro_mesh != nullptr ? *micro_mesh : lone_cell(type)),
-      kind(vtk_cell(type, degree)),
-      connectivity(cell_count() * kind.nodes.size()) {
+    : cells(micro_mesh != nullptr ? *micro_mesh : lone_cell(type)) {
   const ReferenceCell& reference = reference_cell(type);
-  for (const Point& node : kind.nodes) mirror.push_back(kind.node_at(reflected(type, node)));
+  for (const CellType part : cells.data().types) {
+    Kind& added = kinds[static_cast<int>(part)] = {vtk_cell(part, degree), {}};
+    for (const Point& node : added.nodes)
+      added.mirror.push_back(added.node_at(reflected(part, node)));
+  }
+  for (int cell = 0; cell < cell_count(); ++cell) {
+    starts.push_back(starts.back() + static_cast<int>(kind(cell).nodes.size()));
+  }
+  connectivity.resize(starts.back());
   std::iota(connectivity.begin(), connectivity.end(), 0);
-  if (shared && micro_mesh != nullptr) connectivity = shared_connectivity(cells, kind);
+  if (shared && micro_mesh != nullptr) share_points(*this, degree);
   points.resize(std::ranges::max(connectivity) + 1);
   for (int cell = 0; cell < cell_count(); ++cell) {
     const CellGeometry geometry = cells.data().geometry(cell);
-    mirrored.push_back(geometry.jacobian(reference.centre()).determinant() < 0);
-    for (int i = 0; const int point : points_of(cell))
-      points[point] = geometry.map(kind.nodes[i++]);
+    mirrored.push_back(geometry.jacobian(geometry.reference().centre()).determinant() < 0);
+    for (int i = 0; const int point : points_of(cell)) {
+      points[point] = geometry.map(kind(cell).nodes[i++]);
+    }
   }
   sites = sites_of(reference, points);
   for (int point = 0; point < points.size(); ++point) {
@@ -84,7 +92,8 @@ VtuPattern::VtuPattern(CellType type, const Mesh* micro_mesh, int degree, bool s
   }
   facets.resize(reference.facets().size());
   for (const CellFacet micro : cells.data().boundary) {
-    const Point centre = reference.centre({reference.dimension - 1, micro.facet});
+    const Point centre =
+        cells.data().reference(micro.cell).centre({reference.dimension - 1, micro.facet});
     const Point place = cells.data().geometry(micro.cell).map(centre);
     facets[std::countr_zero(facets_through(reference, place))].push_back(micro);
   }

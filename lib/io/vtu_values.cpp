@@ -43,10 +43,8 @@ std::vector<VtuValues::Weight> VtuValues::weights_on(int cell) {
   std::vector<Weight> weights;
   std::vector<bool> is_done(pattern.points.size());
   for (int m = 0; m < pattern.cell_count(); ++m) {
-    basis_.evaluate(
-        micro != nullptr ? part_of(geometry, pattern.cells.data().geometry(m)) : geometry,
-        pattern.kind.nodes);
-    for (int node = 0; node < pattern.kind.nodes.size(); ++node) {
+    basis_.evaluate(source_.micro_cell(cell, geometry, m), pattern.kind(m).nodes);
+    for (int node = 0; node < pattern.kind(m).nodes.size(); ++node) {
       const int point = pattern.points_of(m)[node];
       if (is_done[point]) continue;
       is_done[point] = true;
@@ -81,14 +79,13 @@ void VtuValues::unknowns(int cell, int width, std::span<const char> turned,
                          std::vector<double>& values) {
   const Space* micro = source_.micro_space(cell, field_.first_block);
   const VtuPattern& pattern = points_.pattern(cell);
-  const std::vector<int>& images = reflections_[static_cast<int>(pattern.kind.type)];
-  const int size = family_.on(pattern.kind.type).size();
   values.assign(static_cast<std::size_t>(pattern.cell_count()) * width, 0.0);
   for (int block = 0; block < field_.blocks; ++block) {
     source_.read(cell, field_.first_block + block, coefficients_);
     for (int m = 0; m < pattern.cell_count(); ++m) {
       const PetscInt* unknowns = micro != nullptr ? micro->cell_unknowns(m).data() : nullptr;
-      for (int i = 0; i < size; ++i) {
+      const std::vector<int>& images = reflections_[static_cast<int>(pattern.kind(m).type)];
+      for (int i = 0; i < images.size(); ++i) {
         const int function = turned[m] != 0 ? images[i] : i;
         values[m * width + block * stride_ + i] =
             coefficients_[unknowns != nullptr ? unknowns[function] : function];

@@ -138,7 +138,7 @@ class VtuWriter {
     const CellGeometry geometry = source_.geometry(cell);
     values.resize(3 * pattern.points.size());
     for (std::size_t point = 0; point < pattern.points.size(); ++point) {
-      std::ranges::copy(geometry.map(pattern.points[point]), &values[3 * point]);
+      std::ranges::copy(source_.place(cell, geometry, pattern.points[point]), &values[3 * point]);
     }
     // The vertices keep their last digits.
     for (const auto& [point, corner] : pattern.corners) {
@@ -193,9 +193,10 @@ class VtuWriter {
     Index* entry = entries.data();
     for (int m = 0; m < pattern.cell_count(); ++m) {
       const bool turns = turned[m] != 0;
+      const std::vector<int>& mirror = pattern.kind(m).mirror;
       const std::span<const int> points = pattern.points_of(m);
       for (int node = 0; node < points.size(); ++node) {
-        *entry++ = static_cast<Index>(indices_[points[turns ? pattern.mirror[node] : node]]);
+        *entry++ = static_cast<Index>(indices_[points[turns ? mirror[node] : node]]);
       }
     }
   }
@@ -206,12 +207,15 @@ class VtuWriter {
                      [this](int cell, auto& out) { connectivity(cell, out); });
     last_offset_ = sum_before(file_.comm(), entries);
     add_cell_array<Index>("Cells", "offsets", 1, [this](int cell, auto& offsets) {
-      const GlobalIndex size = std::ssize(points_.pattern(cell).kind.nodes);
-      offsets.resize(micro_cells(cell));
-      for (Index& offset : offsets) offset = static_cast<Index>(last_offset_ += size);
+      const std::vector<int>& starts = points_.pattern(cell).starts;
+      offsets.assign(starts.begin() + 1, starts.end());
+      for (Index& offset : offsets) offset += static_cast<Index>(last_offset_);
+      last_offset_ += starts.back();
     });
     add_cell_array<std::uint8_t>("Cells", "types", 1, [this](int cell, auto& types) {
-      types.assign(micro_cells(cell), points_.pattern(cell).kind.code);
+      const VtuPattern& pattern = points_.pattern(cell);
+      types.resize(pattern.cell_count());
+      for (int m = 0; m < types.size(); ++m) types[m] = pattern.kind(m).code;
     });
   }
 
@@ -232,12 +236,13 @@ class VtuWriter {
     for (const CellFacet facet : group.facets) count += std::ssize(micro_facets(facet));
     const auto fill = [this, &group](int item, std::vector<Index>& members) {
       const CellFacet macro = group.facets[item];
+      const VtuPattern& pattern = points_.pattern(macro.cell);
       points_.indices(macro.cell, indices_);
       members.clear();
       for (const auto [m, facet] : micro_facets(macro)) {
         const std::size_t end = members.size() + 4;
-        for (const int corner : mesh_.reference(macro.cell).facets()[facet].vertices) {
-          const int point = points_.pattern(macro.cell).points_of(m)[corner];
+        for (const int corner : pattern.cells.data().reference(m).facets()[facet].vertices) {
+          const int point = pattern.points_of(m)[corner];
           members.push_back(static_cast<Index>(indices_[point]));
         }
         members.resize(end, -1);

@@ -17,7 +17,7 @@ class LatticeFunctions final : public MacroFunctions {
       vectors_.emplace_back(*piece.layout, piece.values).fetch_ghosts();
       const MacroMesh& cells = piece.layout->mesh();
       for (int cell = 0; const MacroMesh::Lane lane : cells.lanes()) {
-        if (lane.batch >= 0) places_[cell] = {&cells, lane};
+        if (lane.batch >= 0) places_[cell] = {&cells, &piece.layout->lattice(), lane};
         ++cell;
       }
     }
@@ -47,10 +47,18 @@ class LatticeFunctions final : public MacroFunctions {
   [[nodiscard]] CornerOrder corner_order(int cell) const override {
     return places_[cell].cells->vertex_order(cell);
   }
+  [[nodiscard]] Point place(int cell, const CellGeometry& map, const Point& node) const override {
+    return places_[cell].lattice->map(map, node);
+  }
+  [[nodiscard]] CellGeometry micro_cell(int cell, const CellGeometry& map,
+                                        int micro) const override {
+    return places_[cell].lattice->micro_cell(map, micro);
+  }
 
  private:
   struct Place {
     const MacroMesh* cells = nullptr;
+    const Lattice* lattice = nullptr;  // of any block
     MacroMesh::Lane lane;
   };
 

@@ -173,11 +173,11 @@ class LatticeBackend final : public Backend {
   }
 
   std::unique_ptr<MacroFunctions> by_cells(const Pieces& functions) const override {
-    if (mesh.data().types.back() != CellType::pyramid) return on_lattices(functions);
-    // The micro cells of a pyramid are neither of one type nor images under its map.
-    const Space space(fine_mesh(), equation.element);
-    const Handle<Vec> values = coefficients_in(space, functions);
-    return unrefined_functions(space.mesh(), {{0, space, values}});
+    std::vector<LatticePiece> pieces;
+    for (const auto& [block, rows, values] : functions) {
+      for (const auto& layout : layouts(rows)) pieces.push_back({block, layout.get(), values});
+    }
+    return lattice_functions(std::move(pieces));
   }
 
   Mesh fine_mesh() const override {
@@ -242,19 +242,11 @@ class LatticeBackend final : public Backend {
     return *layouts(rows)[part_of_[cell]];
   }
 
-  [[nodiscard]] std::unique_ptr<MacroFunctions> on_lattices(const Pieces& functions) const {
-    std::vector<LatticePiece> pieces;
-    for (const auto& [block, rows, values] : functions) {
-      for (const auto& layout : layouts(rows)) pieces.push_back({block, layout.get(), values});
-    }
-    return lattice_functions(std::move(pieces));
-  }
-
   /// Passes on the values of the functions at all unknowns of a macro cell's lattices.
   void for_each_macro_cell(
       const Pieces& pieces, std::span<const CellFacet> places,
       const std::function<void(CellFacet, const BlockValues&)>& visitor) const {
-    const std::unique_ptr<MacroFunctions> functions = on_lattices(pieces);
+    const std::unique_ptr<MacroFunctions> functions = by_cells(pieces);
     std::set<int> blocks;
     for (const Piece& piece : pieces) blocks.insert(piece.block);
     collectively(mesh.comm(), [&] {

@@ -22,6 +22,13 @@ class WithAddend final : public MacroFunctions {
   [[nodiscard]] CornerOrder corner_order(int cell) const override {
     return plain_.corner_order(cell);
   }
+  [[nodiscard]] Point place(int cell, const CellGeometry& map, const Point& node) const override {
+    return plain_.place(cell, map, node);
+  }
+  [[nodiscard]] CellGeometry micro_cell(int cell, const CellGeometry& map,
+                                        int micro) const override {
+    return plain_.micro_cell(cell, map, micro);
+  }
 
   void read(int cell, int block, std::vector<double>& values) const override {
     plain_.read(cell, block, values);
@@ -34,7 +41,7 @@ class WithAddend final : public MacroFunctions {
                                : element(block).family().on(shape.type()).nodes;
     }
     std::vector<Point> points;
-    for (const Point& node : nodes) points.push_back(shape.map(node));
+    for (const Point& node : nodes) points.push_back(place(cell, shape, node));
     std::vector<double> added(points.size());
     addend_.evaluate(points, 0, added);
     std::ranges::transform(values, added, values.begin(), std::plus());

@@ -48,6 +48,9 @@ TEST(ParallelOutput, PoissonSolutionsComeBackInTheirElements) {
   const Scratch scratch;
   const auto plain = [](CellType type) { return test::distorted_box(type, 2); };
   const Mesh periodic = test::distorted_box(triangle, 1).joined("left", "right");
+  MeshArrays warped = test::pyramid_cube().local_arrays();
+  for (Point& x : warped.vertices) x[2] += 0.2 * x[0] * x[1] * x[2];
+  const Mesh pyramids = Mesh::from_parts(PETSC_COMM_WORLD, warped);
   const Mesh curved = read_mesh(PETSC_COMM_WORLD, TERRACE_SOURCE_DIR "/tests/io/data/curved.msh");
   for (const auto& [mesh, element] : std::vector<std::pair<Mesh, std::string>>{
            {plain(interval), "p3"},
@@ -61,11 +64,15 @@ TEST(ParallelOutput, PoissonSolutionsComeBackInTheirElements) {
            {Mesh::box(PETSC_COMM_WORLD, hexahedron, 1), "q2"},
            {plain(prism), "p1"},
            {test::mixed_square(2), "p2"},
+           {pyramids, "p1"},
            {periodic, "p2"},
            {periodic, "cr"},
            {curved, "p1"}}) {
     const test::SolvedPoisson solved(
         {mesh, 2}, {.boundary = {.rest = Function::parse("y*y + z")}, .element = Element(element)});
+    const Function any = Function::parse("x*y");
+    EXPECT_NEAR(solved.errors(any).h1, error_norms(solved.system.field(solved.solution), any).h1,
+                1e-6);
     for (const char* name : {"u.vtu", "u.pvtu"}) {
       SCOPED_TRACE(text(element, " in ", mesh.dimension(), "D as ", name));
       solved.system.write(scratch.path(name), solved.solution);
