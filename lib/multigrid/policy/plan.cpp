@@ -126,8 +126,6 @@ void plan_trial(const Diagnosis& diagnosis, Plan& plan) {
 }
 
 void plan_facet_step(const Diagnosis& diagnosis, Plan& plan) {
-  plan.seeks_facets = !diagnosis.has_meshes && !plan.saddle_point && !diagnosis.failed_source &&
-                      plan.hints.anisotropic && !plan.settings.coarsening;
   const double stretch =
       std::max(diagnosis.stretch.exceeded_by(threshold::stretch_for_coverings.percentage),
                diagnosis.anisotropy.exceeded_by(threshold::stretch_for_coverings.percentage));
@@ -135,6 +133,10 @@ void plan_facet_step(const Diagnosis& diagnosis, Plan& plan) {
       std::clamp(static_cast<int>(threshold::steps_above_facet_step_per_stretch * stretch),
                  threshold::steps_above_facet_step_per_dimension * plan.dimension,
                  threshold::most_steps_above_facet_step);
+  // Where the polynomial would need more steps still, algebraic levels of the facets cost less.
+  plan.seeks_facets = !diagnosis.has_meshes && !plan.saddle_point && !diagnosis.failed_source &&
+                      plan.hints.anisotropic && !plan.settings.coarsening &&
+                      plan.facet_smoothing_steps < threshold::most_steps_above_facet_step;
 }
 
 void plan_elliptic_smoothing(Plan& plan) {
