@@ -93,11 +93,11 @@ class TERRACE_API Mesh {
   /// Moves a point near the facet group with this number, or near the rest of the boundary for -1,
   /// to the true surface.
   using Projection = std::function<Point(const Point& point, int group)>;
-  /// The same mesh, but its refinements, uniform and adaptive, follow the caller's geometry.
-  /// Refinement throws InputError, naming the place, where a cell would fold.
+  /// The same cells, curved to the caller's geometry, which all refinements follow too. This and
+  /// they throw InputError, naming the place, where a cell would fold.
   [[nodiscard]] Mesh with_boundary(Projection projection) const;
-  /// The same for a smooth surface through the boundary's vertices. Edges at which facets turn by
-  /// more than `degrees`, and the borders of groups, stay sharp.
+  /// The same cells, curved to a smooth surface through the boundary's vertices, as far as none
+  /// folds. Edges at which facets turn by more than `degrees`, and borders of groups, stay sharp.
   [[nodiscard]] Mesh with_smooth_boundary(double degrees = 40) const;
 
   [[nodiscard]] MPI_Comm comm() const;
