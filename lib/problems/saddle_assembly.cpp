@@ -1,6 +1,7 @@
 // The assembled matrix of an equation with a pressure, and the levels of its two fields.
 #include "core/vec.hpp"
 #include "forms/assembly.hpp"
+#include "forms/coefficients.hpp"
 #include "forms/schur_form.hpp"
 #include "forms/slip_walls.hpp"
 #include "multigrid/policy/kernel_choice.hpp"

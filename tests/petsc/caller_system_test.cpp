@@ -238,10 +238,10 @@ TEST(ParallelCallerSystem, TakesAPeriodicFlowAlongASlipWall) {
   // The velocity is y^3 / 3 - y along x.
   check(TerraceSystemSetFormula(system, "wind", nullptr, "5, 2"));
   check(TerraceSystemSetFormula(system, "source", nullptr, "2*(y^2 - 1) - 2*y, 0"));
-  EXPECT_NEAR(outflow(system, "right"), -5.0 / 12, 1e-9);
   Mat matrix = nullptr;
   check(TerraceSystemGetMatrix(system, &matrix));
   EXPECT_FALSE(is_one_of(matrix, MATSHELL));
+  EXPECT_NEAR(outflow(system, "right"), -5.0 / 12, 1e-9);
 
   const Scratch scratch;
   check(TerraceSystemWrite(system, solution_of(system), scratch.path("flow.pvtu").c_str()));

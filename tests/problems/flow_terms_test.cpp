@@ -157,9 +157,9 @@ TEST(ParallelFlowTerms, BothBackEndsHaveOneMatrix) {
     const MeshHierarchy meshes{distorted_box(type, 2, plane ? 0 : 0.15), 1};
     const ScopedOptions tight("-ksp_rtol 1e-12");
     const SolvedStokes fast(meshes, problem);
-    const ScopedOptions options("-pc_terrace_kernel assembled");
+    const ScopedOptions options("-ksp_rtol 1e-12 -pc_terrace_kernel assembled");
     EXPECT_TRUE(fast.report.hierarchy.matrix_free);
-    EXPECT_NEAR(SolvedStokes(meshes, problem).report.energy / fast.report.energy, 1, 1e-8);
+    EXPECT_NEAR(SolvedStokes(meshes, problem).report.energy / fast.report.energy, 1, 1e-10);
   }
 }
 

@@ -46,7 +46,7 @@ class Options(ProgramTest):
             "-refine must be a whole number": ("-refine", "1.5"),
             "-source needs a value": ("-source", "-refine", 1),
             "-source: bad formula 'x +'": ("-source", "x +"),
-            "a point before any decimals": ("-coefficient", "1,5"),
+            "a point before any decimals": ("-source", "1,5"),
             "in quotes": ("-source", 1, "+", "x"),
             "positive": ("-coefficient", "x - 0.5"),
             "left": ("-dirichlet_inlet", 1),

@@ -51,7 +51,8 @@ class Manual(ProgramTest):
 
     def test_links_lead_somewhere(self) -> None:
         for page in PAGES:
-            for target in re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text("utf-8")):
+            prose = re.sub(r"(?ms)^```.*?^```", "", page.read_text("utf-8"))
+            for target in re.findall(r"\]\((?!https?:|#)([^)#]+)", prose):
                 self.assertTrue((page.parent / target).exists(), f"{page.name}: {target}")
 
 
