@@ -4,13 +4,15 @@ and their plot into README.md.
 
     bench/report.py [--build DIR] [--repeats N] [--mesh FILE:REFINEMENTS]... [SECTION...]
 
-Without a section it runs all. The plot needs python3-matplotlib.
+Without a section it runs all.
+`fenics` needs python3-dolfinx-real, and the plot python3-matplotlib.
 """
 
 import argparse
 import json
 import re
 import subprocess
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Callable
@@ -54,6 +56,10 @@ def output_of(*command: object) -> str:
 
 def table(header: list[str], rows: list[list[str]]) -> str:
     return "\n".join(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *rows])
+
+
+def as_text(output: str) -> str:
+    return "\n".join(["```text", output.strip("\n"), "```"])
 
 
 def seconds(report: Report) -> float:
@@ -121,7 +127,12 @@ class Benchmarks:
                          "-repeats", self.repeats, *options)
 
     def verbatim(self, name: str) -> str:
-        return "\n".join(["```text", self.program(name).strip("\n"), "```"])
+        return as_text(self.program(name))
+
+    def fenics(self) -> str:
+        return as_text(output_of("env", f"GLIBC_TUNABLES={KEPT_HEAP}",
+                                 f"PYTHONPATH={self.build / 'python'}:{ROOT / 'tests/python'}",
+                                 sys.executable, "-B", ROOT / "bench/fenics.py"))
 
     def poisson_command(self, ranks: int, *options: object) -> list[object]:
         launcher = ["mpiexec", "--oversubscribe", "-n", ranks] if ranks > 1 else []
@@ -178,6 +189,17 @@ class Benchmarks:
         return table(["unknowns", "ranks", "iterations", "seconds", "ns an unknown",
                       "bytes an unknown"], rows)
 
+    def flow_size(self) -> str:
+        rows = []
+        for cell, element, cells in [("tet", "cr", 10), ("hex", "rannacher_turek", 8),
+                                     ("hex", "q2 -pressure_element dg1", 4), ("tet", "p2", 4)]:
+            r = json.loads(output_of(self.build / "bin/terrace", "stokes", "-json", "-mesh",
+                                     f"cube:{cells}", "-cell", cell, "-refine", 3,
+                                     "-dirichlet_top", "1,0,0", "-element", *element.split()))
+            rows.append([f"`{element}`", f"{r['unknowns']:,}", str(r["iterations"]),
+                         f"{r['peak_bytes'] / r['unknowns']:.0f}"])
+        return table(["`-element`", "unknowns", "iterations", "bytes an unknown"], rows)
+
     def ranks(self) -> str:
         rows = []
         log = self.build / "ranks.log"
@@ -193,17 +215,19 @@ class Benchmarks:
 
     def sections(self) -> dict[str, Callable[[], str]]:
         return {
-            "poisson": lambda: comparison_table(comparisons(self.race("poisson"))),
-            "parts": self.parts,
-            "terms": lambda: self.verbatim("terms"),
-            "size": self.size,
-            "ranks": self.ranks,
-            "kernels": lambda: self.program("kernels").strip(),
             "grid": self.grid,
             "unstructured": self.unstructured,
-            "sweep": self.sweep,
-            "stokes": lambda: comparison_table(comparisons(self.race("stokes"))),
             "flow": self.flow,
+            "poisson": lambda: comparison_table(comparisons(self.race("poisson"))),
+            "stokes": lambda: comparison_table(comparisons(self.race("stokes"))),
+            "sweep": self.sweep,
+            "terms": lambda: self.verbatim("terms"),
+            "kernels": lambda: self.program("kernels").strip(),
+            "flow_size": self.flow_size,
+            "fenics": self.fenics,
+            "parts": self.parts,
+            "size": self.size,
+            "ranks": self.ranks,
             "transfer": lambda: self.verbatim("transfer"),
             "adaptivity": lambda: self.verbatim("adaptivity"),
             "read_mesh": lambda: self.verbatim("read_mesh"),
