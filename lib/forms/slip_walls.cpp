@@ -6,6 +6,7 @@
 #include "core/error.hpp"
 #include "core/matrix_builder.hpp"
 #include "fem/cell_integrals.hpp"
+#include "forms/backend.hpp"
 #include "forms/integrals.hpp"
 #include "sparse/block_rows.hpp"
 

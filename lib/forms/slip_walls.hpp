@@ -8,10 +8,11 @@
 #include <vector>
 
 #include "fem/space_data.hpp"
-#include "forms/backend.hpp"
 #include "sparse/sparse_rows.hpp"
 
 namespace terrace {
+
+struct Piece;
 
 /// The slip walls of one level, as a back end numbers their unknowns.
 struct WallFacets {
@@ -110,6 +111,7 @@ class SlipWalls {
 
 /// y -= W x, where W holds those integrals and their transpose, for the velocities of `facets`
 /// that Dirichlet data hold at the rim of a wall. Collective.
-void subtract_rim_product(const WallFacets& facets, const Pieces& x, const Pieces& y);
+void subtract_rim_product(const WallFacets& facets, const std::vector<Piece>& x,
+                          const std::vector<Piece>& y);
 
 }  // namespace terrace

@@ -12,8 +12,8 @@ namespace terrace {
 
 /// Makes the level's transfer project what it gives, in both directions.
 template <class T>
-void slide_transfer(Level<T>& level, std::shared_ptr<const SlipWalls> fine,
-                    std::shared_ptr<const SlipWalls> coarse) {
+void slide_transfer(Level<T>& level, const std::shared_ptr<const SlipWalls>& fine,
+                    const std::shared_ptr<const SlipWalls>& coarse) {
   struct Sliding final : LevelTransfer<T> {
     void prolong_add(const T* from, T* to) override {
       plain->prolong_add(from, to);
@@ -29,15 +29,15 @@ void slide_transfer(Level<T>& level, std::shared_ptr<const SlipWalls> fine,
   };
   auto transfer = std::make_shared<Sliding>();
   transfer->plain = std::move(level.transfer);
-  transfer->fine = std::move(fine);
-  transfer->coarse = std::move(coarse);
+  transfer->fine = fine;
+  transfer->coarse = coarse;
   level.transfer = std::move(transfer);
 }
 
 /// A caller's right-hand side may have parts normal to the walls. This makes the last smoothing of
 /// the finest level solve for them, where their matrix is `scale` times the `diagonal`.
 template <class T>
-void solve_normal_parts(Level<T>& level, std::shared_ptr<const SlipWalls> walls,
+void solve_normal_parts(Level<T>& level, const std::shared_ptr<const SlipWalls>& walls,
                         std::span<const double> diagonal, double scale) {
   struct Completing final : Smoother<T> {
     void smooth(Pass pass, bool from_zero, const T* b, Buffer<T>& x, Buffer<T>& work) override {
@@ -53,7 +53,7 @@ void solve_normal_parts(Level<T>& level, std::shared_ptr<const SlipWalls> walls,
   };
   auto smoother = std::make_unique<Completing>();
   smoother->plain = std::move(level.smoother);
-  smoother->walls = std::move(walls);
+  smoother->walls = walls;
   for (const double entry : diagonal) smoother->inverse.push_back(1 / (scale * entry));
   level.smoother = std::move(smoother);
 }

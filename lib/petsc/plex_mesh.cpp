@@ -63,7 +63,7 @@ class PlexConverter {
     for (const int number : label_values("Cell Sets")) add_cell_group(number);
     for (const int number : label_values("Face Sets")) add_facet_group(number);
     std::vector<Point> periods = is_periodic_ ? open_seams() : std::vector<Point>();
-    const Mesh open = Mesh::from_parts(comm_, arrays_);
+    Mesh open = Mesh::from_parts(comm_, arrays_);
     if (periods.empty()) return open;
     const auto mesh = std::make_shared<MeshData>(open.data());
     mesh->periods = std::move(periods);
