@@ -92,7 +92,7 @@ class LatticeLayout {
   /// complement of a place in the outer array. With `exclusive`, a run is blank in all cells but
   /// one, which is on its owner's rank.
   [[nodiscard]] const int* starts(int batch, bool exclusive = false) const {
-    return &(exclusive ? exclusive_starts_ : starts_)[batch * runs_.size() * batch_width];
+    return (exclusive ? exclusive_starts_ : starts_).data() + batch * runs_.size() * batch_width;
   }
   /// The runs from first_row(batch) to first_row(batch + 1) are met first by this batch.
   [[nodiscard]] int first_row(int batch) const { return first_rows_[batch]; }
