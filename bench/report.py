@@ -221,7 +221,7 @@ class Benchmarks:
             "poisson": lambda: comparison_table(comparisons(self.race("poisson"))),
             "stokes": lambda: comparison_table(comparisons(self.race("stokes"))),
             "sweep": self.sweep,
-            "terms": lambda: self.verbatim("terms"),
+            "terms": lambda: as_text(self.race("terms")),
             "kernels": lambda: self.program("kernels").strip(),
             "flow_size": self.flow_size,
             "fenics": self.fenics,

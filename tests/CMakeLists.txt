@@ -47,6 +47,9 @@ foreach(folder core mesh fem io transfer sparse grid multigrid analysis petsc pr
   set_tests_properties(${folder} PROPERTIES LABELS sanitized)
 endforeach()
 
+# The longest start first, so that no core waits for them at the end.
+set_tests_properties(problems transfer PROPERTIES COST 100)
+
 # Compiled here only to be linted; .ci/run builds them against an installed Terrace.
 add_library(install_consumers OBJECT EXCLUDE_FROM_ALL install/from_c.c install/main_job.cpp)
 target_link_libraries(install_consumers PRIVATE Terrace::terrace)
