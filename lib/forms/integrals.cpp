@@ -1,5 +1,7 @@
 #include "forms/integrals.hpp"
 
+#include <numeric>
+
 #include "fem/cell_integrals.hpp"
 
 namespace terrace {
